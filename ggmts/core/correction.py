@@ -1,0 +1,51 @@
+"""Corrections for testing many edges at once."""
+
+from numbers import Real
+
+import numpy as np
+
+from ggmts.core.arrays import RealArray
+from ggmts.errors import InputError, check_choice
+
+CORRECTIONS = ("holm", "adaptive_holm", "bonferroni", "sidak", "fdr_bh", "fdr_by", "none")
+_GUO_THRESHOLD = 0.5
+
+
+def check_correction(correction: str, alpha: float) -> None:
+    """Refuse an unknown correction or a level outside (0, 1)."""
+    check_choice("correction", correction, CORRECTIONS)
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise InputError(f"alpha={alpha!r} is not a level. Give a number between 0 and 1.")
+
+
+def adjust(p_values: RealArray, correction: str) -> RealArray:
+    """Return adjusted p-values. Missing ones stay missing and are not part of the family."""
+    adjusted = np.array(p_values, dtype=float)
+    tested = ~np.isnan(adjusted)
+    if correction == "none" or not tested.any():
+        return adjusted
+    if correction in ("holm", "adaptive_holm"):
+        adjusted[tested] = _step_down(adjusted[tested], adaptive=correction != "holm")
+    else:
+        from statsmodels.stats.multitest import multipletests
+
+        with np.errstate(divide="ignore"):
+            adjusted[tested] = multipletests(adjusted[tested], method=correction)[1]
+    return adjusted
+
+
+def _step_down(p_values: RealArray, adaptive: bool) -> RealArray:
+    """Holm's method, or Guo's (2009), which caps the count of true nulls by an estimate.
+
+    The default correction avoids statsmodels, whose import takes longer than an analysis.
+    """
+    order = np.argsort(p_values)
+    ranked = p_values[order]
+    remaining = np.arange(len(ranked), 0, -1.0)
+    if adaptive:
+        large = ranked > _GUO_THRESHOLD
+        remaining = np.minimum(remaining, (large.sum() + 1) / (1 - _GUO_THRESHOLD))
+        ranked = np.where(large, 1.0, ranked)
+    adjusted = np.empty_like(ranked)
+    adjusted[order] = np.minimum(np.maximum.accumulate(remaining * ranked), 1)
+    return adjusted

@@ -1,0 +1,128 @@
+"""The edge kernel: what it costs to remove each edge, given inverse matrices.
+
+Rows are grouped into nodes of `sizes` consecutive rows each. Pairs of nodes are ordered as
+`numpy.triu_indices(len(sizes), 1)`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ggmts.core.arrays import IndexArray, RealArray, Stack
+
+_BATCH_ELEMENTS = 1 << 20
+
+
+@lru_cache(maxsize=8)
+def pair_indices(n_nodes: int) -> tuple[IndexArray, IndexArray]:
+    """Return the first and second node of every pair."""
+    first, second = np.triu_indices(n_nodes, 1)
+    first.flags.writeable = second.flags.writeable = False
+    return first, second
+
+
+def edge_divergence(precision: Stack, sizes: Sequence[int]) -> RealArray:
+    """Return log det P_aa + log det P_bb − log det P_(ab)(ab), shape (n_matrices, n_pairs).
+
+    Only the upper triangle of each inverse matrix P is read.
+    """
+    if max(sizes) == 1:
+        real, imaginary, power = _pair_entries(precision)
+        return _log_complement((real * real + imaginary * imaginary) / power)
+    return _over_blocks(_unit_diagonal(precision), sizes, _total_of_blocks)
+
+
+def lagged_divergence(precision: Stack, sizes: Sequence[int]) -> RealArray:
+    """Return the part of each edge's divergence that no zero-lag mixing can produce.
+
+    For two channels this is −log(1 − Im(γ)² / (1 − Re(γ)²)), with γ their partial coherency.
+    """
+    if max(sizes) == 1:
+        real, imaginary, power = _pair_entries(precision)
+        return _log_complement(imaginary * imaginary / (power - real * real))
+    return _over_blocks(_unit_diagonal(precision), sizes, _lagged_of_blocks)
+
+
+def hermitian(upper: Stack) -> Stack:
+    """Return whole matrices from their upper triangles."""
+    return np.triu(upper) + _adjoint(np.triu(upper, 1))
+
+
+def _adjoint(stack: Stack) -> Stack:
+    return stack.conj().swapaxes(-1, -2)
+
+
+def _pair_entries(precision: Stack) -> tuple[RealArray, RealArray, RealArray]:
+    n_matrices, p, _ = precision.shape
+    first, second = pair_indices(p)
+    cross = precision.reshape(n_matrices, -1).take(first * p + second, axis=1)
+    diagonal = np.ascontiguousarray(np.einsum("fii->fi", precision).real)
+    return cross.real, cross.imag, diagonal.take(first, axis=1) * diagonal.take(second, axis=1)
+
+
+def _log_complement(share: RealArray) -> RealArray:
+    """Return −log(1 − share) in place, finite even where rounding pushed a share to 1."""
+    np.minimum(share, 1 - 2.0**-53, out=share)
+    np.log1p(np.negative(share, out=share), out=share)
+    return np.negative(share, out=share)
+
+
+def _unit_diagonal(precision: Stack) -> Stack:
+    """Scale rows and columns to a unit diagonal, which changes no divergence."""
+    scale = np.einsum("fii->fi", precision).real ** -0.5
+    return hermitian(precision) * scale[:, :, None] * scale[:, None, :]
+
+
+def _size_classes(sizes: Sequence[int]) -> Iterator[tuple[IndexArray, IndexArray, int]]:
+    """Yield pairs of equal shape: their positions, their rows, and the smaller node's size.
+
+    The smaller node's rows come first.
+    """
+    size = np.asarray(sizes)
+    start = np.cumsum(size) - size
+    first, second = pair_indices(len(size))
+    swap = size[first] > size[second]
+    small, large = np.where(swap, second, first), np.where(swap, first, second)
+    code = size[small] * (size.max() + 1) + size[large]
+    for value in np.unique(code):
+        pairs = np.flatnonzero(code == value)
+        a, b = divmod(int(value), int(size.max()) + 1)
+        rows = [start[small[pairs], None] + np.arange(a), start[large[pairs], None] + np.arange(b)]
+        yield pairs, np.hstack(rows), a
+
+
+def _over_blocks(
+    precision: Stack, sizes: Sequence[int], measure: Callable[[Stack, int], RealArray]
+) -> RealArray:
+    result = np.empty((len(precision), len(sizes) * (len(sizes) - 1) // 2))
+    for pairs, rows, a in _size_classes(sizes):
+        batch = max(1, _BATCH_ELEMENTS // (len(precision) * rows.shape[1] ** 2))
+        for begin in range(0, len(pairs), batch):
+            some = rows[begin : begin + batch]
+            blocks = precision[:, some[:, :, None], some[:, None, :]]
+            result[:, pairs[begin : begin + batch]] = measure(blocks, a)
+    return result
+
+
+def _total_of_blocks(blocks: Stack, a: int) -> RealArray:
+    def log_det(factor: Stack) -> RealArray:
+        return 2 * np.log(np.einsum("...ii->...i", factor).real).sum(axis=-1)
+
+    joint = np.linalg.cholesky(blocks)[..., a:, a:]
+    return np.maximum(log_det(np.linalg.cholesky(blocks[..., a:, a:])) - log_det(joint), 0)
+
+
+def _lagged_of_blocks(blocks: Stack, a: int) -> RealArray:
+    """Remove all real dependence symmetrically, then measure the imaginary cross block.
+
+    The measure is Pillai's trace, whose null mean ignores lagged coupling inside either node.
+    """
+    residual = np.linalg.inv(blocks)
+    within = residual.real.copy()
+    within[..., :a, a:] = within[..., a:, :a] = 0
+    whiten = np.linalg.inv(np.linalg.cholesky(within))
+    values, vectors = np.linalg.eigh(whiten @ residual.real @ _adjoint(whiten))
+    whiten = (vectors / np.sqrt(values)[..., None, :]) @ _adjoint(vectors) @ whiten
+    cross = whiten[..., :a, :] @ residual.imag @ _adjoint(whiten[..., a:, :])
+    return a * _log_complement((cross**2).sum(axis=(-1, -2)) / a)

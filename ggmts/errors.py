@@ -1,0 +1,24 @@
+"""The error and the warning that ggmts raises about its input."""
+
+import warnings
+from collections.abc import Collection, Iterable
+
+
+class InputError(ValueError):
+    """The input cannot be analysed. The message names the cause and the remedy."""
+
+
+class AnalysisWarning(UserWarning):
+    """The analysis went ahead, but its result needs care. Also kept in `Graph.info`."""
+
+
+def emit(messages: Iterable[str]) -> None:
+    """Raise each message as an `AnalysisWarning` at the caller of a public function."""
+    for message in messages:
+        warnings.warn(message, AnalysisWarning, stacklevel=3)
+
+
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of an option's choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option}={value!r} is not known. Use one of: {', '.join(choices)}.")

@@ -1,0 +1,1 @@
+"""The result of every method: a `Graph`, with its storage, plot and exports."""

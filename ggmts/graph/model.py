@@ -1,0 +1,121 @@
+"""The `Graph` that every method returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.core.divergence import pair_indices
+from ggmts.io.output import PathLike
+
+if TYPE_CHECKING:
+    import networkx
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MEASURES = ("divergence", "statistic", "p_value", "p_adjusted", "strength")
+
+
+@dataclass(eq=False, repr=False)
+class Graph:
+    """An estimated graph, with the evidence for each edge.
+
+    Attributes
+    ----------
+    nodes : list of str
+    edges : pandas.DataFrame
+        A row for every pair of nodes, ordered as `numpy.triu_indices`. `present` is missing
+        where the pair could not be tested.
+    info : dict
+        Every setting used, versions, notes and warnings.
+    precision : ndarray or None
+        The estimated inverse covariance of a lasso graph.
+    """
+
+    nodes: list[str]
+    edges: pd.DataFrame
+    info: dict[str, Any] = field(default_factory=dict)
+    precision: RealArray | None = None
+
+    @property
+    def adjacency(self) -> BoolArray:
+        """Symmetric matrix that is true where an edge is present."""
+        matrix = np.zeros((len(self.nodes),) * 2, dtype=bool)
+        matrix[pair_indices(len(self.nodes))] = self.edges["present"].to_numpy(bool, na_value=False)
+        return matrix | matrix.T
+
+    def save(self, path: PathLike) -> None:
+        """Write the graph as HDF5, for `ggmts.load`."""
+        from ggmts.graph.store import save
+
+        save(self, path)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the graph: on a head where positions are known, else on a circle."""
+        from ggmts.graph.plot import plot_graph
+
+        return plot_graph(self, ax=ax)
+
+    def to_networkx(self) -> "networkx.Graph":
+        """Return the present edges, with the columns of `edges` as attributes."""
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from(self.nodes)
+        present = self.edges[self.edges["present"].fillna(False)].drop(columns="present")
+        for row in present.to_dict("records"):
+            ends = row.pop("node1"), row.pop("node2")
+            graph.add_edge(*ends, **{key: value for key, value in row.items() if pd.notna(value)})
+        return graph
+
+    def __repr__(self) -> str:
+        present = self.edges["present"]
+        return (
+            f"<Graph: {len(self.nodes)} nodes, {present.sum()} edges "
+            f"among {present.count()} decided pairs>"
+        )
+
+
+def edge_table(
+    nodes: Sequence[str],
+    columns: Mapping[str, NDArray[Any]],
+    present: BoolArray,
+    untested: BoolArray | None = None,
+) -> pd.DataFrame:
+    """Build `Graph.edges`. Measures not in `columns` are missing; other columns come last."""
+    first, second = pair_indices(len(nodes))
+    labels = pd.Index(list(nodes)).array
+    mask = np.zeros(len(first), dtype=bool) if untested is None else untested
+    table: dict[str, Any] = {"node1": labels.take(first), "node2": labels.take(second)}
+    for name in MEASURES:
+        table[name] = columns[name] if name in columns else np.full(len(first), np.nan)
+    table["present"] = pd.arrays.BooleanArray(present & ~mask, mask.copy())
+    table.update({name: values for name, values in columns.items() if name not in MEASURES})
+    return pd.DataFrame(table, copy=False)
+
+
+def spread(values: NDArray[Any], kept: Sequence[int], n_nodes: int, fill: Any = np.nan) -> Any:
+    """Place values for the pairs of the nodes `kept` (ascending) among all pairs of nodes."""
+    if len(kept) == n_nodes:
+        return values
+    inside = np.isin(np.arange(n_nodes), kept)
+    first, second = pair_indices(n_nodes)
+    result = np.full(len(first), fill, dtype=values.dtype)
+    result[inside[first] & inside[second]] = values
+    return result
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of the packages that decide a result."""
+    return dict(_versions())
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("ggmts", "numpy", "scipy", "pandas", "mne")}

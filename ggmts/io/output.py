@@ -1,0 +1,79 @@
+"""Writing files so that a reader never sees half of one."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+PathLike = str | os.PathLike[str]
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, and move it to `path` once the block has succeeded."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    temporary = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix}")
+    try:
+        yield temporary
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def to_json(value: object, indent: int | None = None) -> str:
+    """Return JSON text, accepting NumPy values and paths."""
+    return json.dumps(value, indent=indent, ensure_ascii=False, default=_plain)
+
+
+def write_json(path: PathLike, value: object) -> None:
+    """Write JSON atomically."""
+    write_text(path, to_json(value, indent=1) + "\n")
+
+
+def read_json(path: PathLike) -> Any:
+    """Read a file written by `write_json`."""
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def to_tsv(table: pd.DataFrame) -> str:
+    """Return a table as TSV. Text that a spreadsheet would run as a formula gets a leading '."""
+    safe = table.rename(columns=_as_text)
+    for column in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[column]):
+            changes = {v: _as_text(v) for v in safe[column].unique() if isinstance(v, str)}
+            changes = {old: new for old, new in changes.items() if old != new}
+            if changes:
+                safe[column] = safe[column].astype(object).replace(changes)
+    return str(safe.to_csv(sep="\t", index=False, lineterminator="\n"))
+
+
+def write_tsv(path: PathLike, table: pd.DataFrame) -> None:
+    """Write a table atomically, as `to_tsv` formats it."""
+    write_text(path, to_tsv(table))
+
+
+def _as_text(value: object) -> object:
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{value}" if risky else value
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise TypeError(f"{type(value).__name__} cannot be stored as JSON")

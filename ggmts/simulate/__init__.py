@@ -1,0 +1,1 @@
+"""Simulators whose true graph is known."""
