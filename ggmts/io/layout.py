@@ -1,0 +1,187 @@
+"""Finding the rows, the separator and the header in delimited text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from ggmts.errors import InputError
+from ggmts.io.numbers import is_number, is_numeric, is_text
+
+HEAD = 300
+"""Rows that decide the layout."""
+Row = list[str]
+
+_COMMENT = re.compile(r" *(?:#(?![,;\t]|N/A|[A-Z/0]+[!?]|NV\b)|%(?![,;\t])|// |```)")
+_FILLED = re.compile(r'[^\s,;"]')
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[munµμkcfp]?(?:v|s|m|g|t|l|hz)|(?:micro|milli)?(?:volt|second)s?|sec|min|%|"
+    r"units?|years?|°c|deg|a\.?u\.?|-?",
+    re.I,
+)
+
+
+@dataclass
+class Records:
+    """The lines of a file, sorted by kind."""
+
+    texts: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    comments: dict[int, str] = field(default_factory=dict)
+    empty: list[int] = field(default_factory=list)
+    """Lines that hold separators only."""
+    separator: str | None = None
+    """From a `sep=` line."""
+
+
+def find_records(text: str, source: str) -> Records:
+    """Split text into rows, keeping a quoted cell whole across line ends."""
+    records = Records()
+    numbered = enumerate(text.split("\n"), 1)
+    for number, line in numbered:
+        if not records.texts and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', line, re.I)):
+            records.separator = declared[1]
+        elif _COMMENT.match(line):
+            records.comments[number] = line.strip()
+        elif not _FILLED.search(line):
+            if line.strip(" "):
+                records.empty.append(number)
+        else:
+            parts, quotes = [line], line.count('"')
+            if quotes % 2 and _OPEN_QUOTE.search(line):
+                for _, more in numbered:
+                    parts.append(more)
+                    quotes += more.count('"')
+                    if quotes % 2 == 0:
+                        break
+                else:
+                    raise InputError(
+                        f"{source}, line {number}: the quotation mark in {line[:60]!r} is never "
+                        "closed. Close or remove it."
+                    )
+            records.texts.append("\n".join(parts))
+            records.lines.append(number)
+    return records
+
+
+def split(text: str, separator: str) -> Row:
+    """Return a row's stripped cells, without empty ones at its end. " " is any whitespace."""
+    if '"' in text:
+        if separator == " ":
+            text = text.replace("\t", " ").strip()
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = text.split(None if separator == " " else separator)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_separator(texts: list[str]) -> str:
+    """Return the separator that cuts the most rows into the same number of cells."""
+    head = [re.sub(r'"[^"]*"', "q", text) for text in texts[:HEAD]]
+
+    def support(separator: str) -> tuple[bool, int]:
+        counts = Counter(text.count(separator) for text in head if separator in text)
+        return 2 * counts.total() > len(head), max(counts.values(), default=0)
+
+    best = max("\t;,|", key=support)
+    for other in "\t;":  # decimal commas can be as regular as the separator
+        if best == "," and support(other)[0] and all(map(is_number, split(head[-1], other)[1:])):
+            best = other
+    words = head[-1].split()
+    spaced_numbers = len(words) > 1 and all(map(is_number, words))
+    if support(best)[0]:
+        return " " if best == "," and spaced_numbers else best
+    if support(best)[1] and not spaced_numbers and best in head[-1]:
+        return best
+    widths = Counter(len(text.split()) for text in head)
+    width, count = widths.most_common(1)[0]
+    return " " if spaced_numbers or (width > 1 and 2 * count >= len(head)) else best
+
+
+def count_titles(rows: list[Row], expect: Collection[str]) -> int:
+    """Return the number of title and metadata rows above the table."""
+    for position, row in enumerate(rows[:50]):
+        if any(cell.casefold() in expect for cell in row) and _filled(row) > 1:
+            return position
+    width = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
+    for position, row in enumerate(rows[:50]):
+        if _is_data(row) and 2 * len(row) > width:
+            break
+        if len(row) >= width and not any(map(is_number, row)) and not _is_metadata(row):
+            if position and all(_is_above(title, row) for title in rows[:position]):
+                return position
+            if 2 * _filled(row) > len(row) or not row[0]:
+                break
+    margin = min(next((i for i, cell in enumerate(row) if cell), 0) for row in rows)
+    position = 0
+    while position < len(rows) - 1 and width - margin > 1:
+        row = rows[position][margin:]
+        lone = len(row) == 1 and is_text(row[0])
+        pair = len(row) == 2 and width - margin > 3 and is_text(row[0]) and is_number(row[1])
+        if not (lone or pair or _is_metadata(row)):
+            break
+        position += 1
+    return position
+
+
+def detect_header(rows: list[Row], where: str) -> bool:
+    """Tell whether the first row names the columns."""
+    first, body = rows[0], rows[1:]
+    if not body:
+        return any(map(is_text, first))
+    width = max(map(len, body))
+    if len(first) == width - 1 and all(map(is_text, filter(None, first))):
+        return True
+    columns = [[row[i] if i < len(row) else "" for row in body] for i in range(width)]
+    numeric = [i for i in range(min(width, len(first))) if is_numeric(columns[i])]
+    if not numeric:
+        return not {cell for cell in first if cell} & {cell for row in body for cell in row}
+    text = [i for i in numeric if is_text(first[i])]
+    numbers = [first[i] for i in numeric if is_number(first[i])]
+    whole = all(cell.isdecimal() for cell in numbers)
+    if text:  # one word among measurements is a stray cell, which is refused later
+        return whole or len(text) >= len(numbers) or (text == [0] and first[0].isalpha())
+    if not whole or len(numbers) < 2 or len(set(numbers)) < len(numbers):
+        return False
+    start = int(numbers[0])
+    counting = start < 2 and [int(n) for n in numbers] == list(range(start, start + len(numbers)))
+    below = [cell for i in numeric if first[i] for cell in columns[i] if is_number(cell)]
+    whole_below = sum(cell.lstrip("+-").isdecimal() for cell in below) / len(below)
+    if whole_below < 0.02 or (counting and (len(numbers) > 5 or not first[0])):
+        return True
+    if counting and len(numbers) > 2:
+        raise InputError(
+            f"{where}: {', '.join(numbers)} could be column names or data. Put a row of names "
+            "that are not numbers at the top."
+        )
+    return False
+
+
+def is_units(row: Row, below: list[Row]) -> bool:
+    """Tell whether the row under a header gives the units of numeric columns."""
+    return (
+        bool(below)
+        and all(_UNIT.fullmatch(cell) for cell in row)
+        and sum(is_text(a) and is_number(b) for a, b in zip(row, below[0], strict=False)) > 1
+    )
+
+
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _is_data(row: Row) -> bool:
+    return 2 * sum(map(is_number, row)) > _filled(row)
+
+
+def _is_metadata(row: Row) -> bool:
+    return 0 < len(row) <= 3 and row[0].endswith((":", "="))
+
+
+def _is_above(title: Row, header: Row) -> bool:
+    return len(title) < len(header) or 2 * _filled(title) <= _filled(header) or _is_metadata(title)

@@ -1,0 +1,179 @@
+"""The sample sheet: which recordings there are, and what is known about each."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ggmts.errors import InputError
+from ggmts.io.failures import listing, raise_if_transient
+from ggmts.io.numbers import MISSING, is_number, to_float
+from ggmts.io.output import PathLike
+from ggmts.io.tables import Table, read_table
+
+_KNOWN = ("id", "path", "group", "subject", "sfreq", "n")
+# A column so named would quietly become a covariate, and the pairing or grouping would be lost.
+_NEAR = {
+    "group": r"groups|grp|grou?p_?(name|id|label)|gruop|condition|cohort|diagnosis",
+    "subject": r"subjects|subj|sub|participant|(subject|subj|participant|patient)_?id|patient",
+    "sfreq": r"fs|srate|sampl(e|ing)_?(rate|freq(uency)?)",
+}
+
+
+@dataclass
+class Sheet:
+    """The rows of a sample sheet, and everything that is wrong with it."""
+
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    """Each has id, path (absolute, a string), group, subject, sfreq, n and covariates."""
+    problems: list[str] = field(default_factory=list)
+    """Sentences. With any, the rows must not be analysed."""
+    notes: list[str] = field(default_factory=list)
+
+
+def read_sheet(path: PathLike) -> Sheet:
+    """Read a sample sheet, collecting its problems instead of raising the first."""
+    try:
+        table = read_table(path, header=True, expect=("path",))
+    except InputError as error:
+        return Sheet(problems=[str(error)])
+    sheet = Sheet(notes=list(table.notes))
+    columns = _columns(table, sheet)
+    if not table.lines:
+        sheet.problems.append(f"{table.source}: it lists no recordings. Add a row for each.")
+    folder = Path(path).absolute().parent
+    folders: dict[Path, Path] = {}
+    ids: dict[str, tuple[int, str]] = {}
+    files: dict[object, int] = {}
+    for line, cells in zip(table.lines, table.rows, strict=True):
+        given = {name: cell for name, cell in zip(columns, cells, strict=True) if name}
+        faults = [
+            f"the {name} is empty. Fill it in or remove the row."
+            for name in ("id", "path", "group")
+            if given.get(name) == ""
+        ]
+        faults += [
+            f"the {name} {given[name]!r} holds a line break or control character. Remove it."
+            for name in ("id", "path", "group", "subject")
+            if re.search(r"[\x00-\x1f\x7f]", given.get(name, ""))
+        ]
+        if name := given.get("id", ""):
+            other, spelling = ids.setdefault(name.casefold(), (line, name))
+            if other != line:
+                case = "" if spelling == name else f" (as {spelling!r}; case does not count)"
+                faults.append(
+                    f"the id {name!r} is a duplicate of line {other}{case}. Give each row its own."
+                )
+        file = ""
+        if typed := given.get("path"):
+            file, identity = _locate(typed, folder, folders)
+            if identity is None:
+                faults.append(
+                    f"the file {typed!r} does not exist or cannot be reached (looked for {file}). "
+                    "Paths are relative to the sheet."
+                )
+            elif files.setdefault(identity, line) != line:
+                faults.append(
+                    f"{typed!r} is the same file as on line {files[identity]}. List it once."
+                )
+        subject = given.get("subject", "")
+        sheet.rows.append(
+            {
+                "id": name,
+                "path": file,
+                "group": given.get("group", "all"),
+                "subject": None if subject in ("", "n/a") else subject,
+                "sfreq": _positive(given, "sfreq", faults),
+                "n": None if (n := _positive(given, "n", faults)) is None else int(n),
+                "covariates": {key: cell for key, cell in given.items() if key not in _KNOWN},
+            }
+        )
+        sheet.problems += [f"{table.source}, line {line}: {fault}" for fault in faults]
+    for column in ("group", "subject"):
+        sheet.problems += _near_duplicates(sheet.rows, column, table.source)
+    if sum(row["subject"] == "NA" for row in sheet.rows) > 1:
+        sheet.notes.append(
+            "The rows with the subject 'NA' count as one subject. Leave the cell empty if unknown."
+        )
+    return sheet
+
+
+def _columns(table: Table, sheet: Sheet) -> list[str]:
+    """Return the column names, with the known ones in lower case."""
+    folded = [unicodedata.normalize("NFKC", name).casefold() for name in table.columns]
+    columns = [f if f in _KNOWN else name for f, name in zip(folded, table.columns, strict=True)]
+    found = listing([repr(name) for name in table.columns])
+    for name in ("id", "path"):
+        if name not in columns:
+            sheet.problems.append(
+                f"{table.source}: the column {name!r} is missing; the header has {found}. "
+                "Name the columns id, path and group."
+            )
+    for name in sorted({name for name in columns if name and columns.count(name) > 1}):
+        sheet.problems.append(f"{table.source}: two columns are named {name!r}. Keep one.")
+    if "" in columns:
+        sheet.notes.append("A column without a name was ignored.")
+    if "group" not in columns:
+        sheet.notes.append("There is no 'group' column, so all recordings form the group 'all'.")
+    for name, pattern in _NEAR.items():
+        sheet.notes += [
+            f"The column {column!r} is taken as a covariate. If it is the {name}, name it {name!r}."
+            for column in columns
+            if name not in columns and re.fullmatch(pattern, column.lower().replace(" ", "_"))
+        ]
+    return columns
+
+
+def _locate(typed: str, folder: Path, folders: dict[Path, Path]) -> tuple[str, object]:
+    """Return the absolute path, and what identifies the file if it exists.
+
+    The last part is not resolved: a link into a data store loses its suffix and its sidecars.
+    """
+    forward = typed.replace("\\", "/")
+    for spelling in dict.fromkeys([typed, forward, unicodedata.normalize("NFD", forward)]):
+        try:
+            file = folder / (Path(spelling).expanduser() if spelling[:2] == "~/" else spelling)
+            status = file.stat()
+        except (OSError, ValueError) as error:
+            raise_if_transient(error)
+            continue
+        if file.parent not in folders:
+            folders[file.parent] = file.parent.resolve()
+        located = str(folders[file.parent] / file.name)
+        return located, (status.st_dev, status.st_ino) if status.st_ino else located
+    return str(folder / forward), None
+
+
+def _positive(given: dict[str, str], name: str, faults: list[str]) -> float | None:
+    cell = given.get(name, "")
+    if cell.lower() in MISSING:
+        return None
+    number = re.sub(r"\s*hz$", "", cell, flags=re.I) if name == "sfreq" else cell
+    value = to_float(number) if is_number(number) else math.nan
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d?\.000", number):
+        faults.append(f"the {name} {cell!r} could have decimals or thousands. Write it plainly.")
+    elif not 0 < value < math.inf or (name == "n" and not value.is_integer()):
+        kind = "whole number" if name == "n" else "number of Hz"
+        faults.append(
+            f"the {name} {cell!r} is not a positive {kind}. Correct it or leave it empty."
+        )
+    else:
+        return value
+    return None
+
+
+def _near_duplicates(rows: list[dict[str, Any]], column: str, source: str) -> list[str]:
+    """Report labels that differ only as a slip would: a group split in two misleads."""
+    spellings: dict[str, dict[str, None]] = {}
+    for row in rows:
+        if label := row[column]:
+            key = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
+            spellings.setdefault(key, {})[label] = None
+    return [
+        f"{source}: the {column} labels {' and '.join(map(repr, labels))} differ only in case, "
+        "spacing or a full stop. Spell them alike, or make them clearly different."
+        for labels in spellings.values()
+        if len(labels) > 1
+    ]
