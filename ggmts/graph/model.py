@@ -74,6 +74,18 @@ class Graph:
             graph.add_edge(*ends, **{key: value for key, value in row.items() if pd.notna(value)})
         return graph
 
+    def to_mne_connectivity(self, *, measure: str = "strength") -> Any:
+        """Return a column of `edges` as a `mne_connectivity.Connectivity`."""
+        from ggmts.graph.export import to_mne_connectivity
+
+        return to_mne_connectivity(self, measure)
+
+    def export(self, path: PathLike, *, measure: str = "strength") -> None:
+        """Write the present edges as `.graphml`, or `measure` as a `.tsv` matrix with a sidecar."""
+        from ggmts.graph.export import export
+
+        export(self, path, measure)
+
     def __repr__(self) -> str:
         present = self.edges["present"]
         return (

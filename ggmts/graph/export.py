@@ -1,0 +1,88 @@
+"""Graphs in the formats of other programs."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ggmts.core.arrays import RealArray
+from ggmts.errors import InputError
+from ggmts.graph.matrix import to_matrix
+from ggmts.graph.model import Graph, versions
+from ggmts.io.output import PathLike, atomic, write_json, write_text
+
+_DESCRIPTIONS = {
+    "present": "1 where the pair is an edge of the estimated graph, 0 where it is not",
+    "strength": "Effect size of the dependence between the pair, from 0 to 1",
+    "percent": "Percentage of the group's recordings with the edge, of those that tested the pair",
+    "mean_strength": "Mean over the group's recordings of the effect size, from 0 to 1",
+}
+
+
+def export(graph: Graph, path: PathLike, measure: str) -> None:
+    """Write GraphML or a matrix, as the suffix of `path` says."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".graphml":
+        edges = graph.edges[graph.edges["present"].fillna(False)].drop(columns="present")
+        write_graphml(path, graph.nodes, edges, {})
+    elif suffix == ".tsv":
+        write_matrix(path, to_matrix(graph, measure), graph.nodes, measure, {})
+    else:
+        raise InputError(
+            f"{path}: the suffix {suffix!r} names no export format. Use .graphml or .tsv, "
+            "or Graph.save for HDF5."
+        )
+
+
+def write_matrix(
+    path: PathLike, matrix: RealArray, nodes: Sequence[str], measure: str, fields: Mapping[str, Any]
+) -> None:
+    """Write a matrix with no header, and beside it a JSON sidecar that names its rows."""
+    lines = ("\t".join(["%.10g"] * len(row)) % tuple(row) + "\n" for row in matrix.tolist())
+    write_text(path, "".join(lines).replace("nan", "n/a"))
+    sidecar = {
+        "RelationshipMeasure": measure,
+        "MeasureDescription": _DESCRIPTIONS.get(measure, f"The {measure} of each pair"),
+        "Weighted": measure != "present",
+        "Directed": False,
+        "ValidDiagonal": False,
+        "NonNegative": not np.any(matrix < 0),
+        "StorageFormat": "Full",
+        "Software": f"ggmts {versions()['ggmts']}",
+        **fields,
+        "Nodes": list(nodes),
+    }
+    write_json(Path(path).with_name(Path(path).stem.removesuffix(".dense") + ".json"), sidecar)
+
+
+def write_graphml(
+    path: PathLike, nodes: Sequence[str], edges: pd.DataFrame, about: Mapping[str, str]
+) -> None:
+    """Write the rows of `edges` as edges, with its other columns as their attributes."""
+    import networkx
+
+    graph = networkx.Graph(**about)
+    graph.add_nodes_from(nodes)
+    for row in edges.to_dict("records"):
+        ends = row.pop("node1"), row.pop("node2")
+        # GraphML holds only scalars, so a list, such as a node's weights, is written as text.
+        row = {key: v if pd.api.types.is_scalar(v) else str(v) for key, v in row.items()}
+        graph.add_edge(*ends, **{key: value for key, value in row.items() if pd.notna(value)})
+    with atomic(path) as temporary:
+        networkx.write_graphml(graph, temporary, named_key_ids=True)
+
+
+def to_mne_connectivity(graph: Graph, measure: str) -> Any:
+    """Return one measure as a `mne_connectivity.Connectivity`."""
+    try:
+        from mne_connectivity import Connectivity
+    except ImportError as error:
+        raise ImportError(
+            "This export needs mne-connectivity. Install it with: pip install mne-connectivity"
+        ) from error
+    values = to_matrix(graph, measure).ravel()
+    return Connectivity(
+        values, len(graph.nodes), names=list(graph.nodes), method=f"ggmts {measure}"
+    )

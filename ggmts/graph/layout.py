@@ -1,0 +1,115 @@
+"""Where to draw nodes, and how large a drawing must be for its labels to stay apart."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ggmts.core.arrays import RealArray
+from ggmts.core.divergence import pair_indices
+
+FONT_SIZE = 7.5
+CHARACTER = 0.066
+"""The typical width of a character, in inches."""
+LINE = 0.135
+DISC = 0.3
+"""The diameter in inches of the disc that holds a short label."""
+SHORT_LABEL = 4
+_LONGEST_LABEL = 32
+_RADIUS_RANGE = 1.55, 7.5
+
+Positions = Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Nodes on a head or a circle of radius 1, which is `radius` inches on paper.
+
+    The drawing reaches `extent` from the centre, labels included.
+    """
+
+    labels: list[str]
+    xy: RealArray
+    head: bool
+    radius: float
+    extent: float
+
+    @property
+    def inches(self) -> float:
+        """The side of the drawing."""
+        return 2 * self.extent * self.radius
+
+
+def label(name: str) -> str:
+    """Return a name fit for a figure: printable, and shortened in the middle if very long."""
+    text = "".join(character if character.isprintable() else " " for character in name)
+    half = _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+
+
+def arrange(nodes: Sequence[str], positions: Positions | None, *, channels: bool) -> Layout:
+    """Lay nodes out on a head if most have a position and their labels fit, else on a circle.
+
+    Only `channels` are looked up in the 10-05 system: a table's columns F1 and P2 are not
+    electrodes.
+    """
+    labels = [label(node) for node in nodes]
+    known = {
+        node: point
+        for node, point in (positions or {}).items()
+        if node in nodes and np.isfinite(np.array(point, dtype=float)).all() and np.any(point)
+    }
+    if channels and len(known) < len(nodes):
+        from ggmts.io.names import standard_positions
+
+        # One source for all nodes, since two sources need not share a coordinate frame.
+        known = max(known, dict(standard_positions(nodes)), key=len)
+    head = _head(nodes, labels, known) if 2 * len(known) > len(nodes) else None
+    return head or _circle(labels)
+
+
+def _circle(labels: list[str]) -> Layout:
+    angles = np.pi / 2 - 2 * np.pi * (np.arange(len(labels)) + 0.5) / len(labels)
+    radius = max(1.2, LINE * len(labels) / (2 * np.pi))
+    margin = 0.2 + 1.1 * CHARACTER * max(map(len, labels), default=0)
+    xy = np.column_stack([np.cos(angles), np.sin(angles)])
+    return Layout(labels, xy, False, radius, 1 + margin / radius)
+
+
+def _head(nodes: Sequence[str], labels: list[str], known: Positions) -> Layout | None:
+    placed = np.array([node in known for node in nodes])
+    xy = np.zeros((len(nodes), 2))
+    xy[placed] = _flatten(np.array([known[node] for node in nodes if node in known], dtype=float))
+    # Nodes of unknown position stand in a row below the head.
+    others = int(np.sum(~placed))
+    xy[~placed, 0] = (np.arange(others) - (others - 1) / 2) * min(0.5, 2 / max(others, 1))
+    xy[~placed, 1] = -1.22
+
+    first, second = pair_indices(len(nodes))
+    gaps, longest = np.abs(xy[first] - xy[second]) + 1e-9, max(map(len, labels))
+    if longest <= SHORT_LABEL:
+        needed = 1.15 * DISC / np.hypot(*gaps.T)
+    else:
+        needed = np.minimum((CHARACTER * longest + 0.15) / gaps[:, 0], 1.6 * LINE / gaps[:, 1])
+    radius = float(needed.max(initial=_RADIUS_RANGE[0]))
+    if radius > _RADIUS_RANGE[1]:
+        return None
+    extent = max(1.35 if others else 1.14, 1 + (CHARACTER * longest / 2 + 0.05) / radius)
+    return Layout(labels, xy, True, radius, extent)
+
+
+def _flatten(points: RealArray) -> RealArray:
+    """Project from above, keeping arc length from the vertex. The nose points up."""
+    size = np.linalg.norm(points, axis=1).mean()
+    # In head coordinates the origin lies between the ears, well below the middle of the skull.
+    centre = size * np.array([0, 0.13, 0.37])
+    system = np.column_stack([2 * points / size, np.ones(len(points))])
+    if len(points) >= 8 and np.linalg.cond(system) < 50:
+        fitted = np.linalg.lstsq(system, np.sum((points / size) ** 2, axis=1))[0][:3]
+        if np.linalg.norm(fitted) < 0.8:
+            centre = size * fitted
+    x, y, z = (points - centre).T
+    distance = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    distance *= 0.9 / max(distance.max(), 1)
+    angle = np.arctan2(y, x)
+    return distance[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])

@@ -1,0 +1,35 @@
+"""Edge values as square matrices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ggmts.core.arrays import RealArray
+from ggmts.core.divergence import pair_indices
+from ggmts.errors import check_choice
+from ggmts.graph.model import Graph
+
+
+def to_matrix(graph: Graph, measure: str, nodes: Sequence[str] | None = None) -> RealArray:
+    """Return a column of `graph.edges` as a symmetric matrix, NaN where it has no value.
+
+    Rows are placed by name, so the table may have been sorted. `nodes` orders the matrix, and
+    must include the graph's own.
+    """
+    edges = graph.edges
+    numeric = [name for name, kind in edges.dtypes.items() if pd.api.types.is_numeric_dtype(kind)]
+    check_choice("measure", measure, numeric)
+    names = pd.Index(graph.nodes if nodes is None else nodes)
+    first, second = names.get_indexer(edges["node1"]), names.get_indexer(edges["node2"])
+    matrix = np.full((len(names),) * 2, np.nan)
+    matrix[first, second] = matrix[second, first] = edges[measure].to_numpy(float, na_value=np.nan)
+    return matrix
+
+
+def square(values: RealArray, n_nodes: int) -> RealArray:
+    """Return one value per pair as a symmetric matrix with NaN on its diagonal."""
+    first, second = pair_indices(n_nodes)
+    matrix = np.full((n_nodes, n_nodes), np.nan)
+    matrix[first, second] = matrix[second, first] = values
+    return matrix

@@ -1,0 +1,96 @@
+"""Graphs drawn on a head or on a circle."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+
+from ggmts.core.arrays import IndexArray, RealArray
+from ggmts.core.divergence import pair_indices
+from ggmts.graph.layout import DISC, FONT_SIZE, SHORT_LABEL, Layout, arrange
+from ggmts.graph.matrix import to_matrix
+from ggmts.graph.model import Graph
+
+EDGE_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.35, 1, 128)))
+_INK, _OUTLINE = "#1b1f24", "#8a919a"
+
+
+def plot_graph(graph: Graph, *, ax: Axes | None = None) -> Figure:
+    """Draw the present edges, darker and wider where they are stronger."""
+    channels = graph.info.get("kind") == "timeseries"
+    layout = arrange(graph.nodes, graph.info.get("positions"), channels=channels)
+    if ax is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(layout.inches + 1, layout.inches))
+        ax = figure.add_axes((0, 0, layout.inches / (layout.inches + 1), 1))
+    pairs = pair_indices(len(graph.nodes))
+    edges = np.flatnonzero(to_matrix(graph, "present")[pairs] == 1)
+    strength = np.nan_to_num(to_matrix(graph, "strength")[pairs][edges])
+    scale = ScalarMappable(Normalize(0, strength.max(initial=0) or 1), EDGE_COLOURS)
+    draw_nodes(ax, layout)
+    draw_edges(
+        ax, layout, edges, strength / (strength.max(initial=0) or 1), scale.to_rgba(strength)
+    )
+    ax.figure.colorbar(scale, cax=ax.inset_axes((1.02, 0.25, 0.03, 0.5)), label="Strength")
+    return ax.figure.figure
+
+
+def draw_nodes(ax: Axes, layout: Layout) -> None:
+    """Draw the outline and the labelled nodes, shrunk if the axes are smaller than the layout."""
+    ax.set(xlim=(-layout.extent, layout.extent), ylim=(-layout.extent, layout.extent), aspect=1)
+    ax.set_axis_off()
+    zoom = min(1, min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi / layout.inches)
+    text: dict[str, Any] = {"size": FONT_SIZE * zoom, "color": _INK, "va": "center", "zorder": 4}
+    text |= {"parse_math": False, "usetex": False}
+    if not layout.head:
+        ax.scatter(*layout.xy.T, s=14 * zoom**2, color=_INK, linewidths=0, zorder=3)
+        for name, (x, y) in zip(layout.labels, layout.xy * (1 + 0.08 / layout.radius), strict=True):
+            angle = np.degrees(np.arctan2(y, x)) + (180 if x < 0 else 0)
+            side = "right" if x < 0 else "left"
+            ax.text(x, y, name, ha=side, rotation=angle, rotation_mode="anchor", **text)
+        return
+    for line in head_outline():
+        ax.plot(*line.T, color=_OUTLINE, linewidth=1, zorder=1)
+    if max(map(len, layout.labels)) <= SHORT_LABEL:
+        size = (72 * DISC * zoom) ** 2
+        ax.scatter(*layout.xy.T, s=size, color="white", edgecolors=_OUTLINE, lw=0.6, zorder=3)
+    else:
+        text["bbox"] = {"boxstyle": "round", "fc": "white", "ec": _OUTLINE, "lw": 0.6}
+    for name, (x, y) in zip(layout.labels, layout.xy, strict=True):
+        ax.text(x, y, name, ha="center", **text)
+
+
+def draw_edges(
+    ax: Axes, layout: Layout, edges: IndexArray, weights: RealArray, colours: RealArray
+) -> None:
+    """Draw the pairs `edges`, with widths from `weights` (0 to 1) and the heaviest on top.
+
+    Lines bend, so that one which passes a node is not read as ending there.
+    """
+    order = np.argsort(weights, kind="stable")
+    start, end = (layout.xy[ends[edges[order]]] for ends in pair_indices(len(layout.xy)))
+    middle, across = (start + end) / 2, (end - start)[:, ::-1] * [1, -1]
+    if layout.head:
+        outward = np.where(np.sum(across * middle, axis=1) < 0, -1, 1)[:, None]
+        control = middle + 0.16 * outward * across
+    else:
+        control = middle * np.clip(1 - 0.7 * np.hypot(*across.T), 0.1, 0.8)[:, None]
+    t = np.linspace(0, 1, 17)[:, None, None]
+    curves = ((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end).swapaxes(0, 1)
+    widths = 0.6 + 2.6 * weights[order]
+    lines = LineCollection(list(curves), colors=colours[order], linewidths=widths, zorder=2)
+    ax.add_collection(lines, autolim=False)
+
+
+def head_outline() -> list[RealArray]:
+    """Return the skull, nose and ears as lines."""
+    turn, half = np.linspace(0, 2 * np.pi, 91), np.linspace(-np.pi / 2, np.pi / 2, 15)
+    ear = np.column_stack([0.99 + 0.07 * np.cos(half), 0.15 * np.sin(half)])
+    nose = np.array([[-0.1, 0.995], [0, 1.11], [0.1, 0.995]])
+    return [np.column_stack([np.cos(turn), np.sin(turn)]), nose, ear, ear * [-1, 1]]

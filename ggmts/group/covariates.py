@@ -1,0 +1,64 @@
+"""Covariates, from text as typed to columns of a regression."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ggmts.core.arrays import RealArray
+from ggmts.errors import InputError
+
+_MISSING = {"", "n/a", "na", "nan", "#n/a"}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Regressors with a row per recording, NaN where a value is missing."""
+
+    matrix: RealArray
+    descriptions: list[str]
+
+
+def encode(columns: Mapping[str, Sequence[Any]], n_recordings: int) -> Covariates:
+    """Return numbers standardised, and anything else as an indicator per category."""
+    parts, descriptions = [np.empty((n_recordings, 0))], []
+    for name, values in columns.items():
+        texts = ["" if pd.isna(value) else str(value).strip() for value in values]
+        known = np.array([text.lower() not in _MISSING for text in texts], dtype=bool)
+        if n_recordings and not known.any():
+            raise InputError(f"Covariate {name!r} has no values. Fill it in, or leave it out.")
+        filled = [text for text, keep in zip(texts, known, strict=True) if keep]
+        categorical = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
+        if categorical or not any(map(_NUMBER.fullmatch, filled)):
+            levels = sorted(set(filled))
+            block = np.array(filled)[:, None] == np.array(levels[1:], dtype=str)
+            descriptions.append(f"{name} ({len(levels)} categor{'ies' if levels[1:] else 'y'})")
+        else:
+            numbers = _numbers(name, filled)
+            spread = numbers.std() if np.ptp(numbers) else np.inf
+            block = ((numbers - numbers.mean()) / spread)[:, None]
+            descriptions.append(f"{name} (as a number)")
+        parts.append(np.full((n_recordings, max(block.shape[1], 1)), np.nan))
+        parts[-1][known] = block if block.size else 0
+    return Covariates(np.hstack(parts), descriptions)
+
+
+def _numbers(name: str, texts: list[str]) -> RealArray:
+    for text in texts:
+        if not _NUMBER.fullmatch(text) or not np.isfinite(float(text.replace(",", "."))):
+            raise InputError(
+                f"Covariate {name!r} holds numbers, but also {text!r}. Write a finite number, "
+                "leave the value empty if it is unknown, or name every category with letters."
+            )
+    commas = [text for text in texts if "," in text]
+    if commas and all(map(_THOUSANDS.fullmatch, commas)):
+        raise InputError(
+            f"Covariate {name!r} holds {commas[0]!r}, whose comma may mark decimals or "
+            "thousands. Write it with a decimal point and no thousands separator."
+        )
+    return np.array([float(text.replace(",", ".")) for text in texts])

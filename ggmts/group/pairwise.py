@@ -1,0 +1,81 @@
+"""The four tests of one band between two groups, before correction across comparisons."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ggmts.core.arrays import IndexArray, RealArray
+from ggmts.group.design import Contrast
+from ggmts.group.network import largest_network, networks
+from ggmts.group.options import Options
+from ggmts.group.permutation import Permutation
+from ggmts.group.presence import presence_test
+from ggmts.group.stack import EdgeStack
+
+_TIE = 1e-6
+
+
+def compare(
+    stack: EdgeStack, covariates: RealArray, plain: Contrast, adjusted: Contrast, options: Options
+) -> dict[str, pd.DataFrame]:
+    """Return the tables `differences`, `density` and `networks`.
+
+    Presence is tested on `plain`, and the rest on `adjusted`, the subjects with known covariates.
+    `p_adjusted` allows for the edges of this comparison, and is still missing for presence.
+    """
+    pairs, n_nodes = stack.pairs(), len(stack.nodes)
+    density, n_pairs = _density(stack.present, adjusted.rows)
+    test = Permutation(np.column_stack([stack.strength, density]), covariates, adjusted)
+    threshold = -float(ndtri(options.nbs_threshold / 2))
+    size = np.abs(test.observed) - _TIE
+    exceeded, peaks, extents = np.zeros(len(size)), [], []
+    for scores in test.shuffles(options.n_permutations, options.seed):
+        extents.append(largest_network(scores[:, :-1], threshold, n_nodes))
+        magnitude = np.abs(scores)
+        exceeded += np.sum(magnitude >= size, axis=0)
+        peaks.append(magnitude[:, :-1].max(axis=1, initial=0))
+
+    results = pd.DataFrame(
+        {
+            "difference": test.difference,
+            "p_value": exceeded / options.n_permutations,
+            "p_adjusted": _tail(np.concatenate(peaks), size),
+            "statistic": test.observed,
+        }
+    )
+    results.loc[~test.tested] = np.nan
+    results = results.assign(n1=test.n1, n2=test.n2)
+    overall = results.iloc[-1:].assign(n_pairs=n_pairs, p_adjusted=lambda row: row["p_value"])
+    strength = pairs.assign(measure="strength").join(results.iloc[:-1])
+    presence = pairs.assign(measure="presence", **presence_test(stack.present, plain))
+
+    found = networks(test.observed[:-1], threshold, n_nodes)
+    sizes = np.array([len(edges) for edges in found], dtype=int)
+    members = strength.iloc[np.concatenate([np.empty(0, dtype=int), *found])]
+    p_values = np.repeat(_tail(np.concatenate(extents), sizes), sizes)
+    return {
+        "differences": pd.concat([presence, strength]),
+        "density": overall,
+        "networks": members.assign(
+            network=np.repeat(np.arange(len(found)) + 1, sizes),
+            n_edges=np.repeat(sizes, sizes),
+            p_adjusted=p_values,
+        ),
+    }
+
+
+def _density(present: RealArray, rows: list[int]) -> tuple[RealArray, int]:
+    """Return each recording's percentage of edges, and the number of pairs it is taken over.
+
+    Only pairs tested in all of `rows` count, or a missing channel would pass for a difference.
+    """
+    compared = present[rows]
+    common = ~np.isnan(compared[~np.isnan(compared).all(axis=1)]).any(axis=0)
+    if not common.any():
+        return np.full(len(present), np.nan), 0
+    return 100 * present[:, common].mean(axis=1), int(common.sum())
+
+
+def _tail(null: RealArray | IndexArray, observed: RealArray | IndexArray) -> RealArray:
+    """Return the share of `null` that is at least each observed value."""
+    return (len(null) - np.searchsorted(np.sort(null), observed)) / len(null)

@@ -1,0 +1,89 @@
+"""How often an edge is present: intervals and exact tests."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaln, ndtri
+
+from ggmts.core.arrays import RealArray
+from ggmts.group.design import FEWEST, Contrast, Units, earliest
+from ggmts.group.stack import known_mean
+
+CONFIDENCE = 0.95
+_TIE = 1e-7
+
+
+def percentages(present: RealArray, units: Units) -> dict[str, RealArray]:
+    """Return the share of one group's recordings with each edge, and Wilson's interval.
+
+    The interval takes a subject's recordings to be copies of each other. Its sample size is then
+    (Σm)² / Σm² for m recordings per subject: the number of subjects, if all have equally many.
+    """
+    counts = np.array([np.sum(~np.isnan(present[rows]), axis=0) for rows in units])
+    n_tested = counts.sum(axis=0)
+    n_present = np.sum(present[[row for rows in units for row in rows]] == 1, axis=0)
+    with np.errstate(invalid="ignore"):
+        share = n_present / n_tested
+        prior = ndtri((1 + CONFIDENCE) / 2) ** 2 * np.sum(counts**2, axis=0) / n_tested**2
+    centre = (share + prior / 2) / (1 + prior)
+    half = np.sqrt(prior * share * (1 - share) + prior**2 / 4) / (1 + prior)
+    return {
+        "n_tested": n_tested,
+        "n_present": n_present,
+        "percent": 100 * share,
+        "ci_low": 100 * np.where(share == 0, 0, centre - half),
+        "ci_high": 100 * np.where(share == 1, 1, centre + half),
+    }
+
+
+def presence_test(present: RealArray, contrast: Contrast) -> dict[str, RealArray]:
+    """Test each edge, and return the difference in percentage points (second minus first).
+
+    For partly paired groups the difference is Mantel and Haenszel's weighted mean.
+    """
+    change = earliest(present, contrast.paired[1]) - earliest(present, contrast.paired[0])
+    first, second = (earliest(present, units) for units in contrast.unpaired)
+    change[:, _count(change) < FEWEST] = np.nan
+    few = np.minimum(_count(first), _count(second)) < FEWEST
+    first[:, few] = second[:, few] = np.nan
+
+    pairs, n1, n2 = _count(change), _count(first), _count(second)
+    gained, lost = np.sum(change == 1, axis=0), np.sum(change == -1, axis=0)
+    k1, k2 = np.sum(first == 1, axis=0), np.sum(second == 1, axis=0)
+    tables = np.column_stack([gained, lost, k1, n1, k2, n2]).tolist()
+    p_value = np.array([exact_p_value(*table) for table in tables])
+
+    weight = n1 * n2 / np.maximum(n1 + n2, 1)
+    total = (gained - lost) / 2 + weight * np.nan_to_num(known_mean(second) - known_mean(first))
+    with np.errstate(invalid="ignore"):
+        difference = 100 * total / (pairs / 2 + weight)
+    return {
+        "difference": difference,
+        "p_value": np.where(np.isnan(difference), np.nan, p_value),
+        "n1": pairs + n1,
+        "n2": pairs + n2,
+    }
+
+
+@lru_cache(maxsize=2**14)
+def exact_p_value(gained: int, lost: int, k1: int, n1: int, k2: int, n2: int) -> float:
+    """Return the two-sided p-value of the count of subjects with an edge in the second group.
+
+    Given the margins, the discordant pairs contribute a binomial count and the unpaired subjects
+    (k1 of n1, k2 of n2) an independent hypergeometric one. With no pairs this is Fisher's test,
+    and with only pairs it is the exact form of McNemar's.
+    """
+    lowest = max(0, k1 + k2 - n1)
+    counts = np.arange(lowest, min(n2, k1 + k2) + 1)
+    unpaired = _log_choose(n2, counts) + _log_choose(n1, k1 + k2 - counts)
+    paired = _log_choose(gained + lost, np.arange(gained + lost + 1))
+    law = np.convolve(np.exp(unpaired - unpaired.max()), np.exp(paired - paired.max()))
+    return float(law[law <= law[gained + k2 - lowest] * (1 + _TIE)].sum() / law.sum())
+
+
+def _log_choose(n: int, k: np.ndarray) -> RealArray:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+def _count(values: RealArray) -> np.ndarray:
+    return np.sum(~np.isnan(values), axis=0)

@@ -1,0 +1,27 @@
+"""The group step of the workflow."""
+
+from ggmts.group.analysis import COLUMNS, analyse
+from ggmts.group.cohort import FORMAT_VERSION, fresh_folder, read_cohort
+from ggmts.group.exports import write_exports
+from ggmts.group.options import Options
+from ggmts.io.output import PathLike, write_json, write_tsv
+
+
+def write_group(manifest_path: PathLike) -> None:
+    """Write `group/` and `exports/` beside the manifest."""
+    cohort = read_cohort(manifest_path)
+    config = cohort.manifest["config"]
+    settings = dict(config.get("group") or {})
+    sample = cohort.sample(settings.pop("covariates", None) or [])
+    result = analyse(cohort.stacks, sample, Options(**settings), config.get("family", "band"))
+    for group in dict.fromkeys(row["group"] for row in cohort.manifest["recordings"]):
+        if group not in sample.levels:
+            result.info["warnings"].append(
+                f"Every recording of group {group} was excluded, so it is in no table or test."
+            )
+    for name in COLUMNS:
+        write_tsv(cohort.folder / "group" / f"{name}.tsv", getattr(result, name))
+    with fresh_folder(cohort.folder / "exports") as folder:
+        write_exports(folder, cohort, result.connectivity)
+    summary = {"format_version": FORMAT_VERSION, **result.info}
+    write_json(cohort.folder / "group" / "summary.json", summary)

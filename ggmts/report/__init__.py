@@ -1,0 +1,1 @@
+"""The cohort report: one HTML file that works offline, and its figures as SVG."""

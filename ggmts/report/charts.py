@@ -1,0 +1,92 @@
+"""Figures with axes: the percentage of each connection, and each recording's overall figures."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ggmts.core.divergence import pair_indices
+from ggmts.graph.layout import CHARACTER, LINE, label
+from ggmts.group.stack import known_mean
+from ggmts.report.canvas import WIDTH, Drawing, group_style, place
+from ggmts.report.results import Band
+
+_NAMED_PER_ROW = 64
+_MOST_NAMED = 4 * _NAMED_PER_ROW
+_MOST_ROWS = 6
+_MOST_SHADED = 3
+_MOST_AS_VECTORS = 5000
+
+
+def percentages(band: Band) -> Drawing:
+    """Draw the percentage of each group with each connection, wrapped over several rows."""
+    names = band.layout.labels
+    first, second = pair_indices(len(names))
+    named, shaded = len(first) <= _MOST_NAMED, len(band.groups) <= _MOST_SHADED
+    n_rows = -(-len(first) // _NAMED_PER_ROW) if named else min(_MOST_ROWS, -(-len(first) // 340))
+    per_row = -(-len(first) // n_rows)
+    margin = 0.25 + CHARACTER * (max(map(len, names)) + 0.5) * (2 if named else 1)
+    titles = [f"{label(group)} (n = {band.membership.count(group)})" for group in band.groups]
+    columns = max(1, int(WIDTH // (0.7 + 0.08 * max(map(len, titles)))))
+    top, height = 0.2 + 0.2 * -(-len(titles) // columns), 1.3 if n_rows > 1 else 2.2
+    figure = Figure(figsize=(WIDTH, top + n_rows * (height + margin)))
+    percent, low, high = (band.by_group(name) for name in ("percent", "ci_low", "ci_high"))
+    for row in range(n_rows):
+        ax = place(figure, 0.6, top + row * (height + margin), WIDTH - 0.7, height)
+        x = np.arange(row * per_row, min((row + 1) * per_row, len(first)))
+        for index, group in enumerate(band.groups):
+            look = group_style(index) | {"rasterized": len(first) > _MOST_AS_VECTORS}
+            marker = look.pop("marker")
+            if shaded:
+                ax.fill_between(x, low[group][x], high[group][x], alpha=0.13, lw=0, **look)
+            look |= {"marker": marker, "ms": 3.2, "lw": 1} if named else {"lw": 0.7}
+            ax.plot(x, percent[group][x], **look)
+        ax.set(xlim=(x[0] - 0.6, x[0] + per_row - 0.4), ylim=(-4, 104), yticks=[0, 50, 100])
+        ax.set_ylabel("Present (%)")
+        if named:
+            _name_positions(ax, {i: f"{names[first[i]]}–{names[second[i]]}" for i in x}, 0)
+        else:
+            starts = x[(second[x] == first[x] + 1) | (x == x[0])]
+            _name_positions(ax, {i: names[first[i]] for i in starts}, per_row * LINE / (WIDTH - 1))
+    handles = figure.axes[0].lines[: len(titles)]
+    figure.legend(handles, titles, loc="upper center", ncols=columns, frameon=False)
+    caption = "The percentage of each group's recordings in which a connection is present."
+    if shaded:
+        caption += " Shading shows 95% Wilson intervals, which are not corrected for multiplicity."
+    if not named:
+        caption += " Connections are in table order; a label marks where those of a node begin."
+    return Drawing("percentages", "Percentage per connection", caption, figure)
+
+
+def _name_positions(ax: Axes, names: dict[int, str], spacing: float) -> None:
+    """Label positions on the x axis, at least `spacing` apart. Text is far quicker than ticks."""
+    ax.set_xticks([])
+    kept: list[int] = []
+    for x, name in names.items():
+        if not kept or x - kept[-1] >= spacing:
+            kept.append(x)
+            ax.text(x, -8, name, rotation=90, ha="center", va="top", size="small")
+    ax.vlines(kept, -4, 104, color="#e3e6ea", linewidth=0.5, zorder=0)
+
+
+def overall(band: Band) -> Drawing:
+    """Draw each recording's density and mean strength, by group."""
+    names = [label(group) for group in band.groups]
+    margin, height = 0.3 + 1.1 * CHARACTER * max(map(len, names)), 0.1 + 0.42 * len(names)
+    width = (WIDTH - margin - 0.7) / 2
+    figure = Figure(figsize=(WIDTH, height + 0.65))
+    measures = {
+        "Density (% of tested pairs that are edges)": 100 * known_mean(band.stack.present, axis=1),
+        "Mean strength over all pairs": known_mean(band.stack.strength, axis=1),
+    }
+    for column, (title, values) in enumerate(measures.items()):
+        ax = place(figure, margin + column * (width + 0.4), 0.1, width, height)
+        for index, group in enumerate(band.groups):
+            own = values[[member == group for member in band.membership]]
+            jitter = 0.5 * ((0.5 + 0.618 * np.arange(len(own))) % 1 - 0.5)
+            ax.plot(own, index + jitter, ls="", ms=4, mew=0, alpha=0.7, **group_style(index))
+            ax.plot([known_mean(own)] * 2, [index - 0.36, index + 0.36], color="black", lw=1.4)
+        ax.set_yticks(range(len(names)), names if column == 0 else [""] * len(names))
+        ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=title)
+        ax.locator_params(axis="x", nbins=5)
+    caption = "Each point is one recording, and each bar is the mean of a group."
+    return Drawing("density", "Density and mean strength", caption, figure)
