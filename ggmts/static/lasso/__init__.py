@@ -1,0 +1,1 @@
+"""The multi-attribute graphical lasso of Kolar, Liu and Xing."""

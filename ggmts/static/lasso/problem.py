@@ -1,0 +1,76 @@
+"""One lasso problem: its solver settings, and a record of the fits that needed care."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.core.block_lasso import Blocks, Solution, UnboundedError, solve
+from ggmts.core.divergence import pair_indices
+from ggmts.static.lasso.covariance import estimate_covariance, nearest_definite
+from ggmts.static.options import Options
+
+_FORBIDDING = 1e6  # times the largest block of S: a penalty that no edge overcomes
+
+
+@dataclass
+class Problem:
+    """The matrix S, the centred and scaled rows behind it if known, and the nodes' sizes."""
+
+    covariance: RealArray
+    values: RealArray | None
+    scale: RealArray
+    n: float
+    sizes: list[int]
+    options: Options
+    outcomes: list[bool] = field(default_factory=list)
+
+    @property
+    def largest_penalty(self) -> float:
+        """The least penalty that leaves no edge, or a small one if S has no dependence."""
+        norms = Blocks(self.sizes).norms(self.covariance)
+        return float(max(norms[pair_indices(len(norms))].max(), 1e-9 * norms.diagonal().min()))
+
+    def covariance_of(self, rows: np.ndarray) -> RealArray:
+        """Return S from some rows. A variable that is constant in them keeps its full variance."""
+        assert self.values is not None
+        matrix = estimate_covariance(self.values[rows], self.options.covariance)
+        flat = np.flatnonzero(matrix.diagonal() < 1e-12 * self.covariance.diagonal())
+        matrix[flat, flat] = self.covariance[flat, flat]
+        return matrix
+
+    def fit(
+        self,
+        covariance: RealArray,
+        penalty: float,
+        start: RealArray | None = None,
+        slack: float = 1,
+        allowed: BoolArray | None = None,
+    ) -> Solution:
+        """Solve to `slack` times the tolerance, with edges only where `allowed`."""
+        penalties = np.full((len(self.sizes),) * 2, float(penalty))
+        if allowed is not None:
+            penalties[~allowed] = _FORBIDDING * self.largest_penalty
+        np.fill_diagonal(penalties, penalty if self.options.penalize_diagonal else 0)
+        tolerance = slack * self.options.tolerance
+        solution = solve(covariance, self.sizes, penalties, start, tolerance, self.options.max_iter)
+        self.outcomes.append(solution.converged)
+        return solution
+
+    def fit_or_repair(
+        self,
+        covariance: RealArray,
+        penalty: float,
+        start: RealArray | None = None,
+        slack: float = 1,
+        allowed: BoolArray | None = None,
+    ) -> tuple[Solution, bool]:
+        """Fit, making S positive definite first if it has no optimum, and say whether it did."""
+        try:
+            return self.fit(covariance, penalty, start, slack, allowed), False
+        except UnboundedError:
+            return self.fit(nearest_definite(covariance), penalty, None, slack, allowed), True
+
+    def edges(self, solution: Solution) -> BoolArray:
+        """Return whether each pair's block is not zero."""
+        return Blocks(self.sizes).norms(solution.precision)[pair_indices(len(self.sizes))] > 0

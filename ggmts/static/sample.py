@@ -1,0 +1,284 @@
+"""From a source to the rows and variables that are analysed, with a reason for each one lost."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ggmts.core.arrays import RealArray
+from ggmts.errors import InputError
+from ggmts.graph.model import versions
+from ggmts.static.matrix import align_rows, looks_like_matrix, symmetric_matrix
+from ggmts.static.nodes import resolve_nodes
+from ggmts.static.options import Options, whole_number
+from ggmts.static.source import Source
+from ggmts.static.wording import counted, listing, suggestion
+
+_IDENTIFIER = re.compile(
+    r"(|unnamed: ?\d+|index|rownames|id|(row|subject|subj|sub|participant|patient|sample|case|obs)"
+    r"[ _.-]?(id|no|nr|number)?)",
+    re.IGNORECASE,
+)
+_FEWEST_ROWS = 3
+
+
+@dataclass
+class Sample:
+    """What a method works on. Variables are ordered node by node.
+
+    Exactly one of `values` (rows of samples) and `matrix` (a covariance) is set.
+    """
+
+    label: str
+    members: dict[str, list[str]]
+    n: int
+    values: RealArray | None = None
+    matrix: RealArray | None = None
+    absent: set[str] = field(default_factory=set)
+    dropped: dict[str, str] = field(default_factory=dict)
+    unusable: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    remedy: str = ""
+
+    @property
+    def nodes(self) -> list[str]:
+        """Every node, also those left without a variable."""
+        return list(self.members)
+
+    @property
+    def kept(self) -> list[int]:
+        """The positions of the nodes that have a variable."""
+        return [i for i, names in enumerate(self.members.values()) if names]
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of variables in each kept node."""
+        return [len(names) for names in self.members.values() if names]
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the columns of `values` or `matrix`."""
+        return [name for names in self.members.values() for name in names]
+
+    def drop(self, reasons: Mapping[str, str]) -> None:
+        """Leave out variables, and warn with the reason for each."""
+        if not reasons:
+            return
+        keep = np.array([name not in reasons for name in self.variables])
+        if self.values is not None:
+            self.values = self.values[:, keep]
+        if self.matrix is not None:
+            self.matrix = self.matrix[np.ix_(keep, keep)]
+        self.dropped.update(reasons)
+        for node, names in self.members.items():
+            self.members[node] = [name for name in names if name not in reasons]
+            if names and not self.members[node]:
+                self.unusable[node] = "; ".join(dict.fromkeys(reasons[name] for name in names))
+        causes = listing(f"{name} ({reason})" for name, reason in reasons.items())
+        self.warnings.append(f"Left out {counted(len(reasons), 'variable')}: {causes}.")
+        self.require_two_nodes()
+
+    def require_two_nodes(self) -> None:
+        """Refuse a sample in which no pair is left."""
+        if len(self.kept) < 2:
+            causes = listing(f"{name} ({reason})" for name, reason in self.dropped.items())
+            raise InputError(
+                f"{self.label}: found {counted(len(self.kept), 'usable node')}, and a graph needs "
+                f"two. {f'Left out: {causes}. ' if causes else ''}Give a table with a row per "
+                "sample and a numeric column per variable."
+            )
+
+    def require_rows(self, needed: int, purpose: str, advice: str) -> None:
+        """Refuse a sample with fewer than `needed` rows."""
+        if self.n < needed:
+            raise InputError(
+                f"{self.label}: too few samples. {purpose} needs at least {needed} rows, and "
+                f"there {'is' if self.n == 1 else 'are'} {self.n}. {self.remedy}{advice}"
+            )
+
+    def report(self) -> dict[str, Any]:
+        """Return the entries of `info` that describe the data."""
+        return {
+            "source": self.label,
+            "input": "matrix" if self.values is None else "samples",
+            "n": self.n,
+            "nodes": {node: names for node, names in self.members.items() if names},
+            "variables": self.variables,
+            "dropped": self.dropped,
+            "unusable": self.unusable,
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "versions": versions(),
+        }
+
+
+def prepare(
+    source: Source,
+    options: Options,
+    n: int | None = None,
+    *,
+    cohort: bool = False,
+    variables: Sequence[str] | None = None,
+    max_rows: int | None = None,
+) -> Sample:
+    """Choose the variables and rows.
+
+    In a `cohort`, a table may lack variables that `nodes` lists, and `variables` keeps only
+    those that all tables share, in that order.
+    """
+    if n is not None:
+        n = whole_number("n", n, _FEWEST_ROWS)
+        align_rows(source, list(options.exclude))
+        source.values = symmetric_matrix(source)
+    elif looks_like_matrix(source.values):
+        raise InputError(
+            f"{source.label}: this is a symmetric matrix, not a table of samples. Give n, the "
+            "number of samples behind the covariance or correlation matrix."
+        )
+    sample = Sample(source.label, {}, n or len(source.values), notes=list(source.notes))
+    sample.require_rows(_FEWEST_ROWS, "A graph", "Give a table with a row per sample.")
+    _choose_variables(sample, source, options, cohort, rows_are_samples=n is None)
+    if variables is not None:
+        _restrict(sample, variables)
+    sample.require_two_nodes()
+    position = {name: i for i, name in enumerate(source.names)}
+    columns = [position[name] for name in sample.variables]
+    if n is None:
+        in_order = columns == list(range(len(position)))
+        sample.values = source.values if in_order else source.values[:, columns]
+        _choose_rows(sample, source, options.missing, max_rows)
+        _check_spread(sample)
+    else:
+        sample.matrix = source.values[np.ix_(columns, columns)]
+        flat = np.flatnonzero(sample.matrix.diagonal() == 0)
+        sample.drop({sample.variables[i]: "constant" for i in flat})
+        if max_rows is not None and n > max_rows:
+            sample.notes.append(f"A matrix cannot be cut to {max_rows} rows; it keeps n = {n}.")
+    return sample
+
+
+def _choose_variables(
+    sample: Sample, source: Source, options: Options, cohort: bool, rows_are_samples: bool
+) -> None:
+    skipped = dict.fromkeys(source.text, "not numeric")
+    members = resolve_nodes(options.nodes, source.names, source.label)
+    if options.nodes is None and rows_are_samples:
+        for i, name in enumerate(source.names):
+            if _IDENTIFIER.fullmatch(name) and _are_labels(source.values[:, i]):
+                skipped[name] = "row identifiers"
+                del members[name]
+    known = set(source.names)
+    for node, names in members.items():
+        for name in names:
+            if name in known or name in options.exclude:
+                continue
+            cause = "not numeric" if name in source.text else "not a column"
+            if not cohort:
+                raise InputError(
+                    f"{source.label}: {name!r}, of node {node!r}, is {cause}. "
+                    f"{suggestion(name, source.names)}"
+                )
+            skipped[name] = cause
+        if usable := [name for name in names if name in known]:
+            sample.members[node] = usable
+    sample.absent = {*members, *options.exclude} - set(sample.members) if cohort else set()
+    placed = {*sample.variables, *skipped}
+    skipped.update({name: "in no node" for name in source.names if name not in placed})
+    sample.dropped.update(skipped)
+    for reason in dict.fromkeys(skipped.values()):
+        names = [name or "(unnamed)" for name, cause in skipped.items() if cause == reason]
+        sample.notes.append(
+            f"Left out {counted(len(names), 'column')} ({reason}): {listing(names)}."
+        )
+
+
+def _are_labels(column: RealArray) -> bool:
+    return bool((column == np.round(column)).all())
+
+
+def _restrict(sample: Sample, variables: Sequence[str]) -> None:
+    owner = {name: node for node, names in sample.members.items() for name in names}
+    members: dict[str, list[str]] = {}
+    for name in variables:
+        if name not in owner:
+            raise InputError(
+                f"{sample.label}: {name!r} is not a variable. {suggestion(name, owner)}"
+            )
+        members.setdefault(owner[name], []).append(name)
+    if lost := [name for name in owner if name not in set(variables)]:
+        sample.dropped.update(dict.fromkeys(lost, "not shared by the cohort"))
+        sample.notes.append(f"Left out, as the cohort does not share them: {listing(lost)}.")
+    sample.absent |= set(sample.members) - set(members)
+    sample.members = members
+
+
+def _choose_rows(sample: Sample, source: Source, missing: str, max_rows: int | None) -> None:
+    assert sample.values is not None
+    if not np.isfinite(sample.values).all():
+        refused = ~np.isfinite(sample.values) if missing == "error" else np.isinf(sample.values)
+        if refused.any():
+            row, column = np.argwhere(refused)[0]
+            value = sample.values[row, column]
+            raise InputError(
+                f"{sample.label}: {sample.variables[column]!r} is "
+                f"{'missing' if np.isnan(value) else value} in {source.locate([row])}. Correct "
+                "it, or leave it blank and use missing='drop'."
+            )
+        seen = np.count_nonzero(~np.isnan(sample.values), axis=0)
+        sample.drop(
+            {
+                sample.variables[i]: f"only {counted(seen[i], 'value')}" if seen[i] else "empty"
+                for i in np.flatnonzero(seen < _FEWEST_ROWS)
+            }
+        )
+        _drop_incomplete(sample, source, missing)
+    if max_rows is not None and len(sample.values) > max_rows:
+        sample.notes.append(
+            f"Kept the first {max_rows} of {len(sample.values)} usable rows, so that the cohort "
+            "shares one sample size."
+        )
+        sample.values = sample.values[:max_rows]
+    sample.n = len(sample.values)
+    sample.require_rows(_FEWEST_ROWS, "A graph", "Or use method='lasso', which takes gaps.")
+
+
+def _drop_incomplete(sample: Sample, source: Source, missing: str) -> None:
+    assert sample.values is not None
+    blank = np.isnan(sample.values)
+    lost = blank.all(axis=1) if missing == "pairwise" else blank.any(axis=1)
+    if not lost.any():
+        return
+    counts, names = blank[lost].sum(axis=0), sample.variables
+    worst = listing(f"{names[i]} ({counts[i]})" for i in np.argsort(-counts) if counts[i])
+    sample.warnings.append(
+        f"Left out {lost.sum()} of {len(blank)} rows with missing values: "
+        f"{source.locate(np.flatnonzero(lost))}. Missing by variable: {worst}."
+    )
+    sample.remedy = f"Missing values cost {counted(lost.sum(), 'row')}; exclude some of {worst}. "
+    sample.values = sample.values[~lost]
+
+
+def _check_spread(sample: Sample) -> None:
+    """Drop constant variables, and warn of those that cannot be Gaussian measurements."""
+    assert sample.values is not None
+    low, high = np.fmin.reduce(sample.values), np.fmax.reduce(sample.values)
+    constant = ~(high - low > 1e-14 * np.abs(high))
+    names, two_valued, counting = sample.variables, [], []
+    if sample.n >= 10:
+        head = sample.values[:10]
+        extreme = ((head == low) | (head == high) | np.isnan(head)).all(axis=0) & ~constant
+        for i in np.flatnonzero(extreme):
+            column = sample.values[:, i]
+            if not ((column > low[i]) & (column < high[i])).any():
+                two_valued.append(names[i])
+        counting = [names[i] for i in np.flatnonzero((np.diff(head, axis=0) == 1).all(axis=0))]
+    for suspects, sign in ((two_valued, "Only two values in"), (counting, "Row numbers in")):
+        if suspects:
+            sample.warnings.append(
+                f"{sign} {listing(suspects)}, but the model is for Gaussian measurements. Name "
+                "labels and codes in exclude."
+            )
+    sample.drop({names[i]: "constant" for i in np.flatnonzero(constant)})

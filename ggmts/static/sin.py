@@ -1,0 +1,196 @@
+"""Drton and Perlman's SIN: simultaneous p-values and intervals from Fisher's z."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ggmts.core.arrays import BoolArray, IndexArray, RealArray
+from ggmts.core.cholesky import factorise
+from ggmts.core.correction import adjust, check_correction
+from ggmts.core.divergence import pair_indices
+from ggmts.errors import InputError
+from ggmts.static.correlation import (
+    COLLINEAR,
+    USE_LASSO,
+    correlation_of,
+    invertible_correlation,
+    refuse_indefinite,
+)
+from ggmts.static.options import Options, whole_number
+from ggmts.static.pairs import named_pairs, read_adjacency
+from ggmts.static.result import Estimate, strength
+from ggmts.static.sample import Sample
+
+
+def sin_selection(sample: Sample, options: Options) -> Estimate:
+    """Sort the uncertain pairs into significant, indeterminate and non-significant."""
+    present, absent = _prior_knowledge(sample, options)
+    info: dict[str, Any] = {
+        "known_present": named_pairs(present, sample.nodes),
+        "known_absent": named_pairs(absent, sample.nodes),
+    }
+    correlation, precision = sin_matrices(sample, options)
+    kept = np.ix_(sample.kept, sample.kept)
+    present, absent = present[kept], absent[kept]
+    pairs = pair_indices(len(correlation))
+    uncertain = ~(present | absent)[pairs]
+    if not uncertain.any():
+        raise InputError(
+            f"{sample.label}: known_present and known_absent settle every pair. Leave some open."
+        )
+    if options.marginal:
+        r, given = correlation[pairs], np.zeros(len(uncertain), dtype=np.intp)
+    else:
+        r, given = _partial_correlations(sample, correlation, precision, absent, uncertain)
+    r = np.where(uncertain, np.clip(r, -1 + 2.0**-53, 1 - 2.0**-53), np.nan)
+    df = np.where(uncertain, sample.n - 3 - given, np.nan)
+
+    z, n_tests = np.arctanh(r), int(uncertain.sum())
+    statistic = np.sqrt(df) * z
+    p_value = 2 * special.ndtr(-np.abs(statistic))
+    if options.correction == "sidak":
+        adjusted = _simultaneous(p_value, n_tests)
+    else:
+        adjusted = adjust(p_value, options.correction)
+    margin = _critical_value(options.alpha, n_tests) / np.sqrt(df)
+    significant = adjusted < options.alpha
+    possible = significant | (adjusted < options.indeterminate)
+    classes = np.where(significant, "S", np.where(possible, "I", "N"))
+    deviance = -np.log1p(-r * r)
+    columns = {
+        "divergence": deviance / 2,
+        "statistic": statistic,
+        "p_value": p_value,
+        "p_adjusted": adjusted,
+        "strength": strength(deviance, special.psi(df / 2 + 1) - special.psi(df / 2 + 0.5)),
+        "correlation": r,
+        "ci_low": np.tanh(z - margin),
+        "ci_high": np.tanh(z + margin),
+        "sin_class": np.where(uncertain, classes, "known").astype(object),
+        "present_si": possible | present[pairs],
+    }
+    info["suggested_indeterminate"] = indeterminate_bound(n_tests)
+    return Estimate(columns, significant | present[pairs], correlation, info)
+
+
+def sin_matrices(sample: Sample, options: Options) -> tuple[RealArray, RealArray | None]:
+    """Check that SIN applies, and return the correlation matrix with its inverse, if needed."""
+    if max(sample.sizes) > 1:
+        node = next(node for node, names in sample.members.items() if len(names) > 1)
+        raise InputError(
+            f"{sample.label}: SIN needs one variable per node, and {node!r} has "
+            f"{len(sample.members[node])}. Use method='deviance', or leave out nodes."
+        )
+    few_rows = options.known_absent is not None and sample.n < len(sample.variables) + 2
+    if not (options.marginal or few_rows):
+        return invertible_correlation(sample, spare_rows=2)
+    sample.require_rows(4, "Fisher's z", "Collect more.")
+    correlation = correlation_of(sample)[0]
+    refuse_indefinite(sample, correlation)
+    return correlation, None
+
+
+def indeterminate_bound(n_tests: int) -> float:
+    """Return the paper's α(p), (4.8): about the least simultaneous p-value of an absent edge."""
+    return float(_simultaneous(2 * special.ndtr(-np.sqrt(2 * np.log(n_tests))), n_tests))
+
+
+def sin_sample_size(
+    n_variables: int,
+    min_correlation: float,
+    *,
+    alpha: float = 0.05,
+    beta: float = 0.05,
+    n_uncertain: int | None = None,
+    max_neighbours: int | None = None,
+) -> int:
+    """Return how many samples let SIN find the true graph with probability 1 − alpha − beta.
+
+    Parameters
+    ----------
+    n_variables : int
+    min_correlation : float
+        The smallest absolute partial correlation on a true edge.
+    alpha, beta : float
+        Bounds on the chance of any false edge and of any missed edge.
+    n_uncertain : int, optional
+        The number of pairs that prior knowledge leaves open. Default: all.
+    max_neighbours : int, optional
+        The most variables that a test conditions on: by default all the others, and 0 for a
+        covariance graph.
+
+    Returns
+    -------
+    int
+        Drton and Perlman's (2.21) or (5.10), plus one, since their n is the sample size less one.
+    """
+    p = whole_number("n_variables", n_variables, 2)
+    check_correction("sidak", alpha)
+    if not (0 < abs(min_correlation) < 1 and 0 < beta < 1):
+        raise InputError(
+            f"min_correlation={min_correlation!r} and beta={beta!r} must lie between 0 and 1."
+        )
+    tests = p * (p - 1) // 2 if n_uncertain is None else whole_number("n_uncertain", n_uncertain, 1)
+    given = p - 2 if max_neighbours is None else whole_number("max_neighbours", max_neighbours, 0)
+    distance = _critical_value(alpha, tests) - special.ndtri(beta / tests)
+    return ceil(given + 2 + (distance / np.arctanh(min_correlation)) ** 2) + 1
+
+
+def _simultaneous(p_value: RealArray, n_tests: int) -> RealArray:
+    with np.errstate(divide="ignore"):
+        return -np.expm1(n_tests * np.log1p(-p_value))
+
+
+def _critical_value(alpha: float, n_tests: int) -> float:
+    return float(-special.ndtri(-np.expm1(np.log1p(-alpha) / n_tests) / 2))
+
+
+def _prior_knowledge(sample: Sample, options: Options) -> tuple[BoolArray, BoolArray]:
+    present = read_adjacency(options.known_present, sample.nodes, "known_present", sample.absent)
+    absent = read_adjacency(options.known_absent, sample.nodes, "known_absent", sample.absent)
+    if both := named_pairs(present & absent, sample.nodes):
+        raise InputError(
+            f"The pair {both[0][0]!r}, {both[0][1]!r} is in both known_present and known_absent. "
+            "Remove it from one."
+        )
+    if absent.any() and not options.marginal and (sample.absent or sample.unusable):
+        sample.warnings.append(
+            "known_absent must hold among the variables analysed. Some were left out, which can "
+            "link their neighbours."
+        )
+    return present, absent
+
+
+def _partial_correlations(
+    sample: Sample,
+    correlation: RealArray,
+    precision: RealArray | None,
+    absent: BoolArray,
+    uncertain: BoolArray,
+) -> tuple[RealArray, IndexArray]:
+    """Return each pair's correlation given its possible neighbours, and how many those are."""
+    first, second = pair_indices(len(correlation))
+    strangers = absent.astype(float) @ absent if absent.any() else np.zeros(absent.shape)
+    given = len(correlation) - 2 - strangers[first, second].astype(np.intp)
+    most = int(given[uncertain].max())
+    sample.require_rows(most + 4, f"Conditioning on {most} variables", USE_LASSO)
+    r, apart = np.zeros(len(first)), uncertain
+    if precision is not None:
+        root = np.sqrt(precision.diagonal())
+        r = -precision[first, second] / (root[first] * root[second])
+        apart = uncertain & (given < len(correlation) - 2)
+    for pair in np.flatnonzero(apart):
+        i, j = first[pair], second[pair]
+        neighbours = ~(absent[i] & absent[j])
+        neighbours[[i, j]] = False
+        rows = np.append(np.flatnonzero(neighbours), [i, j])
+        factor = factorise(correlation[np.ix_(rows, rows)])
+        if factor is None or factor[0].diagonal().min() ** 2 < COLLINEAR:
+            raise InputError(
+                f"{sample.label}: {sample.variables[i]!r}, {sample.variables[j]!r} and their "
+                "neighbours are collinear. Name the redundant variable in exclude."
+            )
+        r[pair] = factor[0][-2, -1] / np.hypot(*factor[0][-2:, -1])
+    return r, given
