@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,16 @@ def write_text(path: PathLike, text: str) -> None:
 
 def to_json(value: object, indent: int | None = None) -> str:
     """Return JSON text, accepting NumPy values and paths."""
-    return json.dumps(value, indent=indent, ensure_ascii=False, default=_plain)
+    return json.dumps(value, indent=indent, ensure_ascii=False, default=_encode)
+
+
+def plain(value: object) -> Any:
+    """Return a value as it reads back from JSON."""
+    return (
+        value
+        if value is None or type(value) in (str, int, float, bool)
+        else json.loads(to_json(value))
+    )
 
 
 def write_json(path: PathLike, value: object) -> None:
@@ -71,9 +80,11 @@ def _as_text(value: object) -> object:
     return f"'{value}" if risky else value
 
 
-def _plain(value: object) -> object:
+def _encode(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    raise TypeError(f"{type(value).__name__} cannot be stored as JSON")
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, Iterable) and not isinstance(value, bytes):
+        return list(value)
+    return str(value)

@@ -1,0 +1,1 @@
+"""Numerical core for time series: from segments of samples to spectral matrices and nulls."""

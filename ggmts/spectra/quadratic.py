@@ -1,0 +1,43 @@
+"""The law of a weighted sum of chi-squared variables, by the saddlepoint method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ggmts.core.arrays import RealArray
+
+
+@dataclass(frozen=True)
+class Law:
+    """A distribution, tabulated as the normal scores of standardised values."""
+
+    mean: float
+    sd: float
+    knots: RealArray
+    scores: RealArray
+
+    def score(self, values: RealArray) -> RealArray:
+        """Return z such that a standard normal variable has the same upper tail."""
+        return np.interp((values - self.mean) / self.sd, self.knots, self.scores)
+
+
+def chi_squared_mixture(weights: RealArray, dof: float, mean: float, variance: float) -> Law:
+    """Return the law of Σ weight · χ²(dof), moved and scaled to the given mean and variance.
+
+    The scores are Barndorff-Nielsen's r*, whose relative error stays small far into the tail.
+    """
+    weights = weights[weights > 1e-6 * weights.max()] / weights.max()
+    spread = np.sqrt(2 * dof * np.sum(weights**2))
+    # The saddlepoint s runs up to ½. Points crowd near 0, where the bulk is, and near ½.
+    u = np.geomspace(0.02 / spread, 1e12, 3000)
+    u = np.concatenate([-u[:2000:4][::-1], u])
+    s = np.where(u > 0, u / (1 + 2 * np.abs(u)), u)
+    rest = np.where(u > 0, 1 / (1 + 2 * np.abs(u)), 1 - 2 * u)[:, None] * weights + (1 - weights)
+    tilted = weights / rest
+    excess = 2 * s[:, None] * tilted
+    signed_root = np.sign(s) * np.sqrt(dof * np.sum(excess + np.log(rest), axis=1))
+    wald = s * np.sqrt(2 * dof * np.sum(tilted**2, axis=1))
+    knots = dof * np.sum(excess * weights, axis=1) / spread
+    return Law(
+        mean, np.sqrt(variance), knots, signed_root + np.log(wald / signed_root) / signed_root
+    )

@@ -1,0 +1,116 @@
+"""`Graph.info` for a time series: what was done, what was left out, and what to beware of."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ggmts.core.arrays import BoolArray
+from ggmts.graph.model import versions
+from ggmts.io.output import plain
+from ggmts.spectra.grid import make_grid
+from ggmts.spectra.null import null_law
+from ggmts.timeseries.bands import Layout
+from ggmts.timeseries.prepare import Prepared
+from ggmts.timeseries.settings import Band, Settings
+
+_SATURATED = 0.8
+_FEWEST_PAIRS_SATURATED = 15  # a small graph may well be complete
+_FEWEST_DOF = 3.0
+_LARGEST_SHIFT = 0.5  # of the null, in standard deviations
+
+
+def account(
+    prepared: Prepared,
+    band: Band,
+    layout: Layout,
+    settings: Settings,
+    tested: BoolArray,
+    checks: Mapping[str, Any],
+) -> dict[str, Any]:
+    """Describe one band's analysis. `tested` says which of the tested pairs are edges."""
+    recording, nodes, scope = prepared.recording, prepared.partition, prepared.scope
+    smoothing = layout.smoothing
+    grid = make_grid(smoothing)
+    intervals = smoothing.intervals or ((0.0, scope.framing.bins / 2),)
+    law = null_law(smoothing, scope.n_channels - 2)
+    diagnostics = {
+        "dof": float(grid.widths.sum() / law.mean),
+        "density": float(tested.mean()) if len(tested) else None,
+        "nonstationarity": None,
+        "split_half": None,
+        **checks,
+    }
+    warnings = [*recording.warnings, *_dropped(prepared, settings), *layout.warnings]
+    warnings += _cautions(diagnostics, settings, len(tested), law.mean / law.sd)
+    return {
+        "kind": "timeseries",
+        "method": "matsuda",
+        "source": recording.source,
+        **{name: plain(value) for name, value in vars(settings).items()},
+        "sfreq": recording.sfreq,
+        "band": plain(band),
+        "frequencies": [[low * scope.unit, high * scope.unit] for low, high in intervals],
+        "half_width_rule": settings.half_width if isinstance(settings.half_width, str) else None,
+        "half_width": smoothing.half_width,
+        "bandwidth": smoothing.half_width * scope.unit,
+        "step": smoothing.step,
+        "nodes": None if settings.nodes is None else nodes.members,
+        "n_times": recording.n_times,
+        "n_segments": len(recording.segments),
+        "n_channels": scope.n_channels,
+        "n_frequencies": len(grid.centres),
+        "left_out": dict(recording.left_out),
+        "unusable": dict(nodes.unusable),
+        "positions": _positions(prepared),
+        "diagnostics": diagnostics,
+        "notes": [*recording.notes, *_grouped("Left out", recording.left_out), *layout.notes],
+        "warnings": warnings,
+        "versions": versions(),
+    }
+
+
+def _grouped(action: str, reasons: Mapping[str, str], ending: str = "") -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        by_reason.setdefault(reason, []).append(name)
+    return [f"{action} {', '.join(names)}: {why}.{ending}" for why, names in by_reason.items()]
+
+
+def _dropped(prepared: Prepared, settings: Settings) -> list[str]:
+    ending = " Pairs with a dropped channel are untested." if settings.nodes is None else ""
+    return _grouped("Dropped", prepared.recording.unusable, ending)
+
+
+def _positions(prepared: Prepared) -> dict[str, list[float]]:
+    known, nodes = prepared.recording.positions, prepared.partition
+    groups = {name: nodes.members.get(name, [name]) for name in nodes.names} if known else {}
+    return {
+        name: np.mean([known[channel] for channel in group], axis=0).tolist()
+        for name, group in groups.items()
+        if all(channel in known for channel in group)
+    }
+
+
+def _cautions(
+    diagnostics: Mapping[str, Any], settings: Settings, n_tested: int, mean_over_sd: float
+) -> list[str]:
+    cautions = []
+    if n_tested >= _FEWEST_PAIRS_SATURATED and diagnostics["density"] >= _SATURATED:
+        remedy = "" if settings.lagged else ', or use coupling="lagged" to ignore zero-lag mixing'
+        cautions.append(
+            f"The graph is saturated: {diagnostics['density']:.0%} of the tested pairs are edges, "
+            f"so presence says little. Compare strength{remedy}."
+        )
+    if diagnostics["dof"] < _FEWEST_DOF:
+        cautions.append(
+            f"Only {diagnostics['dof']:.1f} degrees of freedom remain per frequency, so the test "
+            "is weak and its p-values are approximate. Use a wider bandwidth or fewer channels."
+        )
+    factor = diagnostics["nonstationarity"]
+    if factor is not None and (factor - 1) * mean_over_sd > _LARGEST_SHIFT:
+        cautions.append(
+            f"The recording is not stationary: bursts shared between channels raise the null by "
+            f"{factor - 1:.0%}, so p-values are too small. Mark or reject artefacts."
+        )
+    return cautions

@@ -1,0 +1,146 @@
+"""The public functions for time series."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ggmts.core.parallel import count_jobs, single_threaded_blas
+from ggmts.errors import InputError, check_choice, emit
+from ggmts.graph.model import Graph
+from ggmts.io.output import plain
+from ggmts.io.read import read_recording
+from ggmts.timeseries.analysis import analyse
+from ggmts.timeseries.prepare import prepare
+from ggmts.timeseries.settings import (
+    FAMILIES,
+    Band,
+    Pairs,
+    Regions,
+    check_band,
+    split_options,
+)
+
+
+def timeseries_graph(
+    data: Any,
+    *,
+    sfreq: float | None = None,
+    names: Sequence[str] | None = None,
+    band: Sequence[float] | str | None = None,
+    half_width: float | str = "auto",
+    bandwidth: float | None = None,
+    window: str = "cosine",
+    nodes: Regions | None = None,
+    coupling: str = "total",
+    null: str = "calibrated",
+    search: str = "single",
+    correction: str = "holm",
+    alpha: float = 0.05,
+    prewhiten: bool = True,
+    taper: float = 0.1,
+    step: int | str = "auto",
+    known_present: Pairs | None = None,
+    known_absent: Pairs | None = None,
+    diagnostics: bool = False,
+    picks: Sequence[str] | None = None,
+    drop: Sequence[str] | None = None,
+    rename: Mapping[str, str] | None = None,
+    reference: str | Sequence[str] | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    reject: float | None = None,
+    reader_options: Mapping[str, Any] | None = None,
+    n_jobs: int = 1,
+) -> Graph:
+    """Estimate which channels of a recording are connected directly, given all the others.
+
+    Parameters
+    ----------
+    data : path, mne.io.Raw, mne.Epochs or array
+        Arrays are (channels, times) or (epochs, channels, times). A list of (channels, times)
+        arrays holds segments of unequal length.
+    sfreq : float
+        Sampling rate of an array or a text file. Without it, frequencies are cycles per sample.
+    names : list of str
+        Channel names of an array.
+    band : (low, high), "full" or None
+        None is every frequency with signal. Stop bands, notches and mains lines are left out
+        and reported, except by "full".
+    half_width : float, "auto" or "cv"
+        Half-width of the smoothing window in Fourier bins, the paper's M.
+    bandwidth : float
+        The same half-width, in Hz.
+    window : "cosine", "daniell", "bartlett-priestley", "parzen" or "bartlett"
+    nodes : dict of str to list
+        Regions of channels, each tested as one node.
+    coupling : "total" or "lagged"
+        Lagged coupling is blind to zero-lag mixing.
+    null : "calibrated" or "asymptotic"
+        The asymptotic null is the paper's, and finds false edges at practical sizes.
+    search : "single", "backward" or "hybrid"
+        Only "single" controls the family-wise error rate.
+    correction : "holm", "adaptive_holm", "bonferroni", "sidak", "fdr_bh", "fdr_by" or "none"
+    alpha : float
+    prewhiten : bool
+        Flatten each channel's spectrum first. This leaves the true graph unchanged.
+    taper : float
+        Share of each segment that is faded in or out.
+    step : int or "auto"
+        Fourier bins between evaluated frequencies.
+    known_present, known_absent : list of pairs of nodes
+        Edges that are settled in advance, and leave the tested family.
+    diagnostics : bool
+        Also measure non-stationarity and split-half agreement, at about three times the cost.
+    picks, drop, rename, reference, tmin, tmax, reject, reader_options
+        Which channels and times to use: see docs/inputs.md.
+    n_jobs : int
+        Cores to use; -1 for all. The result does not depend on it.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+    """
+    options = dict(locals())
+    del options["data"], options["band"], options["n_jobs"]
+    graph = _graphs(data, {"": band}, "band", n_jobs, options)[""]
+    emit(graph.info["warnings"])
+    return graph
+
+
+def band_graphs(
+    data: Any,
+    bands: Mapping[str, Sequence[float] | str | None],
+    *,
+    family: str = "band",
+    n_jobs: int = 1,
+    **options: Any,
+) -> dict[str, Graph]:
+    """Estimate one graph per named band, from one pass over the data.
+
+    With `family="band"` each band is corrected by itself; with `"all"` the error rate holds
+    over all bands together. The other options are those of `timeseries_graph`.
+    """
+    check_choice("family", family, FAMILIES)
+    if not isinstance(bands, Mapping) or not bands:
+        raise InputError('bands must name at least one band, like {"alpha": (8, 13)}.')
+    graphs = _graphs(data, bands, family, n_jobs, options)
+    for name, graph in graphs.items():
+        graph.info["band_name"] = name
+    emit(dict.fromkeys(text for graph in graphs.values() for text in graph.info["warnings"]))
+    return graphs
+
+
+def _graphs(
+    data: Any, bands: Mapping[str, Any], family: str, n_jobs: int, options: Mapping[str, Any]
+) -> dict[str, Graph]:
+    settings, reading = split_options(options)
+    checked: dict[str, Band] = {name: check_band(band) for name, band in bands.items()}
+    n_jobs = count_jobs(n_jobs)
+    with single_threaded_blas():
+        prepared = prepare(
+            read_recording(data, **reading), list(checked.values()), settings, n_jobs
+        )
+        graphs = analyse(prepared, checked, settings, family)
+    for graph in graphs.values():
+        graph.info.update({k: plain(v) for k, v in reading.items() if k not in ("sfreq", "names")})
+    return graphs

@@ -1,0 +1,207 @@
+"""From a requested band and smoothing to the coefficients and windows that are used."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ggmts.errors import InputError
+from ggmts.spectra.fourier import Framing
+from ggmts.spectra.grid import Intervals, Smoothing, make_grid, support
+from ggmts.spectra.usable import Hole, subtract
+from ggmts.spectra.windows import WINDOWS
+from ggmts.timeseries.settings import Band, Settings
+
+_WIDEST_BRAIN_HZ = 10.0  # smoothing any wider merges the rhythms that a band is meant to separate
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a band's layout depends on, besides the settings."""
+
+    source: str
+    framing: Framing
+    sfreq: float | None
+    n_channels: int
+    holes: list[Hole]
+    is_brain: bool = False
+
+    @property
+    def unit(self) -> float:
+        """The width of a bin, in Hz or in cycles per sample."""
+        return (self.sfreq or 1.0) / self.framing.bins
+
+    def show(self, *positions: float) -> str:
+        """Return a frequency or a range, given in bins, for a message."""
+        values = [f"{min(x, self.framing.bins / 2) * self.unit:.4g}" for x in positions]
+        return f"{'–'.join(values)} {'Hz' if self.sfreq else 'cycles per sample'}"
+
+    @property
+    def extent(self) -> str:
+        """The amount of clean data, for a message."""
+        total = sum(self.framing.lengths)
+        return f"{total / self.sfreq:.4g} s" if self.sfreq else f"{total} samples"
+
+    def count(self, intervals: Intervals | None) -> int:
+        """Return the number of independent coefficients in a band."""
+        return len(support(self.framing, intervals).columns) // (1 + self.framing.padded)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A band's smoothing, and what the user should know about it."""
+
+    smoothing: Smoothing
+    notes: list[str]
+    warnings: list[str]
+
+
+def lay_out(scope: Scope, band: Band, settings: Settings) -> Layout:
+    """Settle the frequencies and the smoothing of one band, or say why it cannot be tested."""
+    notes: list[str] = []
+    warnings: list[str] = []
+    half_width = settings.bandwidth / scope.unit if settings.bandwidth else settings.half_width
+    given = None if isinstance(half_width, str) else float(half_width)
+    if given is None:
+        _check_length(scope)
+    intervals = None
+    if band != "full":
+        intervals = _usable_part(scope, band, notes, warnings)
+        intervals = _widened(scope, intervals, given, warnings)
+    width = given or auto_half_width(scope, intervals)
+    smoothing = smoothing_with(scope, intervals, settings, width)
+    _check_averages(scope, smoothing)
+    return Layout(smoothing, notes, warnings)
+
+
+def auto_half_width(scope: Scope, intervals: Intervals | None) -> float:
+    """Return M = max(2p, n^0.6) coefficients, in bins, for a band of n coefficients.
+
+    The first term leaves three quarters of the degrees of freedom after conditioning. The
+    second grows at a rate that Matsuda's theory allows. Neither depends on the sampling rate.
+    """
+    width = max(2 * scope.n_channels, scope.count(intervals) ** 0.6) / scope.framing.density
+    width = 4 * np.ceil(width / 4) if width > 16 else np.ceil(width)
+    return float(min(width, (scope.framing.bins - 1) // 2))
+
+
+def smoothing_with(
+    scope: Scope, intervals: Intervals | None, settings: Settings, half_width: float
+) -> Smoothing:
+    """Return the smoothing of a band at one half-width."""
+    averages = 2 * half_width * scope.framing.density
+    if settings.step == "auto":
+        # The fewer averages per channel, the faster the divergence changes with frequency.
+        per_half_width = 4 if averages >= 4 * scope.n_channels else 8
+        per_half_width *= 1 if averages >= 2 * scope.n_channels else 2
+        per_half_width *= 4 if settings.window == "daniell" else 1
+        step = max(1.0, half_width // per_half_width)
+        if settings.window == "cosine" and half_width >= 8 * per_half_width:
+            step = half_width / per_half_width
+    else:
+        step = float(settings.step)
+    # A window cut short by the band's end must still hold two coefficients per channel.
+    inset = np.clip(np.ceil(2 * scope.n_channels / scope.framing.density - half_width), 0, None)
+    inset = 0.0 if intervals is None else float(min(inset, np.ceil(half_width)))
+    return Smoothing(scope.framing, intervals, settings.window, half_width, step, inset)
+
+
+def fewest_averages(n_channels: int) -> int:
+    """Return how many coefficients a band must hold to leave a useful test."""
+    return n_channels + max(4, n_channels // 4)
+
+
+def _check_length(scope: Scope) -> None:
+    needed, total = fewest_averages(scope.n_channels), scope.count(None)
+    per_bin = 2 * scope.framing.density
+    if total < needed:
+        detail = f"give {total} in all"
+    elif scope.is_brain and scope.sfreq and needed / per_bin * scope.unit > _WIDEST_BRAIN_HZ:
+        available = per_bin * _WIDEST_BRAIN_HZ / scope.unit
+        detail = f"give {available:.0f} even when smoothed over ±{_WIDEST_BRAIN_HZ:g} Hz"
+    else:
+        return
+    raise InputError(
+        f"{scope.source}: it is too short: {scope.n_channels} channels need at least {needed} "
+        f"spectral averages, but {scope.extent} {detail}. Use a longer recording or fewer channels."
+    )
+
+
+def _usable_part(scope: Scope, band: Band, notes: list[str], warnings: list[str]) -> Intervals:
+    nyquist = scope.framing.bins / 2
+    low, high = (0.0, nyquist) if not isinstance(band, tuple) else np.divide(band, scope.unit)
+    if isinstance(band, tuple) and high > nyquist * (1 + 1e-9):
+        problem = f"the band {band[0]:g}–{band[1]:g} goes past the Nyquist frequency"
+        if not scope.sfreq:
+            raise InputError(
+                f"{scope.source}: {problem}, 0.5 cycles per sample. Give sfreq to work in Hz."
+            )
+        raise InputError(
+            f"{scope.source}: {problem}, {scope.show(nyquist)}. Lower the band, or check sfreq."
+        )
+    hit = [hole for hole in scope.holes if hole.low < high and hole.high > low]
+    intervals = subtract(((float(low), float(high)),), hit)
+    shown = ", ".join(
+        f"{scope.show(max(hole.low, low), min(hole.high, high))} ({hole.reason})" for hole in hit
+    )
+    if not intervals:
+        raise InputError(
+            f"{scope.source}: the band has no usable signal: {shown}. Choose a band that the "
+            "recording's filters pass."
+        )
+    if hit:
+        lost = 1 - sum(b - a for a, b in intervals) / (high - low)
+        (warnings if band is not None and lost > 0.1 else notes).append(f"Left out {shown}.")
+    return intervals
+
+
+def _widened(
+    scope: Scope, intervals: Intervals, half_width: float | None, warnings: list[str]
+) -> Intervals:
+    """A band with too few coefficients borrows its neighbours', up to twice its own width."""
+    needed, found = fewest_averages(scope.n_channels), scope.count(intervals)
+    if found >= needed:
+        return intervals
+    low, high = intervals[0][0], intervals[-1][1]
+    most = max((high - low) / 2, half_width or 0)
+    for extra in np.linspace(0, most, 33)[1:]:
+        wider = subtract(
+            ((max(0, low - extra), min(high + extra, scope.framing.bins / 2)),), scope.holes
+        )
+        if scope.count(wider) >= needed:
+            warnings.append(
+                f"The band {scope.show(low, high)} holds {found} spectral averages and "
+                f"{scope.n_channels} channels need {needed}, so it was widened to "
+                f"{scope.show(wider[0][0], wider[-1][1])}."
+            )
+            return wider
+    raise InputError(
+        f"{scope.source}: it is too short for this band: {scope.n_channels} channels need at "
+        f"least {needed} spectral averages, but {scope.extent} give {found} in "
+        f"{scope.show(low, high)}. Use a longer recording, a wider band or fewer channels."
+    )
+
+
+def _check_averages(scope: Scope, smoothing: Smoothing) -> None:
+    smoothed = f"±{scope.show(smoothing.half_width)}"
+    if smoothing.intervals is None and 2 * smoothing.half_width > scope.framing.bins:
+        raise InputError(
+            f"{scope.source}: a half-width of {smoothing.half_width:g} bins is more than half "
+            f"of the {scope.framing.bins} Fourier frequencies. Use a smaller one."
+        )
+    if (found := count_averages(smoothing)) < scope.n_channels:
+        raise InputError(
+            f"{scope.source}: {scope.n_channels} channels need at least {scope.n_channels} "
+            f"spectral averages, but {scope.extent} smoothed over {smoothed} give {found}. "
+            "Use a longer recording, a wider bandwidth or fewer channels."
+        )
+
+
+@lru_cache(maxsize=64)
+def count_averages(smoothing: Smoothing) -> int:
+    """Return the number of coefficients with a positive weight in the poorest window."""
+    grid = make_grid(replace(smoothing, step=max(smoothing.step, smoothing.half_width // 16)))
+    window = WINDOWS[smoothing.window]
+    reach = smoothing.half_width + (1e-9 if window.shape(np.array([0.5]))[0] > 0 else -1e-9)
+    ends = [np.searchsorted(grid.axis, grid.centres + side * reach) for side in (-1, 1)]
+    return int((ends[1] - ends[0]).min()) // (1 + smoothing.framing.padded)

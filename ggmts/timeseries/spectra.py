@@ -1,0 +1,106 @@
+"""Spectral matrices and partial coherence spectra, for users who want to see them."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.core.parallel import count_jobs, single_threaded_blas
+from ggmts.errors import InputError, emit
+from ggmts.io.hdf5 import read_versioned, write_versioned
+from ggmts.io.output import PathLike, to_json
+from ggmts.io.read import read_recording
+from ggmts.spectra.grid import make_grid, support
+from ggmts.spectra.stream import all_matrices
+from ggmts.timeseries.account import account
+from ggmts.timeseries.prepare import Prepared, prepare
+from ggmts.timeseries.settings import Band, Settings, check_band, split_options
+
+FORMAT = "ggmts-spectra"
+FORMAT_VERSION = 1
+_MOST_BYTES = 8 << 30
+
+
+@dataclass(eq=False, repr=False)
+class Spectra:
+    """Smoothed spectral matrices.
+
+    Attributes
+    ----------
+    names : list of str
+        The channels.
+    freqs : ndarray, shape (n_freqs,)
+        In Hz, or in cycles per sample where the sampling rate is unknown.
+    matrices : ndarray, shape (n_freqs, p, p)
+        Two-sided spectra per cycle per sample: white noise of variance 1 gives the identity.
+    info : dict
+        As `Graph.info`.
+    """
+
+    names: list[str]
+    freqs: RealArray
+    matrices: ComplexArray
+    info: dict[str, Any]
+
+    @property
+    def partial_coherence(self) -> RealArray:
+        """|γ|² of each pair given all others, shape (n_freqs, p, p), with no bias removed."""
+        precision = np.linalg.inv(self.matrices)
+        power = np.einsum("fii->fi", precision).real
+        return np.abs(precision) ** 2 / (power[:, :, None] * power[:, None, :])
+
+    def save(self, path: PathLike) -> None:
+        """Write the spectra as HDF5, for `Spectra.load`."""
+        with write_versioned(path, FORMAT, FORMAT_VERSION) as file:
+            file.create_dataset("names", data=self.names, dtype=h5py.string_dtype())
+            file["freqs"], file["matrices"] = self.freqs, self.matrices
+            file["info"] = to_json(self.info)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Spectra":
+        """Read spectra written by `save` or by the workflow."""
+        with read_versioned(path, FORMAT, FORMAT_VERSION) as file:
+            names, info = list(file["names"].asstr()[()]), json.loads(file["info"][()])
+            return cls(names, file["freqs"][()], file["matrices"][()], info)
+
+    def __repr__(self) -> str:
+        return f"<Spectra: {len(self.names)} channels, {len(self.freqs)} frequencies>"
+
+
+def spectral_matrices(
+    data: Any, *, band: Sequence[float] | str | None = None, n_jobs: int = 1, **options: Any
+) -> Spectra:
+    """Return the spectral matrices that `timeseries_graph` tests, given the same options."""
+    settings, reading = split_options(options)
+    checked = check_band(band)
+    with single_threaded_blas():
+        prepared = prepare(read_recording(data, **reading), [checked], settings, count_jobs(n_jobs))
+        spectra = band_spectra(prepared, checked, settings)
+    emit(spectra.info["warnings"])
+    return spectra
+
+
+def band_spectra(prepared: Prepared, band: Band, settings: Settings) -> Spectra:
+    """Return one band's matrices in the units of the data."""
+    layout, coefficients = prepared.band(band, settings)
+    smoothing, scope = layout.smoothing, prepared.scope
+    grid = make_grid(smoothing)
+    if (size := 16 * len(grid.centres) * scope.n_channels**2) > _MOST_BYTES:
+        raise InputError(
+            f"{scope.source}: the spectral matrices would take {size / 2**30:.0f} GiB, and the "
+            f"limit is {_MOST_BYTES >> 30}. Use a larger step, a narrower band or fewer channels."
+        )
+    matrices = all_matrices(coefficients, grid, prepared.n_jobs)
+    used = support(smoothing.framing, smoothing.intervals)
+    nearest = np.minimum(np.searchsorted(used.axis, grid.centres - 1e-9), len(used.axis) - 1)
+    if coefficients.gains is not None and coefficients.cells is not None:
+        gains = coefficients.gains[:, coefficients.cells[nearest]].T
+        matrices /= gains[:, :, None] * gains[:, None, :]
+    closed_up = smoothing.framing.positions[used.columns[nearest]] - used.axis[nearest]
+    names = [name for group in prepared.partition.members.values() for name in group]
+    info = account(prepared, band, layout, settings, np.zeros(0, dtype=bool), {})
+    return Spectra(names, (grid.centres + closed_up) * scope.unit, matrices, info)

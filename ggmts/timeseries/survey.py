@@ -1,0 +1,128 @@
+"""One pass over a recording: its Fourier coefficients, usable frequencies and rank."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.core.parallel import chunks, thread_map
+from ggmts.errors import InputError
+from ggmts.io.recording import Recording
+from ggmts.spectra import fourier, rank
+from ggmts.spectra.fourier import Framing
+from ggmts.spectra.grid import support
+from ggmts.spectra.usable import Hole, find_holes, subtract
+from ggmts.spectra.whitening import fit_filters
+from ggmts.spectra.windows import WINDOWS
+from ggmts.timeseries.settings import Settings
+
+_ROUNDING_SAMPLES = 2048
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A recording's coefficients, and what they show about it."""
+
+    framing: Framing
+    values: ComplexArray
+    holes: list[Hole]
+    dependence: rank.Dependence | None
+    """None where the channels are clearly independent, or too many for the samples to tell."""
+
+
+def without_scraps(recording: Recording) -> Recording:
+    """Leave out segments too short to have a spectrum, and say so."""
+    lengths = [segment.shape[1] for segment in recording.segments]
+    shortest = max(fourier.MIN_SEGMENT, min(recording.sfreq or 64, max(lengths, default=0) / 2))
+    scraps = [length for length in lengths if length < shortest]
+    if len(scraps) == len(lengths):
+        raise InputError(
+            f"{recording.source}: it is too short: the longest clean segment has "
+            f"{max(lengths, default=0)} samples, and a spectrum needs {fourier.MIN_SEGMENT}. "
+            "Use a longer recording."
+        )
+    if not scraps:
+        return recording
+    note = (
+        f"Left out {len(scraps)} of {len(lengths)} clean segments ({sum(scraps)} samples), "
+        f"each shorter than {np.ceil(shortest):.0f} samples and so too short for a spectrum."
+    )
+    kept = [segment for segment in recording.segments if segment.shape[1] >= shortest]
+    return replace(recording, segments=kept, notes=[*recording.notes, note])
+
+
+def framing_of(lengths: tuple[int, ...], settings: Settings) -> Framing:
+    """Return how the settings turn segments of these lengths into coefficients."""
+    textbook = WINDOWS[settings.window].by_lag and not settings.taper and len(lengths) == 1
+    return Framing(lengths, float(settings.taper), bool(settings.prewhiten), padded=textbook)
+
+
+def survey(
+    recording: Recording, framing: Framing, *, holes: bool, ranks: bool, n_jobs: int
+) -> Survey:
+    """Transform a recording, and look for unusable frequencies and lost rank if asked to."""
+    clear = replace(framing, taper=max(framing.taper, 0.1), filtered=True, padded=False)
+    if holes and framing != clear:
+        # Without a taper and a filter, leakage would fill the stop bands and hide them.
+        seen = survey(recording, clear, holes=True, ranks=ranks, n_jobs=n_jobs)
+        found = [hole.scaled(framing.bins / clear.bins) for hole in seen.holes]
+        dependence = seen.dependence
+        del seen
+        own = survey(recording, framing, holes=False, ranks=False, n_jobs=n_jobs)
+        return replace(own, holes=found, dependence=dependence)
+
+    values, power = fourier.transform(recording.segments, framing, n_jobs)
+    if not (np.isfinite(power).all() and power.any(axis=1).all()):
+        raise InputError(
+            f"{recording.source}: a channel is constant within every clean segment, or its "
+            "values are too large or small to square. Drop or rescale it."
+        )
+    found = _holes(recording, framing, power) if holes else []
+    # Rank comes first, because filtering channels separately blurs exact dependence.
+    dependence = _dependence(recording, framing, values, found) if ranks else None
+    if _reduce_leakage(recording, framing, values, power, n_jobs) and holes:
+        found = _holes(recording, framing, power)
+    return Survey(framing, values, found, dependence)
+
+
+def _holes(recording: Recording, framing: Framing, power: RealArray) -> list[Hole]:
+    per_hz = framing.bins / recording.sfreq if recording.sfreq else None
+    holes = find_holes(power, framing.cells, framing.positions, per_hz)
+    if per_hz and recording.max_frequency:
+        reason = "above the Nyquist frequency of the slowest channel"
+        holes.append(Hole(recording.max_frequency * per_hz, np.inf, reason))
+    return holes
+
+
+def _dependence(
+    recording: Recording, framing: Framing, values: ComplexArray, holes: list[Hole]
+) -> rank.Dependence | None:
+    columns = support(framing, subtract(((0.0, framing.bins / 2),), holes)).columns
+    if len(columns) < len(values) or rank.clearly_full_rank(values, columns):
+        return None
+    heads, total = [], 0
+    for segment in recording.segments:
+        heads.append(segment[:, :_ROUNDING_SAMPLES])
+        if (total := total + segment.shape[1]) >= _ROUNDING_SAMPLES:
+            break
+    return rank.measure_dependence(values, columns, np.hstack(heads))
+
+
+def _reduce_leakage(
+    recording: Recording, framing: Framing, values: ComplexArray, power: RealArray, n_jobs: int
+) -> bool:
+    """Recompute short segments' coefficients through whitening filters. Return whether any were."""
+    order = max(map(framing.lead, set(framing.lengths)))
+    if not order:
+        return False
+    filters = fit_filters(power, len(framing.positions), order)
+    if filters.shape[1] == 1:
+        return False
+    fourier.refilter(values, recording.segments, framing, filters, n_jobs)
+    changed = np.flatnonzero(filters[:, 1:].any(axis=1))
+
+    def update(part: slice) -> None:
+        power[changed[part]] = fourier.cell_power(values[changed[part]], framing.cells)
+
+    thread_map(update, chunks(len(changed), 8), n_jobs)
+    return True
