@@ -92,7 +92,7 @@ def read_sheet(path: PathLike) -> Sheet:
         )
         sheet.problems += [f"{table.source}, line {line}: {fault}" for fault in faults]
     for column in ("group", "subject"):
-        sheet.problems += _near_duplicates(sheet.rows, column, table.source)
+        sheet.problems += near_duplicates(sheet.rows, column, table.source)
     if sum(row["subject"] == "NA" for row in sheet.rows) > 1:
         sheet.notes.append(
             "The rows with the subject 'NA' count as one subject. Leave the cell empty if unknown."
@@ -164,7 +164,7 @@ def _positive(given: dict[str, str], name: str, faults: list[str]) -> float | No
     return None
 
 
-def _near_duplicates(rows: list[dict[str, Any]], column: str, source: str) -> list[str]:
+def near_duplicates(rows: list[dict[str, Any]], column: str, source: str) -> list[str]:
     """Report labels that differ only as a slip would: a group split in two misleads."""
     spellings: dict[str, dict[str, None]] = {}
     for row in rows:

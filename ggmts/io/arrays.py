@@ -1,0 +1,225 @@
+"""Recordings held as arrays: in memory, or in NumPy, HDF5 and MATLAB files."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ggmts.core.arrays import RealArray
+from ggmts.errors import InputError
+from ggmts.io.failures import listing
+from ggmts.io.source import Pieces, Source
+
+_RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
+_NAME_KEYS = ("ch_names", "names", "channel_names", "channels", "labels", "label")
+_SHAPES = "(channels, times), (epochs, channels, times) or a list of (channels, times) arrays"
+
+
+def from_array(data: Any, name: str = "data", n_names: int | None = None) -> Source:
+    """Open an array, or a list of segments. Whatever has a shape stays unread until loaded."""
+    if isinstance(data, list | tuple) and data and _as_array(data[0], name).ndim == 2:
+        return _from_segments([_as_array(item, name) for item in data], name, n_names)
+    array = _as_array(data, name)
+    if array.ndim not in (2, 3) or 0 in array.shape:
+        raise InputError(f"{name}: its shape is {array.shape}. Give {_SHAPES}.")
+    n_channels, n_times = array.shape[-2:]
+    if array.ndim == 2 or n_times <= 64:
+        _check_orientation(name, array.shape, n_channels, n_times, n_names)
+
+    def load(rows: list[int], start: int, stop: int) -> Pieces:
+        values = _take(array, rows, start, stop, name)
+        return values if array.ndim == 3 else [values]
+
+    return Source(
+        name,
+        [str(i) for i in range(n_channels)] if n_channels < 2**16 else _too_many(name, array.shape),
+        [n_times] * (array.shape[0] if array.ndim == 3 else 1),
+        load,
+        epoched=array.ndim == 3,
+        may_overlap=array.ndim == 3,
+    )
+
+
+def open_numpy(path: Path, options: dict[str, Any], stack: ExitStack) -> Source:
+    """Open a .npy or .npz file. Pickles are never loaded."""
+    with path.open("rb") as stream:
+        magic = stream.read(6)
+    if magic == b"\x93NUMPY":
+        return from_entries({"data": np.load(path, mmap_mode="r")}, path.name, options)
+    if not magic.startswith(b"PK"):
+        raise ValueError("it does not start as a NumPy file does")
+    with path.open("rb") as stream, np.load(stream) as archive:
+        return from_entries(dict(archive), path.name, options)
+
+
+def open_hdf5(path: Path, options: dict[str, Any], stack: ExitStack) -> Source:
+    """Open the one array of samples in an HDF5 file, with its rate and names."""
+    import h5py
+
+    file = stack.enter_context(h5py.File(stack.enter_context(path.open("rb")), "r"))
+    entries = dict(file.attrs)
+
+    def collect(key: str, item: Any) -> None:
+        entries.update({f"{key}/{attribute}": value for attribute, value in item.attrs.items()})
+        if isinstance(item, h5py.Dataset):
+            entries[key] = item
+
+    file.visititems(collect)
+    if any(key.endswith("/pandas_type") for key in entries):
+        raise InputError(
+            f"{path.name}: this is a pandas store. Load it with pandas.read_hdf and pass the "
+            "DataFrame, or save it as CSV."
+        )
+    return from_entries(entries, path.name, options)
+
+
+def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any]) -> Source:
+    """Open a container of named values, of which one is the recording."""
+    check_options(options, ("dataset", "transpose"), name)
+    arrays = [
+        key
+        for key, value in entries.items()
+        if getattr(value, "ndim", 0) in (2, 3)
+        and value.dtype.kind in "biufc"
+        and sorted(value.shape)[-2] > 1
+    ]
+    key = str(options.get("dataset", "")).lstrip("/")
+    if not key:
+        usual = [k for k in arrays if k.rsplit("/")[-1].lower() in ("data", "eeg")]
+        if len(usual) == 1 or len(arrays) == 1:
+            key = (usual or arrays)[0]
+        elif len(entries) == 1 and hasattr(next(iter(entries.values())), "ndim"):
+            key = next(iter(entries))
+    if not hasattr(entries.get(key), "ndim"):
+        raise InputError(
+            f"{name}: it is not clear which array is the recording; those of 2 or 3 dimensions "
+            f"are: {listing(arrays) or 'none'}. Name one with reader_options={{'dataset': NAME}}."
+        )
+    array = _Transposed(entries[key]) if options.get("transpose") else entries[key]
+    labels = _beside(entries, key, _NAME_KEYS)
+    labels = [] if labels is None or labels.dtype.kind not in "OSU" else list(labels.ravel())
+    source = from_array(array, name, len(labels) or None)
+    if len(arrays) > 1:
+        source.notes.append(f"Of the arrays in the file, {key!r} was read.")
+    if labels and len(labels) != len(source.channels):
+        raise InputError(
+            f"{name}: it names {len(labels)} channels, but {key!r} has the shape {array.shape}. "
+            "If time comes first, set reader_options={'transpose': True}."
+        )
+    if labels:
+        source.channels = [x.decode() if isinstance(x, bytes) else str(x) for x in labels]
+        source.is_labelled = True
+    rate = _beside(entries, key, _RATE_KEYS)
+    if rate is not None and rate.size == 1:
+        source.sfreq = float(rate.item())
+    return source
+
+
+def check_options(options: Mapping[str, Any], known: tuple[str, ...], name: str) -> None:
+    """Refuse reader options that would have no effect."""
+    if unknown := [repr(key) for key in options if key not in known]:
+        raise InputError(
+            f"{name}: reader_options has {listing(unknown)}, but this kind of input takes "
+            f"{listing(list(known)) or 'none'}. Correct or remove it."
+        )
+
+
+class _Transposed:
+    """An array on disk with its last two axes swapped, read only when sliced."""
+
+    def __init__(self, array: Any) -> None:
+        self.array, self.ndim, self.dtype = array, array.ndim, array.dtype
+        self.shape = (*array.shape[:-2], *array.shape[-2:][::-1])
+
+    def __getitem__(self, key: tuple[Any, Any, slice]) -> Any:
+        return np.swapaxes(self.array[..., key[2], key[1]], -1, -2)
+
+
+def _beside(entries: Mapping[str, Any], key: str, wanted: tuple[str, ...]) -> Any:
+    """Return a value stored on the array, in its group, or at the top of the file."""
+    folded = {name.lower(): name for name in entries}
+    for prefix in (f"{key}/", key[: key.rfind("/") + 1], ""):
+        for word in wanted:
+            if (found := folded.get(prefix.lower() + word)) and found != key:
+                return np.asarray(entries[found])
+    return None
+
+
+def _from_segments(segments: list[Any], name: str, n_names: int | None) -> Source:
+    n_channels = segments[0].shape[0]
+    for number, segment in enumerate(segments):
+        if segment.ndim != 2 or segment.shape[0] != n_channels:
+            raise InputError(
+                f"{name}: segment {number} has the shape {segment.shape}, but the first has "
+                f"{n_channels} channels. Give each as (channels, times), transposed if need be."
+            )
+    lengths = [segment.shape[1] for segment in segments]
+    if max(lengths) <= 64:
+        _check_orientation(name, segments[0].shape, n_channels, max(lengths), n_names)
+    return Source(
+        name,
+        [str(i) for i in range(n_channels)],
+        lengths,
+        lambda rows, start, stop: [_take(s, rows, start, stop, name) for s in segments],
+        may_overlap=True,
+    )
+
+
+def _check_orientation(
+    name: str, shape: tuple[int, ...], n_channels: int, n_times: int, n_names: int | None
+) -> None:
+    if n_channels > n_times and (len(shape) == 2 or n_names != n_channels):
+        _too_many(name, shape)
+
+
+def _too_many(name: str, shape: tuple[int, ...]) -> list[str]:
+    how = "Transpose it" if name == "data" else "Set reader_options={'transpose': True}"
+    raise InputError(
+        f"{name}: the shape {shape} means {shape[-2]:,} channels of {shape[-1]:,} samples, so the "
+        f"array looks transposed. {how}: time must be the last axis."
+    )
+
+
+def _as_array(data: Any, name: str) -> Any:
+    if hasattr(data, "columns"):
+        raise InputError(f"{name}: a list of tables is not read. Give {_SHAPES}.")
+    if not isinstance(data, np.ma.MaskedArray | _Transposed) and not hasattr(data, "read_direct"):
+        try:
+            data = np.asarray(data)
+        except ValueError:
+            raise InputError(f"{name}: its rows differ in length. Give {_SHAPES}.") from None
+    if data.dtype.kind == "c":
+        raise InputError(
+            f"{name}: the values are complex. Give the real signal, not its transform."
+        )
+    if data.dtype.kind not in "biufO" or (data.dtype.kind == "O" and data.ndim < 2):
+        raise InputError(
+            f"{name}: it does not hold an array of numbers (type {data.dtype}). Give a path, an "
+            f"MNE Raw or Epochs, a DataFrame, or {_SHAPES}."
+        )
+    return data
+
+
+def _take(array: Any, rows: list[int], start: int, stop: int, name: str) -> RealArray:
+    """Return rows as float64 with contiguous times: a view where possible, else one copy."""
+    whole = len(rows) == array.shape[-2]
+    if whole and type(array) is np.ndarray and array.dtype == float and array.strides[-1] == 8:
+        return array[..., start:stop]
+    length = len(range(array.shape[-1])[start:stop])
+    values = np.empty((*array.shape[:-2], len(rows), length))
+    step = max(1, 2**20 * length // max(1, values.size))
+    for at in range(0, length, step):
+        block = array[..., :, start + at : start + min(at + step, length)]
+        block = block if whole else block[..., rows, :]
+        try:
+            if block.dtype.kind == "O" and any(np.iscomplexobj(v) for v in block.flat):
+                raise TypeError("some are complex")
+            with np.errstate(over="ignore", invalid="ignore"):
+                values[..., at : at + step] = np.ma.filled(block.astype(float, copy=False), np.nan)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{name}: not all values are real numbers ({error}). Convert the array to float."
+            ) from None
+    return values

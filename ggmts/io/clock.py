@@ -1,0 +1,119 @@
+"""Sampling rates and gaps, from columns of timestamps and sample counters."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ggmts.core.arrays import IndexArray, RealArray
+
+_UNITS = (
+    (r"ns|nanos(?:ec(?:ond)?s?)?", 1e-9),
+    (r"[uµμ]s|micros(?:ec(?:ond)?s?)?", 1e-6),
+    (r"ms|msecs?|millis(?:ec(?:ond)?s?)?", 1e-3),
+    (r"s|secs?|seconds?", 1.0),
+    (r"min(?:ute)?s?", 60.0),
+)
+_WINDOW = 128
+
+
+@dataclass
+class Clock:
+    """What a column of times says, in its own unit."""
+
+    step: float
+    breaks: IndexArray
+    """Rows that do not follow on from the row before."""
+    is_regular: bool
+    """Each sample has its own time. If not, the times say when a packet arrived."""
+    is_exact: bool
+
+
+def read_clock(times: RealArray) -> Clock | None:
+    """Find the step and the gaps in timestamps, or return None if they do not advance."""
+    known = np.isfinite(times)
+    if known.sum() < 3:
+        return None
+    if not known.all():
+        rows = np.flatnonzero(known)
+        times = np.interp(np.arange(len(times)), rows, times[rows])
+    times = times - times[0]
+    steps = np.diff(times)
+    usual = float(np.median(steps))
+    regular = usual > 0 and bool(np.mean(np.abs(steps - usual) < 0.55 * usual) > 0.97)
+    if regular:
+        broken = (steps > 1.6 * usual) | (steps < 0.3 * usual)
+        broken &= _is_lasting(steps, float(steps[~broken].mean()))
+    else:
+        broken = _jumps(times, steps)
+    step = float(steps[~broken].mean()) if not broken.all() else 0.0
+    if step <= 0:
+        return None
+    exact = bool(np.ptp(steps[~broken]) < 1e-3 * step)
+    return Clock(step, np.flatnonzero(broken) + 1, regular, exact)
+
+
+def counter_breaks(values: RealArray) -> IndexArray | None:
+    """Return where a sample counter skips, allowing it to wrap; None if it is no counter."""
+    if len(values) < 3 or not np.isfinite(values).all() or np.any(values != np.round(values)):
+        return None
+    steps = np.diff(values)
+    step = np.median(steps)
+    if step <= 0 or np.mean(steps == step) < 0.9:
+        return None
+    top, bottom = values.max(), values.min()
+    wraps = (values[:-1] == top) & (values[1:] == bottom)
+    if top not in (127, 128, 199, 200, 254, 255, 65535):  # anything else restarts with an epoch
+        wraps[:] = False
+    return np.flatnonzero((steps != step) & ~wraps) + 1
+
+
+def seconds_per_unit(name: str, times: RealArray) -> float | None:
+    """Return the unit of a time column, if its name or a Unix date gives it away."""
+    words = re.findall(r"[a-zµμ]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    for pattern, seconds in _UNITS:
+        if any(re.fullmatch(pattern, word) for word in words):
+            return seconds
+    return unix_unit(times)
+
+
+def unix_unit(times: RealArray) -> float | None:
+    """Return the unit in which the times fall between the years 1998 and 2096."""
+    first = next((t for t in times[:100] if np.isfinite(t)), 0.0)
+    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 9e8 < first * unit < 4e9), None)
+
+
+def rate(clock: Clock, unit: float) -> float:
+    """Return the rate in Hz, as a whole number where the timestamps cannot tell it from one."""
+    estimate = 1 / (clock.step * unit)
+    tolerance = 1e-6 if clock.is_exact else 5e-4 if clock.is_regular else 2e-3
+    whole = round(estimate)
+    return float(whole) if abs(whole - estimate) <= tolerance * estimate else estimate
+
+
+def _is_lasting(steps: RealArray, step: float) -> np.ndarray:
+    """Tell a gap from one late timestamp, which the next makes up for."""
+    excess = np.pad(steps - step, 1)
+    undone = np.minimum(np.abs(excess[1:-1] + excess[2:]), np.abs(excess[1:-1] + excess[:-2]))
+    return (undone > 0.3 * step) | (np.abs(excess[1:-1]) > 2 * step)
+
+
+def _jumps(times: RealArray, steps: RealArray) -> np.ndarray:
+    """Find gaps in arrival times: a delay is made up for, but a loss shifts all that follow."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+    span = max(1, min(4 * _WINDOW, len(times) // 4))
+    step = float(np.median(times[span:] - times[:-span])) / span
+    if (steps > 0).any():
+        # The median window may itself span gaps, which stand far above the other steps.
+        ordinary = np.abs(steps) <= 5 * np.median(steps[steps > 0])
+        if ordinary.mean() > 0.9 and steps[ordinary].mean() < 0.8 * step:
+            step = float(steps[ordinary].mean())
+    lateness = times - step * np.arange(len(times))
+    size = max(2, min(_WINDOW, len(times) // 4))
+    spread = np.median(maximum_filter1d(lateness, size) - minimum_filter1d(lateness, size))
+    before = minimum_filter1d(lateness, size, origin=(size - 1) // 2, mode="nearest")[:-1]
+    after = minimum_filter1d(lateness, size, origin=-(size // 2), mode="nearest")[1:]
+    limit = max(1.5 * spread, 1.5 * step)
+    shift = after - before
+    return ((steps > limit) & (shift > limit)) | ((steps < -limit) & (shift < 0))

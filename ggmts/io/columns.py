@@ -1,0 +1,287 @@
+"""Recordings laid out as a table, a row for each sample: text files and DataFrames."""
+
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ggmts.core.arrays import RealArray
+from ggmts.errors import InputError
+from ggmts.io import clock
+from ggmts.io.arrays import check_options, from_array
+from ggmts.io.numbers import to_float
+from ggmts.io.source import Cut, Pieces, Source
+from ggmts.io.tables import Table, read_table
+
+_TIME = re.compile(
+    r"(?:(?:unix|lsl|original|elapsed|device|system|sample)[\s_.]*)?"
+    r"(?:time[\s_]?stamps?|times?|date[\s_]?time|date|seconds|secs?|zeit|temps|tiempo)"
+    r"(?:[\W_].*|ms|s|sec|us)?|(?-i:t)(?:[\s_]*[(\[]?(?:s|ms|sec)[)\]]?)?|ms",
+    re.I,
+)
+_INDEX = re.compile(
+    r"unnamed: \d+|index|idx|#|(?:eeg\.)?counter|(?:sample|frame|packet|package|row)s?"
+    r"(?:[\s_.]*(?:index|idx|id|no\.?|num|number|count|counter|#))?",
+    re.I,
+)
+_EPOCH = re.compile(
+    r"(?:epoch|trial|segment|block|run)(?:[\s_.]*(?:index|id|no|num|number))?", re.I
+)
+_MARKER = re.compile(r"(?:label|class|condition|target|marker|event|subject)s?(?:[\W_]?id)?", re.I)
+_STATED_RATE = re.compile(
+    r"\b(?:sampl(?:e|ing)[\s_]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)\b[\s\"]*(?:[(\[](k?)hz[)\]])?"
+    r"[\s:=,;\"]*(\d+(?:\.\d+|,\d{1,2}(?!\d))?)(?![.,]?\d)\s*(k?)",
+    re.I,
+)
+
+
+def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Source:
+    """Open delimited text or xlsx."""
+    check_options(options, ("header", "transpose"), path.name)
+    table = read_table(path, header=options.get("header"))
+    if not table.lines:
+        raise InputError(f"{table.source}: it has a header but no samples. Export it again.")
+    remarks = "\n".join(table.comments)
+    stated = None
+    if match := _STATED_RATE.search(remarks):
+        stated = to_float(match[2]) * (1000 if match[1] or match[3] else 1)
+    if options.get("transpose"):
+        source = _from_rows(table)
+        source.sfreq = stated
+        return source
+    if len(table.columns) > len(table.lines):
+        raise InputError(
+            f"{table.source}: it has {len(table.columns)} columns but only {len(table.lines)} "
+            "rows of samples, so it is too short or transposed. If each row is a channel, set "
+            "reader_options={'transpose': True}."
+        )
+    is_openbci = "openbci" in remarks.lower()
+    names = table.columns if table.has_header else [""] * len(table.columns)
+    if is_openbci and not table.has_header:
+        names = _openbci_names(table, remarks)
+    source = _from_columns(table.source, names, table.numbers, table.text, stated, sfreq)
+    source.is_labelled, source.is_brain = table.has_header or is_openbci, is_openbci
+    source.notes += table.notes
+    rows = np.searchsorted(table.lines, table.empty_lines)
+    source.cuts += [Cut(int(row), int(row), "rows of empty cells") for row in np.unique(rows)]
+    if table.ends_abruptly and _is_cut_short(table):
+        source.cuts.append(Cut(len(table.lines) - 1, len(table.lines), "an incomplete last line"))
+        source.warnings.append(
+            f"The file stops within line {table.lines[-1]}, so it may be truncated."
+        )
+    return source
+
+
+def from_frame(frame: Any, sfreq: float | None) -> Source:
+    """Open a DataFrame. Its index is read as a clock or a sample counter."""
+    import pandas as pd
+
+    if frame.shape[1] > frame.shape[0] or frame.empty:
+        raise InputError(
+            f"data: the DataFrame has {frame.shape[1]} columns and {frame.shape[0]} rows. It needs "
+            "a column for each channel and a row for each sample; transpose it if need be."
+        )
+    series = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    names = [str(name) for name in frame.columns]
+    for level, name in enumerate(frame.index.names):
+        index = pd.Series(frame.index.get_level_values(level))
+        if not isinstance(frame.index, pd.RangeIndex) and index.dtype.kind in "iufmM":
+            usual = "index" if index.dtype.kind in "iu" else "time"
+            known = any(p.fullmatch(str(name)) for p in (_TIME, _EPOCH))
+            names.append(str(name) if known else usual)
+            series.append(index)
+
+    def numbers(position: int) -> RealArray | None:
+        column = series[position]
+        if column.dtype.kind == "c":
+            raise InputError(f"data: column {names[position]!r} is complex. Give the real signal.")
+        if column.dtype.kind in "mM":
+            return None
+        values = pd.to_numeric(column, errors="coerce")
+        stray = column[values.isna() & column.notna()]
+        if len(stray) > values.count():
+            return None
+        if len(stray):
+            raise InputError(
+                f"data: {stray.iloc[0]!r} in column {names[position]!r}, row {stray.index[0]}, is "
+                "not a number, unlike the rest of the column. Correct it or set it to NaN."
+            )
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+
+    return _from_columns("data", names, numbers, lambda i: series[i], None, sfreq)
+
+
+def _from_columns(
+    name: str,
+    names: list[str],
+    numbers: Callable[[int], RealArray | None],
+    text: Callable[[int], Any],
+    stated: float | None,
+    given: float | None,
+) -> Source:
+    columns: list[RealArray] = []
+
+    def load(rows: list[int], start: int, stop: int) -> Pieces:
+        return [np.array([columns[row][start:stop] for row in rows])]
+
+    source = Source(name, [], [], load, sfreq=stated, is_fresh=True)
+    clocks: list[tuple[str, RealArray, float | None]] = []
+    for position, label in enumerate(names):
+        shown = label or f"column {position + 1}"
+        if _MARKER.fullmatch(label):
+            source.ignored[shown] = "a column of labels"
+            continue
+        if _EPOCH.fullmatch(label):
+            epochs = np.asarray(text(position), dtype=str)
+            _add_breaks(source, np.flatnonzero(epochs[1:] != epochs[:-1]) + 1, f"a new {label}")
+            source.ignored[shown] = "epoch numbers"
+            continue
+        values, is_time = numbers(position), bool(_TIME.fullmatch(label))
+        if values is None:
+            seconds = _parse_dates(text(position)) if is_time or not label else None
+            if seconds is not None:
+                clocks.append((shown, seconds, 1.0))
+            source.ignored[shown] = "text" if seconds is None else "timestamps"
+        elif is_time and (label != "t" or _rises(values)):
+            clocks.append((shown, values, clock.seconds_per_unit(label, values)))
+            source.ignored[shown] = "timestamps"
+        elif (skips := clock.counter_breaks(values)) is not None or _INDEX.fullmatch(label):
+            _add_breaks(source, skips, f"skips in {shown!r}")
+            source.ignored[shown] = "a sample counter"
+        elif _is_clock(values):
+            clocks.append((shown, values, clock.seconds_per_unit(label, values)))
+            source.ignored[shown] = "timestamps"
+        elif not label and any(names):
+            raise InputError(f"{name}: {shown} holds numbers but has no name. Name or remove it.")
+        else:
+            source.channels.append(label or str(len(columns)))
+            columns.append(values)
+    if not columns:
+        raise InputError(
+            f"{name}: none of its columns holds a signal. Give a recording with a column of "
+            "numbers for each channel."
+        )
+    source.lengths = [len(columns[0])]
+    # Prefer a clock with a known unit, and then the finest.
+    clocks.sort(key=lambda c: (c[2] is None, -np.count_nonzero(np.diff(c[1]))))
+    if clocks:
+        _apply_clock(source, *clocks[0], given)
+    return source
+
+
+def _apply_clock(
+    source: Source, label: str, times: RealArray, unit: float | None, given: float | None
+) -> None:
+    found = clock.read_clock(times)
+    if found is None:
+        if np.any(np.diff(times) < 0):
+            raise InputError(
+                f"{source.name}: the times in {label!r} do not advance. Sort the rows by time."
+            )
+        source.warnings.append(f"The times in {label!r} do not advance, and were not used.")
+        return
+    _add_breaks(source, found.breaks, f"gaps in {label!r}")
+    expected = source.sfreq or given
+    if unit is None and expected:
+        if found.step == 1 and found.is_exact:  # sample numbers
+            return
+        unit = min((1.0, 1e-3, 1e-6), key=lambda u: abs(np.log(found.step * u * expected)))
+    elif unit is None and found.step > 0.04:
+        source.warnings.append(
+            f"The column {label!r} advances by {found.step:g} in an unknown unit, so frequencies "
+            "are in cycles per sample. Give sfreq, or name the column time_s or time_ms."
+        )
+        return
+    estimate = clock.rate(found, unit or 1.0)
+    if source.sfreq is None:
+        source.sfreq, source.sfreq_tolerance = estimate, 0.005 if found.is_regular else 0.03
+        source.notes.append(f"The timestamps in {label!r} give a rate of {estimate:g} Hz.")
+    elif abs(estimate / source.sfreq - 1) > 0.03:
+        source.warnings.append(
+            f"The header's rate of {source.sfreq:g} Hz was used, but the timestamps in {label!r} "
+            f"give {estimate:.4g} Hz. Samples may have been lost."
+        )
+
+
+def _add_breaks(source: Source, rows: Any, reason: str) -> None:
+    if rows is not None:
+        source.cuts += [Cut(int(row), int(row), reason) for row in rows]
+
+
+def _rises(values: RealArray) -> bool:
+    with np.errstate(invalid="ignore"):
+        return len(values) > 2 and values[-1] != values[0] and np.mean(np.diff(values) >= 0) > 0.9
+
+
+def _is_clock(values: RealArray) -> bool:
+    """Recognise times under any name: even steps, or Unix dates that move on."""
+    if len(values) < 10 or not _rises(values[:1000]):
+        return False
+    found = clock.read_clock(values)
+    if found is None:
+        return False
+    if clock.unix_unit(values):
+        return True
+    # Rounding leaves a clock within a step of a straight line; a drifting signal wanders off.
+    run = values[: found.breaks[0] if len(found.breaks) else None]
+    line = np.linspace(run[0], run[-1], len(run))
+    return found.is_regular and len(run) > 9 and bool(np.abs(run - line).max() < 0.6 * found.step)
+
+
+def _parse_dates(cells: Any) -> RealArray | None:
+    """Return seconds for dates or times of day, or None for other text."""
+    import pandas as pd
+
+    column = pd.Series(cells)
+    if column.dtype.kind not in "mM":
+        column = column.astype(str).str.replace(r"(?<=:\d\d)[,:](?=\d{3})", ".", regex=True)
+        first = str(column.iloc[0])
+        if re.fullmatch(r"(?:\d+ days? )?\d+:\d\d:\d\d(?:\.\d+)?", first):
+            seconds = pd.to_timedelta(column, errors="coerce").dt.total_seconds().to_numpy()
+            midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -86000)
+            return np.asarray(seconds + 86400 * midnights)
+        if not re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d", first):
+            return None
+        style = "ISO8601" if re.match(r"\d{4}-", first) else None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # day or month first: only the differences count
+            column = pd.to_datetime(column, errors="coerce", format=style, utc=True)
+    if column.count() < len(column) / 2:
+        return None
+    return np.asarray((column - column.min()).dt.total_seconds().to_numpy())
+
+
+def _openbci_names(table: Table, remarks: str) -> list[str]:
+    """Name the columns of an older OpenBCI file as the newer ones do."""
+    width = len(table.columns)
+    stated = re.search(r"number of channels\s*=\s*(\d+)", remarks, re.I)
+    count = int(stated[1]) if stated else 16 if width > 16 else 8 if width > 9 else 4
+    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(count))]
+    for position in range(len(names), width):
+        values = table.numbers(position)
+        is_time = values is None or clock.unix_unit(values)
+        names.append(f"Timestamp {position}" if is_time else f"Aux {position - count - 1}")
+    return names[:width]
+
+
+def _from_rows(table: Table) -> Source:
+    columns = [table.numbers(i) for i in range(len(table.columns))]
+    if any(column is None for column in columns[1:]):
+        raise InputError(
+            f"{table.source}: with a row for each channel, only the first column may hold text. "
+            "Remove the other text, or the transpose option."
+        )
+    source = from_array(np.array([c for c in columns if c is not None]).T, table.source)
+    if columns[0] is None:
+        source.channels, source.is_labelled = table.text(0), True
+    source.notes += table.notes
+    return source
+
+
+def _is_cut_short(table: Table) -> bool:
+    """Tell whether the last cell is missing, or shorter than all the cells just above it."""
+    *above, last = table.text(len(table.columns) - 1)[-200:]
+    return bool(above) and len(last) < min(map(len, above))

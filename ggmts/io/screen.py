@@ -1,0 +1,96 @@
+"""Finding samples that carry no signal: missing values and constant stretches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ggmts.core.arrays import BoolArray, IndexArray, RealArray
+from ggmts.io.source import Pieces
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Lengths in samples. Coarsely quantised signals repeat a value for a while by chance."""
+
+    flat: int
+    """One channel that is constant for this long has dropped out or saturated."""
+    padding: int
+    """All channels constant for this long is padding."""
+    margin: int
+    """Left out on each side of a constant stretch, where filters ring."""
+
+    @classmethod
+    def at(cls, sfreq: float | None) -> "Limits":
+        if sfreq is None:
+            return cls(flat=128, padding=16, margin=0)
+        return cls(max(64, round(sfreq / 2)), max(16, round(sfreq / 20)), round(sfreq / 10))
+
+
+def looks_clean(pieces: Pieces, limits: Limits) -> bool:
+    """Rule out missing values and constant stretches in about one pass. False means look closer."""
+    for block in pieces if isinstance(pieces, list) else [pieces]:
+        n_times = block.shape[-1]
+        if n_times < 4 or not np.isfinite(_row_sums(block)).all():
+            return False
+        if _repeats(block, min(limits.flat, n_times)).any():
+            return False
+        if _repeats(block[..., :2, :], min(limits.padding, n_times)).all(axis=-2).any():
+            return False
+        if (block[..., -1] == block[..., -3]).all(axis=-1).any():
+            return False
+    return True
+
+
+def runs(mask: BoolArray) -> IndexArray:
+    """Return the (start, stop) of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def missing_runs(piece: RealArray) -> dict[int, IndexArray]:
+    """Return the runs of NaN or infinity of each channel that has any."""
+    suspects = np.flatnonzero(~np.isfinite(_row_sums(piece)))
+    return {int(row): runs(~np.isfinite(piece[row])) for row in suspects}
+
+
+def flat_runs(piece: RealArray, limits: Limits) -> dict[int, IndexArray]:
+    """Return the long constant runs of each channel that has any."""
+    length = min(limits.flat, piece.shape[1])
+    if length < 8:
+        return {}
+    found = {}
+    for row in np.flatnonzero(_repeats(piece, length).any(axis=1)):
+        spans = runs(piece[row, 1:] == piece[row, :-1]) + np.array([0, 1])
+        spans = spans[spans[:, 1] - spans[:, 0] >= length]
+        if len(spans):
+            found[int(row)] = spans
+    return found
+
+
+def padding_runs(piece: RealArray, limits: Limits) -> IndexArray:
+    """Return the runs in which every channel is constant. At the end, three samples are enough."""
+    n_times = piece.shape[1]
+    still = np.ones(max(0, n_times - 1), dtype=bool)
+    for row in piece:
+        at = np.flatnonzero(still) if np.count_nonzero(still) < n_times // 8 else None
+        if at is None:
+            still &= row[1:] == row[:-1]
+        else:
+            still[at] = row[at + 1] == row[at]
+    spans = runs(still) + np.array([0, 1])
+    lengths = spans[:, 1] - spans[:, 0]
+    at_end = (
+        (spans[:, 1] == n_times) & (lengths >= 3) & (still.mean() < 0.5 if len(still) else False)
+    )
+    return spans[(lengths >= limits.padding) | at_end]
+
+
+def _row_sums(block: RealArray) -> RealArray:
+    with np.errstate(all="ignore"):
+        return block @ np.ones(block.shape[-1])
+
+
+def _repeats(block: RealArray, length: int) -> BoolArray:
+    """Mark three equal values on a grid so fine that a constant run of `length` holds three."""
+    grid = block[..., :: max(1, length // 3)]
+    same = grid[..., 1:] == grid[..., :-1]
+    return np.asarray(same[..., 1:] & same[..., :-1])

@@ -1,0 +1,205 @@
+"""Choosing and naming the channels to analyse."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from statistics import median
+
+from ggmts.errors import InputError
+from ggmts.io.failures import listing
+from ggmts.io.kinds import BRAIN_TYPES, is_scalp, non_brain
+from ggmts.io.names import channel_key, channel_keys, electrodes, is_numbered, tidy_name
+from ggmts.io.source import Source
+
+Channels = str | Iterable[str | int]
+_SLOW_HZ = 100.0  # below this, a minority of channels would take most of the EEG band from all
+
+
+@dataclass
+class Selection:
+    """The fate of each channel of a source, by position."""
+
+    names: list[str]
+    wanted: list[int]
+    reference: list[int] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    absent: list[str] = field(default_factory=list)
+    """Picked, but not in the recording."""
+
+
+def select(
+    source: Source,
+    names: Sequence[str] | None,
+    picks: Channels | None,
+    drop: Channels | None,
+    rename: Mapping[str, str] | None,
+    reference: Channels | None,
+) -> Selection:
+    """Apply the channel options. Each may use the file's spelling, or the new name."""
+    original = source.channels if names is None else _given_names(names, source)
+    labelled = source.is_labelled and names is None
+    shown = [tidy_name(name) for name in original] if labelled else list(original)
+    finder = _Finder(source, original, shown)
+    typed = set() if labelled else set(range(len(shown)))
+    if rename is not None:
+        typed |= _rename(finder, rename)
+
+    reasons: dict[int, str] = {}
+    if names is not None or shown[:1] != ["0"] or source.auxiliary:
+        by_name = non_brain(shown, is_brain=source.is_brain, is_labelled=labelled)
+        reasons = _slow(source) | by_name | source.auxiliary
+    absent: list[str] = []
+    if picks is not None:
+        picked = set()
+        for item in _items(picks, "picks"):
+            if named := finder.find(item):
+                picked.update(named)
+            elif of_type := finder.of_type(item):
+                picked.update(i for i in of_type if i not in reasons or i in source.auxiliary)
+            else:
+                absent.append(str(item))
+        if absent and len(picked) < 2:
+            raise finder.not_found("picks", absent)
+        if absent:
+            source.warnings.append(f"Picked, but not in the recording: {listing(absent)}.")
+        reasons = {i: reasons.get(i, "not picked") for i in range(len(shown)) if i not in picked}
+    for item in _items(drop, "drop"):
+        found = finder.find(item) or finder.of_type(item)
+        reasons.update(dict.fromkeys(found, "dropped on request"))
+        if not found and item not in source.ignored:
+            source.warnings.append(f"{item!r} was to be dropped, but no channel has that name.")
+
+    selection = Selection(shown, [i for i in range(len(shown)) if i not in reasons])
+    selection.absent = list(dict.fromkeys(absent))
+    if names is not None or labelled or rename is not None or shown[:1] != ["0"]:
+        _check_collisions(source, original, selection, typed)
+    kept = {shown[i] for i in selection.wanted}
+    selection.left_out = source.ignored | {
+        original[i] if shown[i] in kept else shown[i]: reasons[i] for i in sorted(reasons)
+    }
+    if not (isinstance(reference, str) and reference.lower() == "average"):
+        for item in _items(reference, "reference"):
+            if len(found := finder.find(item)) != 1:
+                raise finder.not_found("reference", [str(item)])
+            selection.reference += [i for i in found if i not in selection.reference]
+    if labelled and picks is None:
+        _warn_of_strangers(source, [shown[i] for i in selection.wanted if i not in typed])
+    return selection
+
+
+@dataclass
+class _Finder:
+    source: Source
+    original: list[str]
+    shown: list[str]
+
+    def find(self, item: str | int) -> list[int]:
+        """Return the channels of that name, or failing that of another spelling, or position."""
+        name = str(item)
+        for names in (self.shown, self.original):
+            if name in names:
+                return [i for i, other in enumerate(names) if other == name]
+        if isinstance(item, Integral):
+            return [int(item)] if 0 <= int(item) < len(self.shown) else []
+        if self.of_type(item):
+            return []
+        # On a numbered electrode T3 is no other name for T7.
+        key = (lambda n: tidy_name(n).casefold()) if is_numbered(self.shown) else channel_key
+        pairs = enumerate(zip(self.shown, self.original, strict=True))
+        return [i for i, pair in pairs if key(name) in map(key, pair)]
+
+    def of_type(self, item: str | int) -> list[int]:
+        kinds = {"meg": ("mag", "grad"), "ieeg": ("ecog", "seeg", "dbs")}.get(str(item), (item,))
+        types = self.source.types or ["eeg"] * len(self.shown)
+        return [i for i, kind in enumerate(types) if kind in kinds]
+
+    def not_found(self, option: str, items: list[str]) -> InputError:
+        return InputError(
+            f"{self.source.name}: {option} has {listing([repr(i) for i in items])}, which names no "
+            f"single channel. Choose from: {listing(self.shown, 40)}."
+        )
+
+
+def _items(value: Channels | None, option: str) -> list[str | int]:
+    if value is None:
+        return []
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if any(isinstance(i, bool) or not isinstance(i, str | Integral) for i in items) or (
+        not items and option != "drop"
+    ):
+        raise InputError(f"{option}={value!r} does not name channels. Give a list of their names.")
+    return items  # type: ignore[return-value]
+
+
+def _given_names(names: Sequence[str], source: Source) -> list[str]:
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise InputError(f"names={names!r} is not a list. Give one name for each channel.")
+    given = [str(name) for name in names]
+    if len(given) != len(source.channels):
+        hint = " or transpose the data" if len(given) == source.lengths[0] else ""
+        raise InputError(
+            f"{source.name}: there are {len(given)} names for {len(source.channels)} channels. "
+            f"Give one name for each channel{hint}."
+        )
+    return given
+
+
+def _rename(finder: _Finder, rename: Mapping[str, str]) -> set[int]:
+    if not isinstance(rename, Mapping):
+        raise InputError(f"rename={rename!r} is not a mapping. Give {{old name: new name}}.")
+    found = {str(old): finder.find(str(old)) for old in rename}
+    # The file's own spelling is the most specific: it can tell `Fp1` from `EEG Fp1-Ref`.
+    found |= {old: [finder.original.index(old)] for old in found if old in finder.original}
+    for old, new in rename.items():
+        for position in found[str(old)]:
+            finder.shown[position] = str(new)
+    if unused := [old for old, positions in found.items() if not positions]:
+        finder.source.warnings.append(
+            f"To be renamed, but not in the recording: {listing(unused)}."
+        )
+    return {position for positions in found.values() for position in positions}
+
+
+def _slow(source: Source) -> dict[int, str]:
+    if source.rates is None:
+        return {}
+    named = non_brain(source.channels, is_brain=True, is_labelled=True)
+    usual = median([r for i, r in enumerate(source.rates) if i not in named] or source.rates)
+    return {
+        i: f"sampled at {rate:g} Hz, where most channels have {usual:g} Hz"
+        for i, rate in enumerate(source.rates)
+        if rate < min(usual, _SLOW_HZ)
+    }
+
+
+def _check_collisions(
+    source: Source, original: list[str], selection: Selection, typed: set[int]
+) -> None:
+    names = [selection.names[i] for i in selection.wanted]
+    if not all(name.strip() for name in names):
+        raise InputError(f"{source.name}: a channel has an empty name. Name it with names=.")
+    counts = Counter(names)
+    if len(counts) < len(names):
+        clash = [i for i in selection.wanted if counts[selection.names[i]] > 1]
+    elif typed.issuperset(selection.wanted):
+        return
+    else:
+        keys = zip(selection.wanted, channel_keys(names), strict=True)
+        clash = [i for i, key in keys if key[0] == "=" and electrodes(selection.names[i])]
+    if clash:
+        raise InputError(
+            f"{source.name}: the channels {listing([repr(original[i]) for i in clash])} have the "
+            "same name, or name the same electrode, so they cannot be told apart. Use drop to "
+            "leave one out, or rename or names to give it another name."
+        )
+
+
+def _warn_of_strangers(source: Source, names: list[str]) -> None:
+    strangers = [name for name in names if not electrodes(name)]
+    only_eeg = BRAIN_TYPES.intersection(source.types or ["eeg"]) == {"eeg"}
+    if only_eeg and 0 < len(strangers) <= len(names) / 2 and is_scalp(names):
+        source.warnings.append(
+            f"Analysed, though not 10-05 electrodes like the rest: {listing(strangers)}. "
+            "Use drop if they are not brain signals."
+        )

@@ -1,0 +1,80 @@
+"""What a reader knows of a recording before any sample is loaded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ggmts.core.arrays import RealArray
+from ggmts.errors import InputError
+from ggmts.io.names import Position
+
+MAX_CHANNELS = 1024
+MAX_VALUES = 2_000_000_000
+"""Channels times samples: 16 GB as float64."""
+
+Pieces = list[RealArray] | RealArray
+"""Stretches of (channels, times): a list, or one array of three dimensions."""
+
+
+class Cut(NamedTuple):
+    """Samples to leave out. With `start == stop`, a break: nothing is lost, or joined across."""
+
+    start: int
+    stop: int
+    reason: str
+    piece: int = 0
+    channel: str | None = None
+    """The one channel concerned, or None for all."""
+
+
+@dataclass
+class Source:
+    """A recording that has been opened. Channels are referred to by position."""
+
+    name: str
+    channels: list[str]
+    lengths: list[int]
+    """Samples in each epoch or segment. A continuous recording has one entry."""
+    load: Callable[[list[int], int, int], Pieces]
+    """Return the given channels as float64, each piece cut to [start:stop]."""
+    sfreq: float | None = None
+    sfreq_tolerance: float = 1e-4
+    """How far a given rate may differ from `sfreq`, as a ratio."""
+    first_time: float = 0.0
+    """The time of an epoch's first sample."""
+    epoched: bool = False
+    may_overlap: bool = False
+    """The epochs have yet to be searched for shared samples."""
+    is_fresh: bool = False
+    """What `load` returns belongs to nobody else."""
+    is_labelled: bool = False
+    """The names come from a file or from MNE, and not from the caller."""
+    is_brain: bool = False
+    types: list[str] | None = None
+    auxiliary: dict[int, str] = field(default_factory=dict)
+    """Channels that are analysed only if picked, with the reason."""
+    bad: dict[int, str] = field(default_factory=dict)
+    ignored: dict[str, str] = field(default_factory=dict)
+    """Columns that are not channels at all."""
+    rates: list[float] | None = None
+    """Each channel's own rate, where they differ."""
+    narrow: "Callable[[list[int]], Source] | None" = None
+    """Open the file again with only these channels, at the fastest of their own rates."""
+    cuts: list[Cut] = field(default_factory=list)
+    positions: dict[int, Position] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_size(source: str, n_channels: int, n_times: int) -> None:
+    """Refuse a recording that is beyond the stated limits."""
+    if n_channels > MAX_CHANNELS:
+        raise InputError(
+            f"{source}: {n_channels:,} channels are more than the limit of {MAX_CHANNELS:,}. "
+            "Choose fewer with picks or drop; if these are time points, transpose the data."
+        )
+    if n_channels * n_times > MAX_VALUES:
+        raise InputError(
+            f"{source}: {n_channels:,} channels of {n_times:,} samples are more than the limit of "
+            f"{MAX_VALUES:,} values. Crop with tmin and tmax, pick fewer channels or downsample."
+        )
