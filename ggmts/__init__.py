@@ -11,8 +11,14 @@ from ggmts.errors import AnalysisWarning, InputError
 
 if TYPE_CHECKING:
     from ggmts import simulate
+    from ggmts.cohort.packaged import snakefile
     from ggmts.graph.model import Graph
     from ggmts.graph.store import load
+    from ggmts.group.api import compare_groups
+    from ggmts.static.api import static_graph
+    from ggmts.static.nested import nested_test
+    from ggmts.timeseries.api import band_graphs, timeseries_graph
+    from ggmts.timeseries.spectra import Spectra, spectral_matrices
 
 _HOMES = {
     "Graph": "graph.model",
@@ -21,12 +27,27 @@ _HOMES = {
     "band_graphs": "timeseries.api",
     "Spectra": "timeseries.spectra",
     "spectral_matrices": "timeseries.spectra",
+    "snakefile": "cohort.packaged",
     "static_graph": "static.api",
     "nested_test": "static.nested",
     "compare_groups": "group.api",
 }
 
-__all__ = ["AnalysisWarning", "Graph", "InputError", "load", "simulate"]
+__all__ = [
+    "AnalysisWarning",
+    "Graph",
+    "InputError",
+    "Spectra",
+    "band_graphs",
+    "compare_groups",
+    "load",
+    "nested_test",
+    "simulate",
+    "snakefile",
+    "spectral_matrices",
+    "static_graph",
+    "timeseries_graph",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,11 +2,12 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from ggmts.errors import InputError
 from ggmts.graph.model import Graph
-from ggmts.io.output import atomic, to_tsv
+from ggmts.io.output import PathLike, atomic, to_tsv
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -15,20 +16,35 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="also draw the graph (.png, .svg, .pdf)")
 
 
-def deliver(graph: Graph, args: argparse.Namespace) -> None:
-    """Print notes on stderr and the edge table on stdout, and write the files asked for."""
-    for target in (args.save, args.plot):
-        if target and Path(target).exists() and Path(target).samefile(args.file):
+def check_targets(args: argparse.Namespace, *others: str | None) -> None:
+    """Refuse to write over the input, or a picture of unknown type."""
+    for target in (args.save, args.plot, *others):
+        if target and Path(target).resolve() == Path(args.file).resolve():
             raise InputError(f"{target} is the input file. Choose another name for the output.")
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot {args.plot}: the name must end in .png, .svg or .pdf.")
-    for note in graph.info.get("notes", []):
-        print(f"note: {note}", file=sys.stderr)
-    for warning in graph.info.get("warnings", []):
-        print(f"warning: {warning}", file=sys.stderr)
-    if args.save:
-        graph.save(args.save)
-    if args.plot:
-        with atomic(args.plot) as temporary:
+
+
+def report(graphs: Iterable[Graph]) -> None:
+    """Print the graphs' notes and warnings on stderr, each once."""
+    infos = [graph.info for graph in graphs]
+    for kind in ("note", "warning"):
+        for text in dict.fromkeys(text for info in infos for text in info.get(f"{kind}s", [])):
+            print(f"{kind}: {text}", file=sys.stderr)
+
+
+def write_files(graph: Graph, save: PathLike | None, plot: PathLike | None) -> None:
+    """Save and draw the graph, where asked to."""
+    if save:
+        graph.save(save)
+    if plot:
+        with atomic(plot) as temporary:
             graph.plot().savefig(temporary, dpi=150)
+
+
+def deliver(graph: Graph, args: argparse.Namespace) -> None:
+    """Print notes on stderr and the edge table on stdout, and write the files asked for."""
+    check_targets(args)
+    report([graph])
+    write_files(graph, args.save, args.plot)
     sys.stdout.write(to_tsv(graph.edges))

@@ -29,9 +29,14 @@ class Recording:
     positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
     """Sensor positions in head coordinates, where the file has them."""
     is_brain: bool = False
-    """The input declares itself EEG, MEG or iEEG."""
+    """The input declares itself EEG, MEG or iEEG, or is a file with 10-20 channel names."""
     max_frequency: float | None = None
     """The Nyquist frequency of the slowest channel, where the reader upsampled some."""
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        """Samples in each segment."""
+        return tuple(segment.shape[1] for segment in self.segments)
 
     @property
     def n_times(self) -> int:

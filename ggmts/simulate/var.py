@@ -67,7 +67,11 @@ def model_b(*, x: float = 0.0) -> VarModel:
 
 
 def model_c() -> VarModel:
-    """Model C: model B with correlated noise in series 1 and 2. Only (2, 3) is missing."""
+    """Model C: model B with correlated noise in series 1 and 2. No edge is missing.
+
+    The paper calls (2, 3) missing. But series 3 drives series 1, whose noise is now tied to that
+    of series 2, so that entry of the inverse spectral matrix is not zero.
+    """
     precision = np.eye(5)
     precision[0, 1] = precision[1, 0] = 0.5
     return VarModel(model_b().coefficients, precision)

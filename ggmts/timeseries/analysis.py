@@ -36,11 +36,18 @@ class _BandResult:
 
 
 def analyse(
-    prepared: Prepared, bands: Mapping[str, Band], settings: Settings, family: str = "band"
+    prepared: Prepared,
+    bands: Mapping[str, Band],
+    settings: Settings,
+    family: str = "band",
+    bandwidths: Mapping[str, float] | None = None,
 ) -> dict[str, Graph]:
-    """Test every edge in every band, and correct within each band or over all of them."""
+    """Test every edge in every band, and correct within each band or over all of them.
+
+    A cohort's plan gives each band its own smoothing, in `bandwidths`.
+    """
     nodes = prepared.partition
-    _check_search(prepared, settings, family)
+    _check_search(prepared, settings)
     n_kept = len(nodes.members)
     usable = spread(np.ones(n_kept * (n_kept - 1) // 2, bool), nodes.kept, len(nodes.names), False)
     present, absent = (known[usable] for known in known_pairs(settings, nodes.names))
@@ -48,7 +55,8 @@ def analyse(
 
     results = {}
     for name, band in bands.items():
-        layout, coefficients = prepared.band(band, settings)
+        own = settings.smoothed_over(bandwidths[name]) if bandwidths else settings
+        layout, coefficients = prepared.band(band, own)
         columns = single_edge_tests(prepared, layout.smoothing, coefficients, settings)
         result = results[name] = _BandResult(layout, columns, {})
         if settings.search != "single":
@@ -83,14 +91,9 @@ def analyse(
     return graphs
 
 
-def _check_search(prepared: Prepared, settings: Settings, family: str) -> None:
+def _check_search(prepared: Prepared, settings: Settings) -> None:
     if settings.search == "single":
         return
-    if family == "all":
-        raise InputError(
-            f'search="{settings.search}" decides each band by itself, so the family cannot span '
-            'bands. Use family="band" or search="single".'
-        )
     if (count := len(prepared.partition.members)) > (most := MOST_NODES[settings.search]):
         raise InputError(
             f'{prepared.scope.source}: search="{settings.search}" refits every candidate graph '

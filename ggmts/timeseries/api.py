@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ggmts.core.parallel import count_jobs, single_threaded_blas
-from ggmts.errors import InputError, check_choice, emit
+from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph
 from ggmts.io.output import plain
 from ggmts.io.read import read_recording
 from ggmts.timeseries.analysis import analyse
 from ggmts.timeseries.prepare import prepare
 from ggmts.timeseries.settings import (
-    FAMILIES,
     Band,
     Pairs,
     Regions,
     check_band,
+    check_family,
     split_options,
 )
 
@@ -120,7 +120,6 @@ def band_graphs(
     With `family="band"` each band is corrected by itself; with `"all"` the error rate holds
     over all bands together. The other options are those of `timeseries_graph`.
     """
-    check_choice("family", family, FAMILIES)
     if not isinstance(bands, Mapping) or not bands:
         raise InputError('bands must name at least one band, like {"alpha": (8, 13)}.')
     graphs = _graphs(data, bands, family, n_jobs, options)
@@ -134,6 +133,7 @@ def _graphs(
     data: Any, bands: Mapping[str, Any], family: str, n_jobs: int, options: Mapping[str, Any]
 ) -> dict[str, Graph]:
     settings, reading = split_options(options)
+    check_family(family, settings)
     checked: dict[str, Band] = {name: check_band(band) for name, band in bands.items()}
     n_jobs = count_jobs(n_jobs)
     with single_threaded_blas():

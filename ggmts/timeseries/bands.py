@@ -60,7 +60,9 @@ def lay_out(scope: Scope, band: Band, settings: Settings) -> Layout:
     """Settle the frequencies and the smoothing of one band, or say why it cannot be tested."""
     notes: list[str] = []
     warnings: list[str] = []
-    half_width = settings.bandwidth / scope.unit if settings.bandwidth else settings.half_width
+    half_width = settings.half_width
+    if settings.bandwidth:
+        half_width = round(settings.bandwidth / scope.unit, 9)
     given = None if isinstance(half_width, str) else float(half_width)
     if given is None:
         _check_length(scope)

@@ -100,7 +100,7 @@ def prepare(
         recording = keep_channels(recording, regions)
     partition(recording, regions, recording.unusable)
 
-    framing = framing_of(tuple(segment.shape[1] for segment in recording.segments), settings)
+    framing = framing_of(recording.lengths, settings)
     alone = planned_holes is None
     holes = alone and any(band != "full" for band in bands)
     found = survey(recording, framing, holes=holes, ranks=alone, n_jobs=n_jobs)

@@ -1,7 +1,7 @@
 """The options of a time-series analysis, checked once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -68,6 +68,10 @@ class Settings:
                 'with coupling="lagged". Use search="single".'
             )
 
+    def smoothed_over(self, bandwidth: float) -> "Settings":
+        """Return the same settings with another half-width, in Hz."""
+        return replace(self, half_width="auto", bandwidth=bandwidth)
+
     @property
     def lagged(self) -> bool:
         return self.coupling == "lagged"
@@ -77,6 +81,16 @@ def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]
     """Separate the options of the analysis from those of `read_recording`."""
     reading = {name: options.get(name) for name in ("sfreq", "names", *READING)}
     return Settings(**{k: v for k, v in options.items() if k not in reading}), reading
+
+
+def check_family(family: str, settings: Settings) -> None:
+    """Refuse an unknown family, or one that the search cannot correct over."""
+    check_choice("family", family, FAMILIES)
+    if family == "all" and settings.search != "single":
+        raise InputError(
+            f'search="{settings.search}" decides each band by itself, so the family cannot span '
+            'bands. Use family="band" or search="single".'
+        )
 
 
 def check_band(band: Any) -> Band:

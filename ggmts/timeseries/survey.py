@@ -1,5 +1,6 @@
 """One pass over a recording: its Fourier coefficients, usable frequencies and rank."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,10 +31,15 @@ class Survey:
     """None where the channels are clearly independent, or too many for the samples to tell."""
 
 
+def shortest_segment(lengths: Sequence[int], sfreq: float | None) -> float:
+    """Return the fewest samples worth keeping: a second, or half of the longest segment."""
+    return max(fourier.MIN_SEGMENT, min(sfreq or 64, max(lengths, default=0) / 2))
+
+
 def without_scraps(recording: Recording) -> Recording:
     """Leave out segments too short to have a spectrum, and say so."""
-    lengths = [segment.shape[1] for segment in recording.segments]
-    shortest = max(fourier.MIN_SEGMENT, min(recording.sfreq or 64, max(lengths, default=0) / 2))
+    lengths = recording.lengths
+    shortest = shortest_segment(lengths, recording.sfreq)
     scraps = [length for length in lengths if length < shortest]
     if len(scraps) == len(lengths):
         raise InputError(

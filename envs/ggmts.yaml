@@ -1,0 +1,26 @@
+# ggmts itself is on no channel. Jobs import it from the environment that runs Snakemake, whose
+# Python version must match this one; see docs/cluster.md.
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python =3.11
+  - defusedxml >=0.7
+  - edfio >=0.4
+  - h5py >=3.10
+  - jinja2 >=3.1
+  - jsonschema >=4.20
+  - matplotlib-base >=3.8
+  - mne-base >=1.10
+  - mne-bids >=0.17
+  - networkx >=3.2
+  - numpy >=2.0
+  - openpyxl >=3.1
+  - pandas >=2.2
+  - pymatreader >=1.0
+  - pyyaml >=6.0
+  - scipy >=1.14
+  - statsmodels >=0.14
+  - threadpoolctl >=3.5
+  - tqdm >=4.66

@@ -1,0 +1,25 @@
+"""`ggmts demo`: simulate a cohort, then run the workflow on it."""
+
+import argparse
+from pathlib import Path
+
+from ggmts.cli.run import add_workflow_flags, config_from
+from ggmts.cohort.launch import launch
+from ggmts.simulate.cohort import PLANTED, write_demo_cohort
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the flags."""
+    parser.add_argument("--out", metavar="DIR", default="results/demo", help="default: %(default)s")
+    add_workflow_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Simulate and analyse."""
+    config = config_from(args)
+    sheet = write_demo_cohort(Path(args.out) / "simulated")
+    print(
+        f"Simulated a cohort in {sheet.parent}. Only the patients have the edge {'–'.join(PLANTED)}.",
+        flush=True,
+    )
+    return launch({**config, "samples": str(sheet), "out": args.out}, args.cores, args.snakemake)

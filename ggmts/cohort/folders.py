@@ -1,0 +1,44 @@
+"""The output folder: what lives where, and what must never be overwritten."""
+
+import hashlib
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+WORK = ".work"
+"""Intermediate files, named after what they were computed from. Safe to delete."""
+
+_OUTPUTS = ("recordings.tsv", "cohort.json", "report.html", "graphs", "group", "exports", "figures")
+_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+
+
+def file_stem(name: str) -> str:
+    """Return a file name for an id: itself if it is plain, else percent-encoded."""
+    stem = quote(name, safe="", errors="replace")
+    if stem[0] in ".-" or _DEVICE.fullmatch(stem.split(".")[0]):
+        stem = f"%{ord(stem[0]):02X}{stem[1:]}"
+    if len(stem) > 150:
+        stem = f"{stem[:120]}~{hashlib.sha256(stem.encode()).hexdigest()[:16]}"
+    return stem
+
+
+def check_output_folder(out: Path, inputs: Sequence[str]) -> list[str]:
+    """Return a sentence for each reason why writing into `out` could destroy something."""
+    if out.exists() and not out.is_dir():
+        return [f"{out}: the output folder is a file. Choose another."]
+    problems = []
+    roots = tuple(f"{out.resolve() / name}{os.sep}" for name in (*_OUTPUTS, WORK))
+    if inside := [path for path in inputs if f"{Path(path).resolve()}{os.sep}".startswith(roots)]:
+        problems.append(
+            f"{inside[0]}: this input lies where the results are written. Choose another output "
+            "folder."
+        )
+    ours = (out / WORK).is_dir() or (out / "cohort.json").is_file()
+    if not ours and not inside and (taken := [n for n in _OUTPUTS if (out / n).exists()]):
+        problems.append(
+            f"{out}: it already has {', '.join(taken)}, which ggmts did not write and would "
+            "replace. Choose another output folder."
+        )
+    return problems

@@ -1,0 +1,146 @@
+"""The plan's choice of frequencies and smoothing, in Hz, so that sampling rates do not matter."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from statistics import median_high
+from typing import Any
+
+import numpy as np
+
+from ggmts.cohort.members import Draft, Member
+from ggmts.errors import InputError
+from ggmts.spectra.usable import Hole, subtract
+from ggmts.timeseries.bands import Scope, lay_out
+from ggmts.timeseries.settings import Band, Settings, check_band
+from ggmts.timeseries.survey import framing_of
+
+_LEAST_BAND_SHARE = 0.75  # of the part of a band that the typical recording can use
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that the layout of a band needs to know about a recording."""
+
+    lengths: tuple[int, ...]
+    sfreq: float | None
+    n_channels: int
+    is_brain: bool
+
+    def scope(self, source: str, holes: list[Hole], settings: Settings) -> Scope:
+        framing = framing_of(self.lengths, settings)
+        scope = Scope(source, framing, self.sfreq, self.n_channels, [], self.is_brain)
+        return replace(scope, holes=[hole.scaled(1 / scope.unit) for hole in holes])
+
+
+def own_holes(member: Member) -> list[Hole]:
+    """Return the frequencies that a recording cannot use, in Hz."""
+    nyquist = Hole((member.found["sfreq"] or 1) / 2, np.inf, "above the Nyquist frequency")
+    return [*(Hole(**hole) for hole in member.found["holes"]), nyquist]
+
+
+def exclude_narrow(draft: Draft) -> None:
+    """Exclude recordings that can use much less of a named band than the others can."""
+    for name, band in draft.config["bands"].items():
+        if not isinstance(band, list):
+            continue
+        whole = ((band[0], band[1]),)
+        widths = {m: sum(b - a for a, b in subtract(whole, own_holes(m))) for m in draft.active}
+        usual = median_high(widths.values())
+        for member, width in widths.items():
+            if width < _LEAST_BAND_SHARE * usual:
+                lost = [h for h in own_holes(member) if h.low < band[1] and h.high > band[0]]
+                shown = ", ".join(
+                    f"{max(h.low, band[0]):.4g}–{min(h.high, band[1]):.4g} Hz ({h.reason})"
+                    for h in lost
+                )
+                member.reason = (
+                    f"It has no signal in {shown}, which the others need for the band {name}. "
+                    "Narrow the band to keep it."
+                )
+
+
+def common_holes(draft: Draft) -> list[Hole]:
+    """Return the frequencies that any recording cannot use."""
+    merged: list[Hole] = []
+    for hole in sorted((h for m in draft.active for h in own_holes(m)), key=lambda h: h.low):
+        if merged and hole.low <= merged[-1].high:
+            wider = hole if hole.high > merged[-1].high else merged[-1]
+            merged[-1] = Hole(merged[-1].low, wider.high, wider.reason)
+        else:
+            merged.append(hole)
+    return merged
+
+
+def settle_bands(
+    draft: Draft, shapes: dict[Member, Shape], holes: list[Hole], settings: Settings
+) -> dict[str, dict[str, Any]]:
+    """Return each testable band's request and smoothing. Others are dropped, with a warning."""
+    rates = {shape.sfreq or 1 for shape in shapes.values()}
+    bands, failures = {}, []
+    for name, given in draft.config["bands"].items():
+        try:
+            band = _within_nyquist(check_band(given), name, rates, shapes, draft)
+            bands[name] = _settle_band(draft, name, band, shapes, holes, settings)
+        except InputError as error:
+            failures.append(f"The band {name} cannot be tested. {error}")
+    if not bands:
+        raise InputError(" ".join(failures))
+    draft.warnings += failures
+    return bands
+
+
+def _within_nyquist(
+    band: Band, name: str, rates: set[float], shapes: dict[Member, Shape], draft: Draft
+) -> Band:
+    top = min(rates) / 2
+    if band == "full" and len(rates) > 1:
+        draft.warnings.append(
+            f"The sampling rates differ, so the band {name} is not the full circle but the "
+            f"usable frequencies below {top:g} Hz."
+        )
+        return None
+    if isinstance(band, tuple) and band[1] > top:
+        if not all(shape.sfreq for shape in shapes.values()):
+            raise InputError(
+                "The files state no sampling rate. Add a column sfreq to the sheet; or, if they "
+                "are tables of independent samples, set method: deviance in the config."
+            )
+        if band[0] >= top:
+            raise InputError(f"It lies above the lowest Nyquist frequency, {top:g} Hz.")
+        draft.warnings.append(f"The band {name} ends at the lowest Nyquist frequency, {top:g} Hz.")
+        return band[0], top
+    return band
+
+
+def _settle_band(
+    draft: Draft,
+    name: str,
+    band: Band,
+    shapes: dict[Member, Shape],
+    holes: list[Hole],
+    settings: Settings,
+) -> dict[str, Any]:
+    """Smooth as widely as the most demanding recording needs, or as a given M means for most."""
+    counts = Counter(shapes[member] for member in draft.active)
+    scopes = [
+        shape.scope("The cohort's data", holes, settings) for shape, _ in counts.most_common()
+    ]
+    layouts, errors = [], []
+    for scope in scopes:
+        try:
+            layouts.append((lay_out(scope, band, settings), scope.unit))
+        except InputError as error:
+            errors.append(error)
+    if not layouts:
+        raise errors[0]
+    widths = [layout.smoothing.half_width * unit for layout, unit in layouts]
+    layout, unit = layouts[0]
+    draft.notes += [f"Band {name}: {text}" for text in layout.notes]
+    draft.warnings += [f"Band {name}: {text}" for text in layout.warnings]
+    intervals = layout.smoothing.intervals or ((0, layout.smoothing.framing.bins / 2),)
+    return {
+        "band": band,
+        "low": round(intervals[0][0] * unit, 9),
+        "high": round(intervals[-1][1] * unit, 9),
+        "bandwidth": max(widths) if isinstance(settings.half_width, str) else widths[0],
+    }

@@ -1,0 +1,16 @@
+rule group:
+    input:
+        manifest=rules.collect.output.manifest,
+    output:
+        connectivity=report(OUT / "group" / "connectivity.tsv", category="Tables"),
+        differences=report(OUT / "group" / "differences.tsv", category="Tables"),
+        summary=OUT / "group" / "summary.json",
+    log:
+        LOGS / "group.log",
+    conda:
+        "../../envs/ggmts.yaml"
+    resources:
+        mem_mb=cohort_memory,
+        runtime=cohort_runtime,
+    script:
+        "../scripts/group.py"

@@ -1,0 +1,14 @@
+rule ingest:
+    output:
+        WORK / "batches" / "ingest-{batch}.json",
+    log:
+        LOGS / "ingest-{batch}.log",
+    conda:
+        "../../envs/ggmts.yaml"
+    resources:
+        mem_mb=batch_memory(ingest_batch),
+        runtime=batch_runtime(ingest_batch),
+    params:
+        batch=ingest_batch,
+    script:
+        "../scripts/ingest.py"

@@ -1,0 +1,16 @@
+checkpoint plan:
+    input:
+        expand(rules.ingest.output, batch=PROJECT.batches),
+    output:
+        WORK / "plan.json",
+    log:
+        LOGS / "plan.log",
+    conda:
+        "../../envs/ggmts.yaml"
+    resources:
+        mem_mb=cohort_memory,
+        runtime=cohort_runtime,
+    params:
+        job=as_is(PROJECT.job),
+    script:
+        "../scripts/plan.py"

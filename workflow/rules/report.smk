@@ -1,0 +1,18 @@
+rule report:
+    input:
+        rules.group.output,
+        manifest=rules.collect.output.manifest,
+    output:
+        page=report(OUT / "report.html", category="Report"),
+        figures=report(
+            directory(OUT / "figures"), patterns=["{name}.svg"], category="Figures"
+        ),
+    log:
+        LOGS / "report.log",
+    conda:
+        "../../envs/ggmts.yaml"
+    resources:
+        mem_mb=cohort_memory,
+        runtime=cohort_runtime,
+    script:
+        "../scripts/report.py"
