@@ -10,7 +10,7 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
 from ggmts.io.failures import listing
-from ggmts.io.source import Pieces, Source
+from ggmts.io.source import MAX_CHANNELS, Pieces, Source
 
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
 _NAME_KEYS = ("ch_names", "names", "channel_names", "channels", "labels", "label")
@@ -25,7 +25,7 @@ def from_array(data: Any, name: str = "data", n_names: int | None = None) -> Sou
     if array.ndim not in (2, 3) or 0 in array.shape:
         raise InputError(f"{name}: its shape is {array.shape}. Give {_SHAPES}.")
     n_channels, n_times = array.shape[-2:]
-    if array.ndim == 2 or n_times <= 64:
+    if array.ndim == 2 or n_times <= 64 or n_channels > MAX_CHANNELS:
         _check_orientation(name, array.shape, n_channels, n_times, n_names)
 
     def load(rows: list[int], start: int, stop: int) -> Pieces:
@@ -34,7 +34,7 @@ def from_array(data: Any, name: str = "data", n_names: int | None = None) -> Sou
 
     return Source(
         name,
-        [str(i) for i in range(n_channels)] if n_channels < 2**16 else _too_many(name, array.shape),
+        [str(i) for i in range(n_channels)],
         [n_times] * (array.shape[0] if array.ndim == 3 else 1),
         load,
         epoched=array.ndim == 3,
@@ -101,6 +101,7 @@ def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any])
     labels = _beside(entries, key, _NAME_KEYS)
     labels = [] if labels is None or labels.dtype.kind not in "OSU" else list(labels.ravel())
     source = from_array(array, name, len(labels) or None)
+    source.is_fresh = True
     if len(arrays) > 1:
         source.notes.append(f"Of the arrays in the file, {key!r} was read.")
     if labels and len(labels) != len(source.channels):
@@ -170,11 +171,8 @@ def _from_segments(segments: list[Any], name: str, n_names: int | None) -> Sourc
 def _check_orientation(
     name: str, shape: tuple[int, ...], n_channels: int, n_times: int, n_names: int | None
 ) -> None:
-    if n_channels > n_times and (len(shape) == 2 or n_names != n_channels):
-        _too_many(name, shape)
-
-
-def _too_many(name: str, shape: tuple[int, ...]) -> list[str]:
+    if n_channels <= n_times or (len(shape) == 3 and n_names == n_channels):
+        return
     how = "Transpose it" if name == "data" else "Set reader_options={'transpose': True}"
     raise InputError(
         f"{name}: the shape {shape} means {shape[-2]:,} channels of {shape[-1]:,} samples, so the "
@@ -185,7 +183,8 @@ def _too_many(name: str, shape: tuple[int, ...]) -> list[str]:
 def _as_array(data: Any, name: str) -> Any:
     if hasattr(data, "columns"):
         raise InputError(f"{name}: a list of tables is not read. Give {_SHAPES}.")
-    if not isinstance(data, np.ma.MaskedArray | _Transposed) and not hasattr(data, "read_direct"):
+    as_is = isinstance(data, np.ma.MaskedArray | np.memmap | _Transposed)
+    if not as_is and not hasattr(data, "read_direct"):  # an HDF5 dataset
         try:
             data = np.asarray(data)
         except ValueError:

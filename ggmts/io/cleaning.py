@@ -166,7 +166,8 @@ def _report(source: Source, timeline: Timeline, remedy: str) -> None:
     source.notes += [f"Left out {loss}." for loss in losses]
     for reason, count in Counter(timeline.breaks.values()).items():
         source.notes.append(f"Split at {count} {'place' if count == 1 else 'places'} for {reason}.")
-    if shared := timeline.lost[overlap.REASON]:
+    shared = timeline.lost[overlap.REASON]
+    if shared > len(timeline.offsets):  # more than the one sample at which epochs meet
         source.warnings.append(
             f"Epochs overlap in time: {length(shared)} were cut so that no sample counts twice."
         )

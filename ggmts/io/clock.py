@@ -46,8 +46,8 @@ def read_clock(times: RealArray) -> Clock | None:
         broken &= _is_lasting(steps, float(steps[~broken].mean()))
     else:
         broken = _jumps(times, steps)
-    step = float(steps[~broken].mean()) if not broken.all() else 0.0
-    if step <= 0:
+    step = _slope(times, broken)
+    if step <= 0 or np.mean(steps < 0) > 0.25:
         return None
     exact = bool(np.ptp(steps[~broken]) < 1e-3 * step)
     return Clock(step, np.flatnonzero(broken) + 1, regular, exact)
@@ -89,6 +89,14 @@ def rate(clock: Clock, unit: float) -> float:
     tolerance = 1e-6 if clock.is_exact else 5e-4 if clock.is_regular else 2e-3
     whole = round(estimate)
     return float(whole) if abs(whole - estimate) <= tolerance * estimate else estimate
+
+
+def _slope(times: RealArray, broken: np.ndarray) -> float:
+    """Fit one step to all the stretches between gaps, each with its own start."""
+    stretch = np.r_[0, np.cumsum(broken)]
+    sizes = np.bincount(stretch)
+    x, y = (v - (np.bincount(stretch, v) / sizes)[stretch] for v in (np.arange(len(times)), times))
+    return float(x @ y / (x @ x)) if x.any() else 0.0
 
 
 def _is_lasting(steps: RealArray, step: float) -> np.ndarray:

@@ -30,7 +30,11 @@ _INDEX = re.compile(
 _EPOCH = re.compile(
     r"(?:epoch|trial|segment|block|run)(?:[\s_.]*(?:index|id|no|num|number))?", re.I
 )
-_MARKER = re.compile(r"(?:label|class|condition|target|marker|event|subject)s?(?:[\W_]?id)?", re.I)
+_MARKER = re.compile(
+    r"(?:label|class|condition|target|marker|event|trigger|annotation|comment|note|element|subject)s?"
+    r"(?:[\W_]?(?:id|code|type))?",
+    re.I,
+)
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[\s_]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)\b[\s\"]*(?:[(\[](k?)hz[)\]])?"
     r"[\s:=,;\"]*(\d+(?:\.\d+|,\d{1,2}(?!\d))?)(?![.,]?\d)\s*(k?)",
@@ -66,12 +70,16 @@ def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Sourc
     source.is_labelled, source.is_brain = table.has_header or is_openbci, is_openbci
     source.notes += table.notes
     rows = np.searchsorted(table.lines, table.empty_lines)
-    source.cuts += [Cut(int(row), int(row), "rows of empty cells") for row in np.unique(rows)]
+    source.cuts += [Cut(int(row), int(row), "rows without values") for row in np.unique(rows)]
+    if table.lines[-1] - table.lines[0] >= len(table.lines) + len(table.empty_lines):
+        source.notes.append("Blank lines between the samples were ignored; they are not gaps.")
     if table.ends_abruptly and _is_cut_short(table):
         source.cuts.append(Cut(len(table.lines) - 1, len(table.lines), "an incomplete last line"))
         source.warnings.append(
             f"The file stops within line {table.lines[-1]}, so it may be truncated."
         )
+    elif table.ends_abruptly:
+        source.notes.append("The last line has no line end. Check that the file is complete.")
     return source
 
 
@@ -127,12 +135,21 @@ def _from_columns(
     def load(rows: list[int], start: int, stop: int) -> Pieces:
         return [np.array([columns[row][start:stop] for row in rows])]
 
-    source = Source(name, [], [], load, sfreq=stated, is_fresh=True)
+    source = Source(name, [], [], load, sfreq=stated, is_fresh=True, has_names=any(names))
     clocks: list[tuple[str, RealArray, float | None]] = []
     for position, label in enumerate(names):
         shown = label or f"column {position + 1}"
         if _MARKER.fullmatch(label):
-            source.ignored[shown] = "a column of labels"
+            try:
+                codes = numbers(position)
+            except InputError:  # labels may mix words and numbers
+                codes = None
+            if codes is None:
+                source.ignored[shown] = "text"
+            else:
+                source.auxiliary[len(columns)] = "its name marks it as a column of labels"
+                source.channels.append(label)
+                columns.append(codes)
             continue
         if _EPOCH.fullmatch(label):
             epochs = np.asarray(text(position), dtype=str)
@@ -213,7 +230,8 @@ def _add_breaks(source: Source, rows: Any, reason: str) -> None:
 
 def _rises(values: RealArray) -> bool:
     with np.errstate(invalid="ignore"):
-        return len(values) > 2 and values[-1] != values[0] and np.mean(np.diff(values) >= 0) > 0.9
+        moves = len(values) > 2 and values[-1] != values[0]
+        return bool(moves and np.mean(np.diff(values) >= 0) > 0.9)
 
 
 def _is_clock(values: RealArray) -> bool:

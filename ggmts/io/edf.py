@@ -67,7 +67,7 @@ def open_edf(path: Path, name: str, options: dict[str, Any]) -> Source:
     _add_gaps(source, header)
     held, stated = int(header.records) * header.duration, header.stated_records * header.duration
     if held < stated or (header.stated_records <= 0 and header.records % 1):
-        promised = f"its header promises {stated:g} s" if stated > 0 else "it stops within a record"
+        promised = f"its header promises {stated:g} s" if stated > 0 else "stops within a record"
         source.warnings.append(
             f"The file is truncated, or its header is wrong: it holds {held:g} s, but {promised}."
         )

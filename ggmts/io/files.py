@@ -17,7 +17,7 @@ from ggmts.io.sidecars import apply_sidecars
 from ggmts.io.source import Source
 
 _MAGIC = (
-    (rb"\xffBIOSEMI", ".bdf"),
+    (rb"\xffBIOSEMI|0 {7}[^\n]{184}(?:24BIT|BDF\+)", ".bdf"),
     (rb"0 {7}[^\n]{160}\d\d\D\d\d\D\d\d", ".edf"),
     (rb"GDF \d", ".gdf"),
     (rb"\0\0\0\x64\0\0\0\x1f", ".fif"),
@@ -146,6 +146,8 @@ def _read_other(path: Path, suffix: str, options: dict[str, Any]) -> Any:
 
     if suffix == ".raw":
         return mne.io.read_raw_egi(path, **options)
+    if suffix == ".asc":
+        return mne.io.read_raw_eyelink(path, **options)
     if suffix == ".boxy":
         return mne.io.read_raw_boxy(path, **options)
     if suffix == ".ncs":

@@ -1,6 +1,7 @@
 """Recognising channels that are not the brain's, whatever type the file gives them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from ggmts.io.names import EARS, bare_name, electrodes, is_numbered
@@ -33,7 +34,7 @@ _IN_BRAIN_DATA = (
         _words(
             r"resp\w*|breath\w*|thor(?:ax|acic)?|abd(?:o|omen|ominal)?|chest|(?:air)?flow|nasal|"
             r"snor\w*|s[ap]o2|osat|(?:et)?co2|pulse\w*|pleth|ppg|bvp|heart\w*|ibi|gsr|eda|"
-            r"temp(?:erature)?|legs?|tib\w*|position|burst|suppr"
+            r"temp(?:erature)?|legs?|tib\w*|position|bursts?|suppr"
         ),
         "a sensor of the body",
     ),
@@ -44,7 +45,8 @@ _IN_BRAIN_DATA = (
         ),
         "an auxiliary input",
     ),
-    (_whole(r"\$.*|dc ?\d+|e|(?:re)?ref|gnd|ground|cms|drl"), "a reference or amplifier input"),
+    (_words(r"ears?|earlobes?|mastoids?"), "an ear or mastoid reference"),
+    (_whole(r"\$.*|dc ?\d+|(?:re)?ref|gnd|ground|cms|drl"), "a reference or amplifier input"),
     (
         _whole(r"(?:delta|theta|alpha|beta|gamma|hsi|cq|eq|pow|pm|mot|optics)[_.].*|.*_cq|cq"),
         "a value that the headset derives",
@@ -56,14 +58,23 @@ _ON_THE_SCALP = (
                r"(?:-.*)?"),
         "an eye channel (EOG)",
     ),
-    (_whole(r"x\d{1,2}|bip ?\d+|nose|nas|pr|[xyz]_dir"), "an auxiliary input"),
+    (_whole(r"e|x\d{1,2}|bip ?\d+|nose|nas|pr|[xyz]_dir"), "an auxiliary input"),
 )  # fmt: skip
+
+# A run of contacts so named lies in the anterior cingulate or the temporal lobe.
+_ALSO_ANATOMY = _words(r"acc|temp")
 
 
 def is_scalp(names: Sequence[str]) -> bool:
     """Tell whether the names are those of a 10-20 montage."""
-    standard = sum(bool(found) and found[0] not in EARS for found in map(electrodes, names))
-    return standard >= max(2, len(names) / 4) and not is_numbered(names)
+    firsts = [found[0] for found in map(electrodes, names) if found]
+    standard = sum(not re.fullmatch("[A-NP-Z][12]", first) for first in firsts)  # P1 is anything
+    if standard < 2 or is_numbered(names):
+        return False
+    if 4 * standard >= len(names):
+        return True
+    rules = _ANYWHERE + _IN_BRAIN_DATA  # a sleep study has more sensors than electrodes
+    return 4 * standard >= sum(not any(p.search(bare_name(n)) for p, _ in rules) for n in names)
 
 
 def non_brain(names: Sequence[str], *, is_brain: bool, is_labelled: bool) -> dict[int, str]:
@@ -77,6 +88,7 @@ def non_brain(names: Sequence[str], *, is_brain: bool, is_labelled: bool) -> dic
     rules = _ANYWHERE + (_IN_BRAIN_DATA if is_brain or scalp else ())
     rules += _ON_THE_SCALP if scalp else ()
     numbered = is_numbered(names)
+    stems = Counter(bare_name(name).rstrip("0123456789") for name in names)
     found = {}
     for position, name in enumerate(names):
         if parts := electrodes(name):
@@ -84,6 +96,9 @@ def non_brain(names: Sequence[str], *, is_brain: bool, is_labelled: bool) -> dic
                 found[position] = "an ear or mastoid reference"
             continue
         bare = bare_name(name)
+        stem = bare.rstrip("0123456789")
+        if stems[stem] > 3 and _ALSO_ANATOMY.search(stem):
+            continue
         reason = next((reason for pattern, reason in rules if pattern.search(bare)), None)
         if reason:
             found[position] = f"its name marks it as {reason}"

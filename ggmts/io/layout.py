@@ -21,6 +21,7 @@ _UNIT = re.compile(
     r"units?|years?|°c|deg|a\.?u\.?|-?",
     re.I,
 )
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average):?", re.I)
 
 
 @dataclass
@@ -164,10 +165,23 @@ def detect_header(rows: list[Row], where: str) -> bool:
 
 def is_units(row: Row, below: list[Row]) -> bool:
     """Tell whether the row under a header gives the units of numeric columns."""
+    if len(row) > 1 and all(cell and not cell.strip("-") for cell in row):
+        return True
     return (
         bool(below)
         and all(_UNIT.fullmatch(cell) for cell in row)
-        and sum(is_text(a) and is_number(b) for a, b in zip(row, below[0], strict=False)) > 1
+        and sum(is_text(a) and is_number(b) for a, b in zip(row, below[0], strict=False)) > 0
+    )
+
+
+def is_summary(row: Row, names: Row) -> bool:
+    """Tell whether the last row is a spreadsheet's total or mean, and not an observation."""
+    label, *rest = filter(None, row)
+    return (
+        _SUMMARY.fullmatch(label) is not None
+        and label not in names
+        and bool(rest)
+        and all(map(is_number, rest))
     )
 
 

@@ -28,7 +28,8 @@ def cuts_for(
     if _BAD.search(description):
         start = round(onset * sfreq)
         stop = round((onset + (duration if duration > 0 else 0)) * sfreq)
-        return [Cut(start, stop, reason, piece, channel) for channel in list(channels) or [None]]
+        each = [Cut(start, stop, reason, piece, channel) for channel in channels]
+        return each or [Cut(start, stop, reason, piece)]
     if _BREAK.search(description):
         # EEGLAB puts a boundary between two samples. Its duration is that of data already removed.
         start = math.ceil(onset * sfreq - 0.25)

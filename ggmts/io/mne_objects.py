@@ -20,7 +20,8 @@ _HARMLESS = re.compile(
     r"cutoff frequency|[Oo]nline software filter|'boundary' events|Limited \d+ annotation|"
     r"preload|[Cc]oordinate|[Ff]iducial|head radius|positions? |montage|Number of records|"
     r"eeglab.*events? will be dropped|without providing an info|No info dictionary|"
-    r"Importing FieldTrip data without|unit for channel|are multiple events"
+    r"Importing FieldTrip data without|unit for channel|are multiple events|"
+    r"Adding annotations to Epochs"
 )
 _TRUNCATED = re.compile(r"Invalid tag|Omitted \d+ annotation|outside (?:the )?data range")
 

@@ -17,6 +17,7 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 EARS = frozenset(["A1", "A2", "M1", "M2"])
 
 
+@lru_cache(maxsize=8192)
 def bare_name(name: str) -> str:
     """Return a name without its signal type, its common reference and its padding."""
     name = unicodedata.normalize("NFKC", name).strip()
@@ -68,10 +69,11 @@ def channel_keys(names: Sequence[str]) -> list[str]:
 
 def is_numbered(names: Iterable[str]) -> bool:
     """Tell whether names count contacts (A1, A2, A3, ...) and only resemble 10-20 names."""
-    bare = {bare_name(name).upper() for name in names}
-    if bare & {"FZ", "CZ", "PZ", "OZ", "FCZ", "CPZ", "FPZ"}:
+    parts = {part for name in names for part in bare_name(name).upper().split("-")}
+    if parts & {"FZ", "CZ", "PZ", "OZ", "FCZ", "CPZ", "FPZ"}:
         return False
-    return any({f"{n[:-1]}2", f"{n[:-1]}3"} <= bare for n in bare if re.fullmatch(r"\D+1", n))
+    firsts = [part for part in parts if part.endswith("1") and electrodes(part)]
+    return any({f"{first[:-1]}2", f"{first[:-1]}3"} <= parts for first in firsts)
 
 
 def standard_positions(names: Iterable[str]) -> dict[str, Position]:

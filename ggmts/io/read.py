@@ -16,6 +16,7 @@ from ggmts.io.columns import from_frame
 from ggmts.io.edf import check_raw
 from ggmts.io.failures import listing, reading
 from ggmts.io.files import open_file
+from ggmts.io.kinds import is_scalp
 from ggmts.io.mne_objects import from_mne, quietly
 from ggmts.io.recording import Recording
 from ggmts.io.selection import Channels, Selection, select
@@ -103,7 +104,7 @@ def read_recording(
         notes=source.notes,
         warnings=source.warnings + messages,
         positions={shown[i]: source.positions[i] for i in wanted if i in source.positions},
-        is_brain=source.is_brain,
+        is_brain=source.is_brain or (source.is_labelled and is_scalp(shown)),
         max_frequency=max_frequency,
     )
 

@@ -66,22 +66,22 @@ def flat_runs(piece: RealArray, limits: Limits) -> dict[int, IndexArray]:
     return found
 
 
-def padding_runs(piece: RealArray, limits: Limits) -> IndexArray:
-    """Return the runs in which every channel is constant. At the end, three samples are enough."""
+def padding_runs(piece: RealArray, absent: list[int], limits: Limits) -> IndexArray:
+    """Return the runs in which all channels but the `absent` ones are constant."""
     n_times = piece.shape[1]
-    still = np.ones(max(0, n_times - 1), dtype=bool)
-    for row in piece:
-        at = np.flatnonzero(still) if np.count_nonzero(still) < n_times // 8 else None
-        if at is None:
-            still &= row[1:] == row[:-1]
-        else:
-            still[at] = row[at + 1] == row[at]
+    if n_times < 3 or len(absent) == len(piece):
+        return np.empty((0, 2), dtype=np.intp)
+    first, *others = (piece[row] for row in range(len(piece)) if row not in absent)
+    at = np.flatnonzero(first[1:] == first[:-1])
+    for values in others:
+        at = at[values[at + 1] == values[at]]
+    still = np.zeros(n_times - 1, dtype=bool)
+    still[at] = True
     spans = runs(still) + np.array([0, 1])
     lengths = spans[:, 1] - spans[:, 0]
-    at_end = (
-        (spans[:, 1] == n_times) & (lengths >= 3) & (still.mean() < 0.5 if len(still) else False)
-    )
-    return spans[(lengths >= limits.padding) | at_end]
+    # The last record of a file may be filled up with only a few samples.
+    fills_up = (spans[:, 1] == n_times) & (lengths >= 3) & (len(at) < n_times / 100)
+    return spans[(lengths >= limits.padding) | fills_up]
 
 
 def _row_sums(block: RealArray) -> RealArray:

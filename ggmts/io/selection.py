@@ -13,6 +13,8 @@ from ggmts.io.names import channel_key, channel_keys, electrodes, is_numbered, t
 from ggmts.io.source import Source
 
 Channels = str | Iterable[str | int]
+_INTRACRANIAL = ("ecog", "seeg", "dbs")
+_GROUPS = {"meg": ("mag", "grad"), "ieeg": _INTRACRANIAL}
 _SLOW_HZ = 100.0  # below this, a minority of channels would take most of the EEG band from all
 
 
@@ -46,8 +48,11 @@ def select(
         typed |= _rename(finder, rename)
 
     reasons: dict[int, str] = {}
-    if names is not None or shown[:1] != ["0"] or source.auxiliary:
+    is_named = labelled or names is not None or rename is not None or source.has_names
+    if is_named:
         by_name = non_brain(shown, is_brain=source.is_brain, is_labelled=labelled)
+        if source.types:  # nobody types a channel as intracranial by default
+            by_name = {i: r for i, r in by_name.items() if source.types[i] not in _INTRACRANIAL}
         reasons = _slow(source) | by_name | source.auxiliary
     absent: list[str] = []
     if picks is not None:
@@ -57,7 +62,9 @@ def select(
                 picked.update(named)
             elif of_type := finder.of_type(item):
                 picked.update(i for i in of_type if i not in reasons or i in source.auxiliary)
-            else:
+            elif item == "all":
+                picked.update(range(len(shown)))
+            elif item not in BRAIN_TYPES and item not in _GROUPS:
                 absent.append(str(item))
         if absent and len(picked) < 2:
             raise finder.not_found("picks", absent)
@@ -72,7 +79,7 @@ def select(
 
     selection = Selection(shown, [i for i in range(len(shown)) if i not in reasons])
     selection.absent = list(dict.fromkeys(absent))
-    if names is not None or labelled or rename is not None or shown[:1] != ["0"]:
+    if is_named:
         _check_collisions(source, original, selection, typed)
     kept = {shown[i] for i in selection.wanted}
     selection.left_out = source.ignored | {
@@ -110,7 +117,7 @@ class _Finder:
         return [i for i, pair in pairs if key(name) in map(key, pair)]
 
     def of_type(self, item: str | int) -> list[int]:
-        kinds = {"meg": ("mag", "grad"), "ieeg": ("ecog", "seeg", "dbs")}.get(str(item), (item,))
+        kinds = _GROUPS.get(str(item), (item,))
         types = self.source.types or ["eeg"] * len(self.shown)
         return [i for i, kind in enumerate(types) if kind in kinds]
 

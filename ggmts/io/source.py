@@ -47,6 +47,8 @@ class Source:
     """The epochs have yet to be searched for shared samples."""
     is_fresh: bool = False
     """What `load` returns belongs to nobody else."""
+    has_names: bool = False
+    """The channels are more than numbered, as are the columns of a DataFrame."""
     is_labelled: bool = False
     """The names come from a file or from MNE, and not from the caller."""
     is_brain: bool = False

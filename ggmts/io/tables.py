@@ -41,7 +41,7 @@ class Table:
     lines: list[int]
     """The line in the file of each row."""
     empty_lines: list[int]
-    """Lines between the rows that hold separators and nothing else."""
+    """Lines between the rows that hold only separators or a comment."""
     ends_abruptly: bool
     """The last row has no line end, as when a file is cut short."""
     _texts: list[str] = field(repr=False)
@@ -194,6 +194,9 @@ def _arrange(
         notes.append(f"The comment on line {lines[start] - 1} was taken as column names.")
 
     texts, lines, rows = texts[start:], lines[start:], rows[start:]
+    if len(texts) > 1 and layout.is_summary(split(texts[-1], separator), names or []):
+        notes.append(f"Line {lines[-1]} was taken as a row of totals and skipped.")
+        texts, lines = texts[:-1], lines[:-1]
     widths = [_width(text, separator) for text in texts]
     if names and rows and min(widths) == len(names) + 1 and _are_labels([r[0] for r in rows]):
         names = ["", *names]
@@ -207,6 +210,7 @@ def _arrange(
         for i, name in enumerate(columns)
         if name or any(_cell(text, separator, i) for text in texts)
     ]
+    skipped = sorted([*records.empty, *records.comments])
     return Table(
         source=source,
         columns=[columns[i] if names else str(k) for k, i in enumerate(kept)],
@@ -214,7 +218,7 @@ def _arrange(
         comments=[comments[line] for line in sorted(comments)],
         notes=notes,
         lines=lines,
-        empty_lines=[line for line in records.empty if lines and lines[0] < line < lines[-1]],
+        empty_lines=[line for line in skipped if lines and lines[0] < line < lines[-1]],
         ends_abruptly=False,
         _texts=texts,
         _separator=separator,

@@ -31,6 +31,10 @@ class Timeline:
                 self.lost[reason] += count
                 self.keep[start:stop] = False
 
+    def touches(self, spans: IndexArray) -> bool:
+        """Tell whether any of the spans holds a sample that is still kept."""
+        return any(self.keep[start:stop].any() for start, stop in spans)
+
     def spans(self) -> Iterator[tuple[int, int, int]]:
         """Yield (piece, start, stop) for each clean segment, counted within its piece."""
         breaks = np.array(sorted(self.breaks), dtype=int)
@@ -54,25 +58,24 @@ def remove_faults(
 ) -> dict[int, str]:
     """Leave out padding, and each fault's stretch or its channel. Return the lost channels."""
     for offset, piece in zip(timeline.offsets, pieces, strict=False):
-        for kind, found in (
-            (_MISSING, screen.missing_runs(piece)),
-            (_FLAT, screen.flat_runs(piece, limits)),
-        ):
-            for row, spans in found.items():
-                faults.setdefault(row, {}).setdefault(kind, []).append(spans + offset)
-    for offset, piece in zip(timeline.offsets, pieces, strict=False):
-        padding = screen.padding_runs(piece, limits) + offset
+        missing = screen.missing_runs(piece)
+        absent = [row for row, spans in missing.items() if np.ptp(spans[0]) == piece.shape[1]]
+        padding = screen.padding_runs(piece, absent, limits) + offset
         timeline.remove(_widen(timeline, padding, limits.margin), "constant padding")
+        for kind, found in ((_MISSING, missing), (_FLAT, screen.flat_runs(piece, limits))):
+            for row, spans in found.items():
+                if timeline.touches(spans + offset):
+                    faults.setdefault(row, {}).setdefault(kind, []).append(spans + offset)
     unusable = _choose_channels(timeline, faults, len(names), limits)
     for kind in (_MISSING, _MARKED, _FLAT):
         rows = [row for row in sorted(faults) if row not in unusable and kind in faults[row]]
-        spans = {row: np.concatenate(faults[row][kind]) for row in rows}
+        by_row = {row: np.concatenate(faults[row][kind]) for row in rows}
         if kind == _FLAT:
-            spans = {row: _widen(timeline, s, limits.margin) for row, s in spans.items()}
-        rows = [row for row in rows if any(timeline.keep[a:b].any() for a, b in spans[row])]
+            by_row = {row: _widen(timeline, s, limits.margin) for row, s in by_row.items()}
+        rows = [row for row in rows if timeline.touches(by_row[row])]
         who = ", ".join(names[row] for row in rows) if len(rows) < 6 else f"{len(rows)} channels"
         for row in rows:
-            timeline.remove(spans[row], f"{who} being {kind}")
+            timeline.remove(by_row[row], f"{who} being {kind}")
     return unusable
 
 
@@ -121,7 +124,7 @@ def _choose_channels(
     def describe(row: int, when: str) -> str:
         return f"{' or '.join(faults[row])} {when}"
 
-    if not timeline.keep.any():
+    if not faults or not timeline.keep.any():
         return {}
     unusable = {}
     count = np.zeros(len(timeline.keep), dtype=np.int16)

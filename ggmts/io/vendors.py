@@ -12,6 +12,7 @@ from ggmts.io.arrays import from_array, from_entries
 from ggmts.io.mne_objects import from_mne
 from ggmts.io.source import Source
 
+_FIF_BLOCK_START, _FIF_BLOCK_END = 104, 105
 _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
@@ -128,10 +129,17 @@ def open_fif(path: Path, name: str, options: dict[str, Any]) -> Source:
     import mne
 
     try:
-        return from_mne(mne.io.read_raw_fif(path, **options), name)
+        raw = mne.io.read_raw_fif(path, **options)
     except ValueError as error:
         if "No raw data" not in str(error):
             raise
+    else:
+        source = from_mne(raw, name)
+        if not _fif_is_closed(Path(raw.filenames[-1])):
+            source.warnings.append(
+                f"The file is truncated: it breaks off after {raw.n_times / raw.info['sfreq']:g} s."
+            )
+        return source
     try:
         return from_mne(mne.read_epochs(path, **{"preload": False} | options), name)
     except ValueError as error:
@@ -141,6 +149,24 @@ def open_fif(path: Path, name: str, options: dict[str, Any]) -> Source:
         f"{name}: this FIF file holds neither raw data nor epochs, or is truncated. Give the "
         "recording itself, not an average or a solution."
     )
+
+
+def _fif_is_closed(path: Path) -> bool:
+    """Tell whether every block that a FIF file opens also ends. MNE reads as far as it can."""
+    if path.suffix.lower() == ".gz":  # gzip itself notices
+        return True
+    depth = position = 0
+    with path.open("rb", buffering=0) as stream:
+        seen = set()
+        while position >= 0 and position not in seen:
+            seen.add(position)
+            stream.seek(position)
+            if len(tag := stream.read(16)) < 16:
+                break
+            kind, _, size, following = struct.unpack(">4i", tag)
+            depth += (kind == _FIF_BLOCK_START) - (kind == _FIF_BLOCK_END)
+            position = following or position + 16 + size
+    return depth <= 0
 
 
 def open_matlab(path: Path, name: str, options: dict[str, Any]) -> Source:

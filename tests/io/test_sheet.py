@@ -1,0 +1,64 @@
+import pytest
+
+from ggmts.io.sheet import read_sheet
+
+
+def test_ids_stay_as_typed(write):
+    ids = ["001", "NA", "a-b.c", "a b", "=1+1", "../x"]
+    files = [write("x", f"data/{i}.edf") for i in range(len(ids))]
+    rows = "".join(f"{name};data\\{i}.edf;g;250,5;0{i}\n" for i, name in enumerate(ids))
+    sheet = read_sheet(write(f"My cohort;;;;\nID;Path;GROUP;sfreq;Age\n{rows}".encode("utf-16")))
+    assert sheet.problems == []
+    assert [row["id"] for row in sheet.rows] == ids
+    assert sheet.rows[1] == {
+        "id": "NA",
+        "path": str(files[1].resolve()),
+        "group": "g",
+        "subject": None,
+        "sfreq": 250.5,
+        "n": None,
+        "covariates": {"Age": "01"},
+    }
+
+
+def test_all_problems_are_reported_together(write):
+    for name in "abcd":
+        write("x", f"{name}.edf")
+    text = (
+        "id,path,group,sfreq,n\n"
+        "a,a.edf,rest,,\nA,b.edf,rest,fast,\nc,./a.edf,,,2.5\nd,gone.edf,Rest,,\n,c.edf,rest,0,\n"
+    )
+    expected = [
+        "line 3: the id 'A' is a duplicate of line 2",
+        "line 3: the sfreq 'fast'",
+        "line 4: the group is empty",
+        "line 4: './a.edf' is the same file as on line 2",
+        "line 4: the n '2.5'",
+        "line 5: the file 'gone.edf' does not exist",
+        "line 6: the id is empty",
+        "line 6: the sfreq '0'",
+        "'rest' and 'Rest'",
+    ]
+    problems = read_sheet(write(text)).problems
+    assert all(part in problem for part, problem in zip(expected, problems, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("id,file\na,b\n", "'path' is missing"), ("id,path\n", "no recordings"), ("", "no table")],
+)
+def test_a_useless_sheet_is_a_problem_not_an_exception(write, text, message):
+    assert message in read_sheet(write(text)).problems[0]
+
+
+def test_without_a_group_column_all_are_one_group(write):
+    write("x", "a.edf")
+    sheet = read_sheet(write("id,path,condition\na,a.edf,x\n#b,b.edf,y\n"))
+    assert [row["group"] for row in sheet.rows] == ["all"]
+    notes = " ".join(sheet.notes)
+    assert "'condition' is taken as a covariate" in notes and "comments: line 3" in notes
+
+
+def test_a_linked_file_keeps_its_own_name(write, tmp_path):
+    (tmp_path / "a.edf").symlink_to(write("x", "store/3f9a"))
+    assert read_sheet(write("id,path\na,a.edf\n")).rows[0]["path"].endswith("a.edf")
