@@ -48,6 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--penalty", type=_penalty, help="a number, bic (default), cv or stability")
     add("--standardize", action=_SWITCH, help="fit the correlation matrix (default: yes)")
     add("--penalize-diagonal", action=_SWITCH, help="also penalise within nodes (default: yes)")
+    add("--refit", action=_SWITCH, help="BIC scores unpenalised fits (default: yes)")
     add("--covariance", choices=CHOICES["covariance"], help="default: pearson")
     add("--subsamples", type=int, metavar="N", help="for stability selection (default: 100)")
     add("--min-frequency", type=float, metavar="SHARE", help="to keep an edge (default: 0.95)")

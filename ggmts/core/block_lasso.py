@@ -84,11 +84,13 @@ def solve(
     start: RealArray | None = None,
     tolerance: float = 1e-4,
     max_iter: int = 5000,
+    gap_only: bool = False,
 ) -> Solution:
     """Solve for a matrix of penalties, one per pair of nodes; `start` is an earlier `dual`.
 
-    Stops when both the duality gap and `violation` are within `tolerance`. The components that
-    Lemma 3 of the paper separates are solved apart.
+    Stops when both the duality gap and `violation` are within `tolerance`; `gap_only` is for
+    a caller that wants the objective's value alone. The components that Lemma 3 of the paper
+    separates are solved apart.
     """
     blocks = Blocks(sizes)
     precision, dual = np.zeros_like(covariance), -covariance
@@ -103,20 +105,24 @@ def solve(
         spread = np.sqrt(variance + penalty[nodes, nodes] / np.sqrt(inner.sizes))
         unit = np.outer(spread, spread)
         scale = joined / inner.expand(unit)
+        radius = penalty[np.ix_(nodes, nodes)]
+        yardstick = np.sqrt(np.outer(variance, variance))
+        yardstick = np.minimum(np.where(radius > 0, radius, radius.max() or np.inf), yardstick)
         part = _solve_batch(
             covariance[square] * scale,
             inner,
-            penalty[np.ix_(nodes, nodes)] / unit,
+            radius / unit,
             None if start is None else start[square] * scale,
-            tolerance,
-            len(rows) / len(covariance),
+            tolerance * len(rows) / len(covariance),
+            None if gap_only else tolerance * yardstick / unit,
             max_iter,
         )
         precision[square] = part.precision * scale
         dual[square] = np.where(joined, part.dual * inner.expand(unit), dual[square])
         parts.append((part.gap, part.violation, part.iterations, part.converged))
     gaps, violations, iterations, converged = zip(*parts, strict=True)
-    return Solution(precision, dual, sum(gaps), max(violations), max(iterations), all(converged))
+    violation = tolerance * max(violations)
+    return Solution(precision, dual, sum(gaps), violation, max(iterations), all(converged))
 
 
 def _batches(linked: BoolArray, sizes: IndexArray) -> Iterator[tuple[IndexArray, IndexArray]]:
@@ -135,14 +141,14 @@ def _solve_batch(
     blocks: Blocks,
     penalty: RealArray,
     start: RealArray | None,
-    tolerance: float,
-    share: float,
+    max_gap: float,
+    max_error: RealArray | None,
     max_iter: int,
 ) -> Solution:
-    """Solve one problem of unit scale, which may use `share` of the tolerance on the gap."""
+    """Solve one problem of unit scale, with `violation` in units of `max_error`."""
     dual = _feasible(covariance, blocks, penalty, start)
-    unit = np.minimum(np.where(penalty > 0, penalty, penalty.max() or 1), 1)
-    trigger = 10 * tolerance * unit.min()
+    # A check costs as much as a step, so it waits for the gradient residual to fall far enough.
+    trigger = np.sqrt(max_gap / len(dual)) if max_error is None else 10 * max_error.min()
     for iteration, state in enumerate(_ascend(covariance, blocks, penalty, dual), 1):
         residual, dual, log_det, cut, step = state
         if residual > trigger and iteration < max_iter:
@@ -153,12 +159,14 @@ def _solve_batch(
             norms = blocks.norms(precision)
             primal = np.vdot(covariance, precision) - factor[1] + np.vdot(penalty, norms)
             gap = max(float(primal) - len(covariance) - log_det, 0.0)
-            error = blocks.norms(invert(factor[0]) - covariance - dual)
-            violation = float((error / unit).max())
-        excess = max(gap / share, violation) / tolerance
+            violation = 0.0
+            if max_error is not None:
+                error = blocks.norms(invert(factor[0]) - covariance - dual)
+                violation = float((error / max_error).max())
+        excess = max(gap / max_gap, violation)
         if excess <= 1 or iteration >= max_iter:
             break
-        trigger = residual * np.clip(1 / excess, 0.03, 0.7)
+        trigger = residual * np.clip(excess ** (-0.5 if max_error is None else -1), 0.1, 0.7)
     if factor is None:
         precision = _inflate(precision)
     return Solution(precision, dual, gap, violation, iteration, bool(excess <= 1))

@@ -40,6 +40,7 @@ def static_graph(
     penalty: float | str = "bic",
     standardize: bool = True,
     penalize_diagonal: bool = True,
+    refit: bool = True,
     covariance: str = "pearson",
     subsamples: int = 100,
     min_frequency: float = 0.95,
@@ -86,6 +87,9 @@ def static_graph(
         variance. Otherwise S is the covariance with divisor n, and both have the data's units.
     penalize_diagonal : bool
         Lasso: the sum includes the blocks Ω_aa.
+    refit : bool
+        Lasso: BIC scores each graph by its unpenalised fit, with the extended BIC's term for
+        the number of nodes. False scores the penalised fit, as Kolar, Liu and Xing do.
     covariance : {"pearson", "spearman", "kendall"}
         Lasso: the last two estimate S from ranks, for non-Gaussian data.
     subsamples, min_frequency : int, float

@@ -65,5 +65,8 @@ def align_rows(source: Source, exclude: list[str]) -> None:
             order = [labels.index(name) for name in source.names]
             if len(labels) == len(set(labels)):
                 source.values = source.values[order]
-                source.text.pop(column or "", None)
+                if column is not None:
+                    del source.text[column]
                 return
+    if not source.text and len(source.values) == len(source.names) + len(exclude):
+        source.values = source.values[source.positions]

@@ -28,7 +28,7 @@ _METHODS_OF = {
     **dict.fromkeys(("marginal", "indeterminate", "known_present", "known_absent"), ("sin",)),
     **dict.fromkeys(("penalty", "standardize", "penalize_diagonal", "covariance"), ("lasso",)),
     **dict.fromkeys(("subsamples", "min_frequency", "tolerance", "max_iter"), ("lasso",)),
-    **dict.fromkeys(("seed", "n_jobs"), ("lasso",)),
+    **dict.fromkeys(("refit", "seed", "n_jobs"), ("lasso",)),
 }
 _HARMLESS = ("seed", "n_jobs", "standardize")  # these cannot change a test's result
 
@@ -59,6 +59,7 @@ class Options:
     penalty: float | str = "bic"
     standardize: bool = True
     penalize_diagonal: bool = True
+    refit: bool = True
     covariance: str = "pearson"
     subsamples: int = 100
     min_frequency: float = 0.95
@@ -96,7 +97,7 @@ class Options:
         }
 
     def _check_values(self) -> None:
-        for option in ("marginal", "standardize", "penalize_diagonal", "interpret"):
+        for option in ("marginal", "standardize", "penalize_diagonal", "refit", "interpret"):
             check_flag(option, getattr(self, option))
         tops = {"indeterminate": 1, "min_frequency": 1, "tolerance": 1, "class_threshold": 0.5}
         for option, top in tops.items():

@@ -22,6 +22,8 @@ def read_adjacency(
     spec: Any, nodes: Sequence[str], option: str, ignored: Collection[str] = ()
 ) -> BoolArray:
     """Return the symmetric adjacency matrix of `spec`, skipping pairs with a node in `ignored`."""
+    if isinstance(spec, np.ndarray) and _is_adjacency(spec, len(nodes)):
+        return spec.astype(bool) & ~np.eye(len(nodes), dtype=bool)
     adjacency = np.zeros((len(nodes),) * 2, dtype=bool)
     where = f"{option} ({spec})" if isinstance(spec, str | os.PathLike) else option
     position = {name: i for i, name in enumerate(nodes)}
@@ -43,7 +45,7 @@ def read_adjacency(
 
 def named_pairs(adjacency: BoolArray, nodes: Sequence[str]) -> list[list[str]]:
     """Return the edges as JSON pairs of names."""
-    return [[nodes[i], nodes[j]] for i, j in np.argwhere(np.triu(adjacency, 1))]
+    return [[nodes[i], nodes[j]] for i, j in np.argwhere(np.triu(adjacency, 1)).tolist()]
 
 
 def _pairs(spec: Any, nodes: Sequence[str], where: str) -> list[Any]:
@@ -57,8 +59,6 @@ def _pairs(spec: Any, nodes: Sequence[str], where: str) -> list[Any]:
         if _is_adjacency(spec.to_numpy(), len(nodes)) and spec.index.equals(spec.columns):
             return [spec.columns[pair] for pair in np.argwhere(np.triu(spec.to_numpy(), 1))]
         return _from_rows([str(name) for name in spec.columns], spec.to_numpy(object), where)
-    if isinstance(spec, np.ndarray) and _is_adjacency(spec, len(nodes)):
-        return [(nodes[i], nodes[j]) for i, j in np.argwhere(np.triu(spec, 1))]
     try:
         return list(spec.edges() if hasattr(spec, "edges") else spec)
     except TypeError:

@@ -30,6 +30,7 @@ class Source:
     row_word: str = "row"
     text: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    positions: list[int] = field(default_factory=list)  # of `names`, among all columns
 
     def locate(self, positions: Sequence[int] | np.ndarray) -> str:
         """Name some rows as the user knows them."""
@@ -152,9 +153,8 @@ def _from_array(data: Any, names: Sequence[str] | None, exclude: Sequence[str]) 
     positions = _positions(label, columns, exclude)
     if exclude:
         values = values[:, positions]
-    return Source(
-        label, _distinct(label, [columns[i] for i in positions]), values, range(len(values))
-    )
+    kept = _distinct(label, [columns[i] for i in positions])
+    return Source(label, kept, values, range(len(values)), positions=positions)
 
 
 def _positions(label: str, columns: Sequence[str], exclude: Sequence[str]) -> list[int]:
@@ -175,6 +175,7 @@ def _fill(
         source.label, _renamed(source.label, [columns[i] for i in numeric], names)
     )
     source.values = np.array([parsed[i] for i in numeric]).reshape(len(numeric), len(source.rows)).T
+    source.positions = numeric
     source.text = {columns[i]: words for i, words in parsed.items() if isinstance(words, list)}
     return source
 

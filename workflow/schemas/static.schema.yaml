@@ -73,6 +73,12 @@ properties:
     description: For the lasso, also penalise the blocks within nodes.
     type: boolean
     default: true
+  refit:
+    description: >-
+      For the lasso, BIC scores each graph by its unpenalised fit, with the extended BIC's term.
+      false scores the penalised fit, as in the paper.
+    type: boolean
+    default: true
   covariance:
     description: For the lasso; spearman and kendall use ranks, for non-Gaussian data.
     enum: [pearson, spearman, kendall]

@@ -11,8 +11,9 @@ from ggmts.core.divergence import edge_divergence
 from ggmts.errors import InputError
 from ggmts.static.correlation import COLLINEAR
 from ggmts.static.lasso.covariance import column_means, estimate_covariance, pair_counts
+from ggmts.static.lasso.path import by_bic
 from ggmts.static.lasso.problem import Problem
-from ggmts.static.lasso.selection import FOLDS, by_bic, by_cross_validation, edge_frequencies
+from ggmts.static.lasso.resampling import FOLDS, by_cross_validation, edge_frequencies
 from ggmts.static.options import Options
 from ggmts.static.result import Estimate, as_adjacency, strength
 from ggmts.static.sample import Sample
@@ -64,12 +65,12 @@ def lasso_covariance(sample: Sample, options: Options) -> Problem:
         scale = np.sqrt(sample.matrix.diagonal()) if options.standardize else np.ones(1)
         covariance = sample.matrix / np.outer(scale, scale)
     else:
-        values = sample.values - column_means(sample.values)
-        scale = np.ones(1)
-        if options.standardize:
+        values, scale = sample.values, np.ones(1)
+        if options.covariance == "pearson" and options.standardize:
+            values = values - column_means(values)
             largest = np.nanmax(np.abs(values), axis=0)
             scale = largest * np.sqrt(column_means((values / largest) ** 2))
-        values /= scale
+            values /= scale
         covariance = estimate_covariance(values, options.covariance)
         if np.isnan(values).any():
             n = _effective_rows(sample, values)

@@ -1,6 +1,7 @@
 """One lasso problem: its solver settings, and a record of the fits that needed care."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from ggmts.static.lasso.covariance import estimate_covariance, nearest_definite
 from ggmts.static.options import Options
 
 _FORBIDDING = 1e6  # times the largest block of S: a penalty that no edge overcomes
+_TRACE = 0.01
 
 
 @dataclass
 class Problem:
-    """The matrix S, the centred and scaled rows behind it if known, and the nodes' sizes."""
+    """The matrix S, the rows behind it if known (divided by `scale`), and the nodes' sizes."""
 
     covariance: RealArray
     values: RealArray | None
@@ -25,7 +27,7 @@ class Problem:
     options: Options
     outcomes: list[bool] = field(default_factory=list)
 
-    @property
+    @cached_property
     def largest_penalty(self) -> float:
         """The least penalty that leaves no edge, or a small one if S has no dependence."""
         norms = Blocks(self.sizes).norms(self.covariance)
@@ -48,12 +50,21 @@ class Problem:
         allowed: BoolArray | None = None,
     ) -> Solution:
         """Solve to `slack` times the tolerance, with edges only where `allowed`."""
-        penalties = np.full((len(self.sizes),) * 2, float(penalty))
-        if allowed is not None:
-            penalties[~allowed] = _FORBIDDING * self.largest_penalty
-        np.fill_diagonal(penalties, penalty if self.options.penalize_diagonal else 0)
-        tolerance = slack * self.options.tolerance
+        penalties, tolerance = self._penalties(penalty, allowed), slack * self.options.tolerance
         solution = solve(covariance, self.sizes, penalties, start, tolerance, self.options.max_iter)
+        self.outcomes.append(solution.converged)
+        return solution
+
+    def refit(
+        self, covariance: RealArray, penalty: float, allowed: BoolArray, start: RealArray | None
+    ) -> Solution:
+        """Maximise the likelihood on a graph, to within a fraction of a unit of BIC.
+
+        A trace of the penalty is kept, so that the maximum exists however few the samples are.
+        """
+        penalties = self._penalties(_TRACE * penalty, allowed)
+        limit = self.options.max_iter
+        solution = solve(covariance, self.sizes, penalties, start, 0.2 / self.n, limit, True)
         self.outcomes.append(solution.converged)
         return solution
 
@@ -74,3 +85,10 @@ class Problem:
     def edges(self, solution: Solution) -> BoolArray:
         """Return whether each pair's block is not zero."""
         return Blocks(self.sizes).norms(solution.precision)[pair_indices(len(self.sizes))] > 0
+
+    def _penalties(self, penalty: float, allowed: BoolArray | None) -> RealArray:
+        penalties = np.full((len(self.sizes),) * 2, float(penalty))
+        if allowed is not None:
+            penalties[~allowed] = _FORBIDDING * self.largest_penalty
+        np.fill_diagonal(penalties, penalty if self.options.penalize_diagonal else 0)
+        return penalties

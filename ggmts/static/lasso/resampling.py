@@ -1,0 +1,90 @@
+"""Resampling: the penalty by cross-validation, and the edges by stability selection."""
+
+from collections.abc import Callable
+from threading import Lock
+
+import numpy as np
+from tqdm import tqdm
+
+from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.core.parallel import count_jobs, single_threaded_blas, thread_map
+from ggmts.static.lasso.covariance import (
+    column_means,
+    estimate_covariance,
+    pairwise_moments,
+)
+from ggmts.static.lasso.path import SLACK, Path, grid, loss
+from ggmts.static.lasso.problem import Problem
+
+FOLDS = 5
+SUBSAMPLE_SHARE = 0.8
+_CV_RATIO, _CV_PATIENCE = 0.8, 2
+
+
+def by_cross_validation(problem: Problem) -> Path:
+    """Minimise the held-out loss tr SΩ − log det Ω, averaged over the folds."""
+    assert problem.values is not None
+    values, kind = problem.values, problem.options.covariance
+    order = np.random.default_rng([problem.options.seed, 0]).permutation(len(values))
+    folds = []
+    for held in np.array_split(order, FOLDS):
+        rest = np.setdiff1d(order, held)
+        if kind == "pearson":
+            test = pairwise_moments(values[held] - column_means(values[rest]))
+        else:
+            test = estimate_covariance(values[held], kind)
+        unseen = np.flatnonzero(test.diagonal() == 0)
+        test[unseen, unseen] = problem.covariance[unseen, unseen]
+        folds.append((problem.covariance_of(rest), test))
+    starts: list[RealArray | None] = [None] * FOLDS
+
+    def score(task: tuple[int, float]) -> tuple[float, int]:
+        fold, penalty = task
+        solution, _ = problem.fit_or_repair(folds[fold][0], penalty, starts[fold], SLACK)
+        starts[fold] = _CV_RATIO * solution.dual
+        return loss(folds[fold][1], solution.precision), int(problem.edges(solution).sum())
+
+    path = Path()
+    with _progress("cross-validation") as bar:
+        for penalty in grid(problem, _CV_RATIO):
+            tasks = [(fold, penalty) for fold in range(FOLDS)]
+            mean, n_edges = np.mean(_run(score, tasks, problem, bar), axis=0)
+            if path.add(penalty, mean, float(n_edges)) >= _CV_PATIENCE:
+                break
+    return path
+
+
+def edge_frequencies(problem: Problem, penalty: float, start: RealArray) -> tuple[RealArray, int]:
+    """Return the share of subsamples that have each edge, and how many needed a repaired S."""
+    assert problem.values is not None
+    n, count = len(problem.values), problem.options.subsamples
+    random = np.random.default_rng([problem.options.seed, 1])
+    draws = [random.choice(n, round(SUBSAMPLE_SHARE * n), replace=False) for _ in range(count)]
+    fitted = problem.covariance + start
+
+    def select(rows: np.ndarray) -> tuple[BoolArray, bool]:
+        covariance = problem.covariance_of(rows)
+        solution, repaired = problem.fit_or_repair(covariance, penalty, fitted - covariance, SLACK)
+        return problem.edges(solution), repaired
+
+    with _progress("stability selection", count) as bar:
+        edges, repaired = zip(*_run(select, draws, problem, bar), strict=True)
+    return np.mean(edges, axis=0), sum(repaired)
+
+
+def _progress(label: str, total: int | None = None) -> tqdm:
+    return tqdm(desc=label, total=total, unit=" fits", delay=1, leave=False, disable=None)
+
+
+def _run(work: Callable, tasks: list, problem: Problem, bar: tqdm) -> list:
+    """Share tasks among threads. One BLAS thread each keeps results the same for any `n_jobs`."""
+    lock = Lock()
+
+    def tracked(task: object) -> object:
+        result = work(task)
+        with lock:
+            bar.update()
+        return result
+
+    with single_threaded_blas():
+        return thread_map(tracked, tasks, count_jobs(problem.options.n_jobs))
