@@ -48,8 +48,9 @@ def draw_nodes(ax: Axes, layout: Layout) -> None:
     zoom = min(1, min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi / layout.inches)
     text: dict[str, Any] = {"size": FONT_SIZE * zoom, "color": _INK, "va": "center", "zorder": 4}
     text |= {"parse_math": False, "usetex": False}
+    xs, ys = layout.xy.T
     if not layout.head:
-        ax.scatter(*layout.xy.T, s=14 * zoom**2, color=_INK, linewidths=0, zorder=3)
+        ax.scatter(xs, ys, s=14 * zoom**2, color=_INK, linewidths=0, zorder=3)
         for name, (x, y) in zip(layout.labels, layout.xy * (1 + 0.08 / layout.radius), strict=True):
             angle = np.degrees(np.arctan2(y, x)) + (180 if x < 0 else 0)
             side = "right" if x < 0 else "left"
@@ -59,7 +60,7 @@ def draw_nodes(ax: Axes, layout: Layout) -> None:
         ax.plot(*line.T, color=_OUTLINE, linewidth=1, zorder=1)
     if max(map(len, layout.labels)) <= SHORT_LABEL:
         size = (72 * DISC * zoom) ** 2
-        ax.scatter(*layout.xy.T, s=size, color="white", edgecolors=_OUTLINE, lw=0.6, zorder=3)
+        ax.scatter(xs, ys, s=size, color="white", edgecolors=_OUTLINE, lw=0.6, zorder=3)
     else:
         text["bbox"] = {"boxstyle": "round", "fc": "white", "ec": _OUTLINE, "lw": 0.6}
     for name, (x, y) in zip(layout.labels, layout.xy, strict=True):

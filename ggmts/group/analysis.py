@@ -103,7 +103,7 @@ def analyse(
             | dict(zip(("n_paired", "n_only1", "n_only2"), plain.sizes, strict=True))
             for (group1, group2), (plain, _) in tested.items()
         ],
-        **findings(tables, options.alpha, name_bands=len(stacks) > 1),
+        **findings(tables, options.alpha, list(stacks), bool(covariates.size)),
         "notes": notes,
         "warnings": warnings,
     }
@@ -134,8 +134,9 @@ def _correct(
     """
     for name in ("differences", "density", "networks"):
         table = tables[name]
-        rows = table["band"].isin(bands)
-        table.loc[rows, "p_adjusted"] = (table.loc[rows, "p_adjusted"] * n_tests).clip(upper=1)
-    table = tables["differences"]
-    rows = table["band"].isin(bands) & (table["measure"] == "presence")
-    table.loc[rows, "p_adjusted"] = adjust(table.loc[rows, "p_value"].to_numpy(), correction)
+        rows, values = table["band"].isin(bands).to_numpy(), np.array(table["p_adjusted"], float)
+        values[rows] = np.minimum(values[rows] * n_tests, 1)
+        if name == "differences":
+            rows = rows & (table["measure"].to_numpy() == "presence")
+            values[rows] = adjust(table["p_value"].to_numpy(float)[rows], correction)
+        table["p_adjusted"] = values

@@ -8,13 +8,23 @@ import pandas as pd
 from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph, versions
 from ggmts.group.analysis import COLUMNS, GroupComparison, analyse
+from ggmts.group.caveats import of_amounts
 from ggmts.group.covariates import encode
 from ggmts.group.design import Sample
 from ggmts.group.options import Options
 from ggmts.group.stack import EdgeStack
 from ggmts.group.wording import listing
 
-_SHARED_SETTINGS = ("kind", "method", "coupling", "null", "search", "correction", "alpha")
+_SHARED_SETTINGS = (
+    "method",
+    "marginal",
+    "band",
+    "coupling",
+    "null",
+    "search",
+    "correction",
+    "alpha",
+)
 
 
 def compare_groups(
@@ -74,6 +84,7 @@ def compare_groups(
     del result.info["family"]
     result.info["versions"] = versions()
     result.info["warnings"][:0] = _mismatches(graphs, nodes)
+    result.info["warnings"] += of_amounts(sample, [graph.info for graph in graphs])
     emit(result.info["warnings"])
     return result
 
@@ -112,7 +123,7 @@ def _sample(n_graphs: int, groups: Any, subjects: Any, covariates: Any) -> Sampl
 def _column(name: str, values: Any, n_graphs: int) -> Any:
     if isinstance(values, str | Mapping | set) or not isinstance(values, Iterable):
         raise InputError(f"{name}={values!r} is not a list. Give one value per graph, in order.")
-    column = values if hasattr(values, "dtype") else list(values)
+    column: Any = values if hasattr(values, "dtype") else list(values)
     if len(column) != n_graphs or not all(map(pd.api.types.is_scalar, column)):
         raise InputError(
             f"{name} has {len(column)} entries for {n_graphs} graphs. "

@@ -1,7 +1,8 @@
 """What was done with the cohort, what was left out, and what the tests cannot show."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import comb
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from ggmts.group.stack import EdgeStack, known_mean
 from ggmts.group.wording import count, listing, p_text
 
 SATURATED = 0.75
+_UNEQUAL_AMOUNTS = 1.2
+_SMALL_GROUP = 6
 Said = tuple[list[str], list[str]]
 """Notes and warnings."""
 
@@ -63,6 +66,23 @@ def of_sample(sample: Sample, stacks: Mapping[str, EdgeStack]) -> Said:
     return notes, warnings
 
 
+def of_amounts(sample: Sample, infos: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Warn if the graphs of one group rest on more data than those of another."""
+    amounts: dict[str, list[float]] = {}
+    for group, info in zip(sample.groups, infos, strict=False):
+        if amount := info.get("n") or info.get("n_times", 0) / (info.get("sfreq") or 1):
+            amounts.setdefault(group, []).append(amount)
+    means = {group: float(np.mean(values)) for group, values in amounts.items()}
+    if not means or max(means.values()) <= _UNEQUAL_AMOUNTS * min(means.values()):
+        return []
+    unit = "s" if any(info.get("sfreq") for info in infos) else "samples"
+    sizes = listing([f"{mean:,.0f} {unit} in {group}" for group, mean in means.items()])
+    return [
+        f"The groups have unequal amounts of data per graph: on average {sizes}. More data reveal "
+        "more edges, and less data inflate weak strengths, so this alone can make groups differ."
+    ]
+
+
 def of_comparison(
     sample: Sample,
     groups: tuple[str, str],
@@ -76,11 +96,10 @@ def of_comparison(
     plain, adjusted = design
     title = f"{groups[1]} against {groups[0]}"
     if plain.kind is None:
-        sizes = [len(sample.units(group)) for group in groups]
+        sizes = [f"{group} ({count(sample.groups.count(group), 'graph')})" for group in groups]
         return [
-            f"{groups[0]} ({count(sizes[0], 'subject')}) and {groups[1]} "
-            f"({count(sizes[1], 'subject')}) were not compared: a test needs {FEWEST} subjects "
-            f"recorded in both groups, or {FEWEST} in each who are not in the other."
+            f"{listing(sizes)} were not compared: a test needs separate graphs from {FEWEST} "
+            f"subjects who are in both groups, or from {FEWEST} in each who are not in the other."
         ], []
     notes, warnings = [f"The comparison of {title} {_design(plain, groups)}"], []
     if unused := sorted({*plain.unused, *adjusted.unused}):
@@ -113,6 +132,11 @@ def of_comparison(
         if (best := n_tests / min(orders, options.n_permutations)) > options.alpha:
             remedy = "Raise n_permutations" if orders > options.n_permutations else "Add subjects"
             warnings.append(_powerless("permutation tests", title, best) + f" {remedy}.")
+        elif 0 < (fewest := min(only1, only2)) <= min(_SMALL_GROUP, max(only1, only2) / 2):
+            warnings.append(
+                f"The comparison of {title} has only {fewest} unpaired subjects on one side. Their "
+                "variance is so uncertain that even a large difference in strength may be missed."
+            )
     if _of(tables["density"], groups)["n_pairs"].min() == 0:
         notes.append(f"Density was not tested for {title}: no pair is tested in all its graphs.")
 
@@ -143,7 +167,7 @@ def _design(contrast: Contrast, groups: tuple[str, str]) -> str:
 def _powerless(tests: str, title: str, best: float) -> str:
     return (
         f"The {tests} for {title} cannot reach significance: even a complete separation would "
-        f"give an adjusted p of {p_text(min(best, 1))}. That they find nothing is no evidence "
+        f"give a corrected p of {p_text(min(best, 1))}. That they find nothing is no evidence "
         "that the groups are alike."
     )
 

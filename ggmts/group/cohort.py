@@ -15,7 +15,7 @@ from ggmts.group.stack import EdgeStack
 from ggmts.io.output import PathLike, read_json
 
 FORMAT_VERSION = 1
-_KEPT_INFO = ("notes", "warnings", "diagnostics")
+_KEPT_INFO = ("notes", "warnings", "diagnostics", "n", "n_times", "sfreq")
 _KEPT_COLUMNS = ["node1", "node2", "present", "strength", "p_value", "p_adjusted"]
 
 
@@ -23,7 +23,7 @@ _KEPT_COLUMNS = ["node1", "node2", "present", "strength", "p_value", "p_adjusted
 class Cohort:
     """The manifest, and the graphs of the recordings that were not excluded.
 
-    `stacks` and `details` (the notes, warnings and diagnostics of each graph) are keyed by band,
+    `stacks` and `details` (the parts of each graph's `info` in use) are keyed by band,
     with a row per entry of `recordings`.
     """
 

@@ -1,6 +1,5 @@
 """Covariates, from text as typed to columns of a regression."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +9,9 @@ import pandas as pd
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
+from ggmts.io.numbers import MISSING, decimal_mark, is_number, to_float
 
-_MISSING = {"", "n/a", "na", "nan", "#n/a"}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_UNKNOWN = MISSING - {"none", "-"}  # These two are common names of categories.
 
 
 @dataclass(frozen=True)
@@ -29,12 +27,12 @@ def encode(columns: Mapping[str, Sequence[Any]], n_recordings: int) -> Covariate
     parts, descriptions = [np.empty((n_recordings, 0))], []
     for name, values in columns.items():
         texts = ["" if pd.isna(value) else str(value).strip() for value in values]
-        known = np.array([text.lower() not in _MISSING for text in texts], dtype=bool)
+        known = np.array([text.lower() not in _UNKNOWN for text in texts], dtype=bool)
         if n_recordings and not known.any():
             raise InputError(f"Covariate {name!r} has no values. Fill it in, or leave it out.")
         filled = [text for text, keep in zip(texts, known, strict=True) if keep]
         categorical = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
-        if categorical or not any(map(_NUMBER.fullmatch, filled)):
+        if categorical or not any(map(is_number, filled)):
             levels = sorted(set(filled))
             block = np.array(filled)[:, None] == np.array(levels[1:], dtype=str)
             descriptions.append(f"{name} ({len(levels)} categor{'ies' if levels[1:] else 'y'})")
@@ -50,15 +48,10 @@ def encode(columns: Mapping[str, Sequence[Any]], n_recordings: int) -> Covariate
 
 def _numbers(name: str, texts: list[str]) -> RealArray:
     for text in texts:
-        if not _NUMBER.fullmatch(text) or not np.isfinite(float(text.replace(",", "."))):
+        if not is_number(text) or not np.isfinite(to_float(text)):
             raise InputError(
                 f"Covariate {name!r} holds numbers, but also {text!r}. Write a finite number, "
                 "leave the value empty if it is unknown, or name every category with letters."
             )
-    commas = [text for text in texts if "," in text]
-    if commas and all(map(_THOUSANDS.fullmatch, commas)):
-        raise InputError(
-            f"Covariate {name!r} holds {commas[0]!r}, whose comma may mark decimals or "
-            "thousands. Write it with a decimal point and no thousands separator."
-        )
-    return np.array([float(text.replace(",", ".")) for text in texts])
+    decimal_mark([texts], range(1, len(texts) + 1), f"Values of covariate {name!r}")
+    return np.array([to_float(text) for text in texts])

@@ -16,11 +16,16 @@ _VERBS = {
 }
 
 
-def findings(tables: Mapping[str, pd.DataFrame], alpha: float, name_bands: bool) -> dict[str, Any]:
+def findings(
+    tables: Mapping[str, pd.DataFrame], alpha: float, bands: list[str], adjusted: bool
+) -> dict[str, Any]:
     """Return the `findings`, the tests with `no_findings`, and a few `headlines` from both."""
     found = []
-    for test, (band, group1, group2), text in _sentences(tables, alpha):
-        text = f"Band {band}: {text}" if name_bands else text[0].upper() + text[1:]
+    sentences = sorted(_sentences(tables, alpha), key=lambda each: bands.index(each[1][0]))
+    for test, (band, group1, group2), text in sentences:
+        if adjusted and test == "presence":
+            text += " This ignores the covariates, which may explain it."
+        text = f"Band {band}: {text}" if len(bands) > 1 else text[0].upper() + text[1:]
         found.append({"test": test, "band": band, "group1": group1, "group2": group2, "text": text})
     headlines = [finding["text"] for finding in found[:_MOST_HEADLINES]]
     if len(found) > _MOST_HEADLINES:
@@ -34,6 +39,8 @@ def _sentences(tables: Mapping[str, pd.DataFrame], alpha: float) -> Iterator[tup
         tables[name][tables[name]["p_adjusted"] <= alpha]
         for name in ("differences", "density", "networks")
     )
+    if differences.empty and density.empty and networks.empty:
+        return
     for measure in ("strength", "presence"):
         rows = differences[differences["measure"] == measure]
         rows = rows.assign(up=rows["difference"] > 0, size=-rows["difference"].abs())
@@ -52,7 +59,7 @@ def _sentences(tables: Mapping[str, pd.DataFrame], alpha: float) -> Iterator[tup
         text = (
             f"a network of {count(len(edges), 'connection')} among {listing(names)} is "
             f"{_VERBS['strength'][int(edges['difference'].iloc[0] > 0)]} in {which[2]} than in "
-            f"{which[1]} (adjusted p = {p_text(edges['p_adjusted'].iloc[0])}, for the network "
+            f"{which[1]} (corrected p = {p_text(edges['p_adjusted'].iloc[0])}, for the network "
             "as a whole)."
         )
         yield "network", which, text
@@ -60,7 +67,7 @@ def _sentences(tables: Mapping[str, pd.DataFrame], alpha: float) -> Iterator[tup
         text = (
             f"graphs are {'denser' if row.difference > 0 else 'sparser'} in {row.group2} than in "
             f"{row.group1}, by {abs(row.difference):.1f} percentage points "
-            f"(adjusted p = {p_text(row.p_adjusted)})."
+            f"(corrected p = {p_text(row.p_adjusted)})."
         )
         yield "density", (row.band, row.group1, row.group2), text
 
@@ -69,7 +76,7 @@ def _edge(row: Any) -> str:
     size = (
         f"{row.difference:+.0f} points" if row.measure == "presence" else f"{row.difference:+.2g}"
     )
-    return f"{row.node1}–{row.node2} ({size}, adjusted p = {p_text(row.p_adjusted)})"
+    return f"{row.node1}–{row.node2} ({size}, corrected p = {p_text(row.p_adjusted)})"
 
 
 def _rest(tables: Mapping[str, pd.DataFrame], found: list[Any], alpha: float) -> list[str]:
@@ -81,7 +88,7 @@ def _rest(tables: Mapping[str, pd.DataFrame], found: list[Any], alpha: float) ->
     if tables["density"]["p_value"].notna().any():
         ran.add("density")
     if not ran:
-        return ["No groups were compared: a test needs two groups of at least two subjects."]
+        return ["No groups were compared: a test needs graphs of several subjects in two groups."]
     names = {
         "strength": "the strength of single connections",
         "presence": "the presence of single connections",

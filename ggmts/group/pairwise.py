@@ -27,19 +27,19 @@ def compare(
     density, n_pairs = _density(stack.present, adjusted.rows)
     test = Permutation(np.column_stack([stack.strength, density]), covariates, adjusted)
     threshold = -float(ndtri(options.nbs_threshold / 2))
-    size = np.abs(test.observed) - _TIE
-    exceeded, peaks, extents = np.zeros(len(size)), [], []
-    for scores in test.shuffles(options.n_permutations, options.seed):
-        extents.append(largest_network(scores[:, :-1], threshold, n_nodes))
-        magnitude = np.abs(scores)
-        exceeded += np.sum(magnitude >= size, axis=0)
-        peaks.append(magnitude[:, :-1].max(axis=1, initial=0))
+    found = networks(test.observed[:-1], threshold, n_nodes)
+    sizes = np.array([len(edges) for edges in found], dtype=int)
+    # Relabelling is exact when the groups have one distribution, however skewed, but too liberal
+    # when the smaller group varies more. Flipping signs is the reverse. A result must pass both.
+    schemes = (False, True) if adjusted.sizes[1] else (True,)
+    by_scheme = [_p_values(test, flip, sizes, threshold, n_nodes, options) for flip in schemes]
+    raw, corrected, of_networks = (np.max(each, axis=0) for each in zip(*by_scheme, strict=True))
 
     results = pd.DataFrame(
         {
             "difference": test.difference,
-            "p_value": exceeded / options.n_permutations,
-            "p_adjusted": _tail(np.concatenate(peaks), size),
+            "p_value": raw,
+            "p_adjusted": corrected,
             "statistic": test.observed,
         }
     )
@@ -49,19 +49,42 @@ def compare(
     strength = pairs.assign(measure="strength").join(results.iloc[:-1])
     presence = pairs.assign(measure="presence", **presence_test(stack.present, plain))
 
-    found = networks(test.observed[:-1], threshold, n_nodes)
-    sizes = np.array([len(edges) for edges in found], dtype=int)
     members = strength.iloc[np.concatenate([np.empty(0, dtype=int), *found])]
-    p_values = np.repeat(_tail(np.concatenate(extents), sizes), sizes)
     return {
         "differences": pd.concat([presence, strength]),
         "density": overall,
         "networks": members.assign(
             network=np.repeat(np.arange(len(found)) + 1, sizes),
             n_edges=np.repeat(sizes, sizes),
-            p_adjusted=p_values,
+            p_adjusted=np.repeat(of_networks, sizes),
         ),
     }
+
+
+def _p_values(
+    test: Permutation,
+    flip: bool,
+    network_sizes: IndexArray,
+    threshold: float,
+    n_nodes: int,
+    options: Options,
+) -> tuple[RealArray, RealArray, RealArray]:
+    """Return p-values of each outcome, of each against the maximum over edges, and of networks.
+
+    The last outcome is density, which is no edge.
+    """
+    size = np.abs(test.observed) - _TIE
+    exceeded, peaks, extents = np.zeros(len(size)), [], []
+    for scores in test.shuffles(options.n_permutations, options.seed, flip):
+        extents.append(largest_network(scores[:, :-1], threshold, n_nodes))
+        magnitude = np.abs(scores)
+        exceeded += np.sum(magnitude >= size, axis=0)
+        peaks.append(magnitude[:, :-1].max(axis=1, initial=0))
+    return (
+        exceeded / options.n_permutations,
+        _tail(np.concatenate(peaks), size),
+        _tail(np.concatenate(extents), network_sizes),
+    )
 
 
 def _density(present: RealArray, rows: list[int]) -> tuple[RealArray, int]:

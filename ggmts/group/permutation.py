@@ -9,7 +9,7 @@ from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.group.design import Contrast, average
 from ggmts.group.regression import Regression, regression
 
-_CHUNK_VALUES = 1_000_000
+_CHUNK_VALUES = 400_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Permutation:
         total, weights = np.zeros((2, n_outcomes))
         for block in self._blocks:
             model = block.model
-            effect, factor = model.shuffle(unshuffled[:, block.subjects])
+            effect, factor = model.shuffle(unshuffled[:, block.subjects], flip=True)
             # An outcome that is constant in this block has no standard error to weigh it by.
             weight = np.where(model.residuals.any(axis=0), factor[0], 1e-100)
             weight = weight * np.sqrt(model.information)
@@ -60,22 +60,22 @@ class Permutation:
             self.n2[block.outcomes] += np.sum(~model.first)
         self.tested: BoolArray = self._information > 0
         self.difference: RealArray = total / np.where(self.tested, weights, np.nan)
-        self.observed: RealArray = self._scores(unshuffled)[0]
+        self.observed: RealArray = self._scores(unshuffled, flip=True)[0]
 
-    def shuffles(self, n_permutations: int, seed: int) -> Iterator[RealArray]:
+    def shuffles(self, n_permutations: int, seed: int, flip: bool) -> Iterator[RealArray]:
         """Yield z scores in chunks of shuffles. The observed labelling counts as the first."""
         yield self.observed[None]
         generator = np.random.default_rng(seed)
         size = max(1, _CHUNK_VALUES // self._width)
         for start in range(1, n_permutations, size):
             count = min(size, n_permutations - start)
-            yield self._scores(generator.random((count, self._n_subjects)))
+            yield self._scores(generator.random((count, self._n_subjects)), flip)
 
-    def _scores(self, keys: RealArray) -> RealArray:
+    def _scores(self, keys: RealArray, flip: bool) -> RealArray:
         """Return a row of z scores per row of keys, zero for outcomes that cannot be tested."""
         scores = np.zeros((len(keys), len(self.tested)))
         for block in self._blocks:
-            effect, factor = block.model.shuffle(keys[:, block.subjects])
+            effect, factor = block.model.shuffle(keys[:, block.subjects], flip)
             share = np.sqrt(block.model.information / self._information[block.outcomes])
             scores[:, block.outcomes] += share * effect * factor
         return scores
@@ -91,7 +91,7 @@ def _blocks(table: RealArray, n_outcomes: int, first: BoolArray, offset: int) ->
         rows = np.flatnonzero(known[:, outcomes[0]])
         if first.any() and not first[rows].any():
             continue  # Only the second group is left, which must not pass for paired differences.
-        model = regression(table[np.ix_(rows, outcomes)], table[rows, n_outcomes:], first[rows])
+        model = regression(table[rows[:, None], outcomes], table[rows, n_outcomes:], first[rows])
         if model is not None:
             columns = np.array(outcomes) if len(patterns) > 1 else slice(None)
             yield _Block(model, rows + offset, columns)

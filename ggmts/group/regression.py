@@ -5,6 +5,7 @@ Without covariates the statistic is Welch's t, or the paired t, put on the norma
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,33 +33,44 @@ class Regression:
     loads: RealArray
     dof: RealArray
 
+    @cached_property
+    def squares(self) -> RealArray:
+        """The squared residuals."""
+        return self.residuals**2
+
+    @cached_property
+    def total(self) -> RealArray:
+        """Each outcome's sum of squares, which no shuffle changes."""
+        return self.squares.sum(axis=0)
+
     @property
     def information(self) -> float:
         """The precision of the effect, for errors of unit variance."""
         return 1 / float(self.loads.sum())
 
-    def shuffle(self, keys: RealArray) -> tuple[RealArray, RealArray]:
+    def shuffle(self, keys: RealArray, flip: bool) -> tuple[RealArray, RealArray]:
         """Return the effect, and the factor that makes it a z score, for each row of `keys`.
 
-        Keys lie in (0, 1). Paired differences change sign where the key is below one half, and
-        unpaired subjects are put in the order of their keys.
+        Keys lie in (0, 1). Subjects are put in the order of their keys, or with `flip` change sign
+        where the key is below one half. Paired differences always flip.
         """
-        total = np.sum(self.residuals**2, axis=0)
-        if not self.first.any():
-            signed = np.where(keys < 0.5, -1.0, 1.0) * self.basis.T[:, None, :]
-            fit = signed @ self.residuals
-            squares = (total - np.sum(fit**2, axis=0))[None]
+        two_groups = self.first.any()
+        if flip or not two_groups:
+            moved = np.where(keys < 0.5, -1.0, 1.0) * self.basis.T[:, None, :]
+            inside = self.first[None]
         else:
             places = np.empty(keys.shape, dtype=np.intp)
             np.put_along_axis(places, keys.argsort(axis=1), np.arange(keys.shape[1]), axis=1)
             moved, inside = np.take(self.basis.T, places, axis=1), self.first[places]
-            fit = moved @ self.residuals
+        fit = moved @ self.residuals
+        squares = (self.total - np.sum(fit**2, axis=0))[None]
+        if two_groups:
             cross = (moved * inside) @ self.residuals
-            first = inside.astype(float) @ self.residuals**2
-            first += np.sum(fit * (self.overlap[:, None, None] * fit - 2 * cross), axis=0)
-            squares = np.stack([first, total - np.sum(fit**2, axis=0) - first])
+            first = np.sum(fit * (self.overlap[:, None, None] * fit - 2 * cross), axis=0)
+            first += inside.astype(float) @ self.squares
+            squares = np.stack([first, squares[0] - first])
         # The floor keeps a perfect separation finite, and equal among equivalent shuffles.
-        squares = np.maximum(squares, np.where(total > 0, _NEGLIGIBLE * total, 1))
+        squares = np.maximum(squares, np.where(self.total > 0, _NEGLIGIBLE * self.total, 1))
         shares = squares * (self.loads / self.dof)[:, None, None]
         variance = shares.sum(axis=0)
         dof = variance**2 / np.sum(shares**2 / self.dof[:, None, None], axis=0)

@@ -1,6 +1,7 @@
 """The group step of the workflow."""
 
 from ggmts.group.analysis import COLUMNS, analyse
+from ggmts.group.caveats import of_amounts
 from ggmts.group.cohort import FORMAT_VERSION, fresh_folder, read_cohort
 from ggmts.group.exports import write_exports
 from ggmts.group.options import Options
@@ -14,6 +15,8 @@ def write_group(manifest_path: PathLike) -> None:
     settings = dict(config.get("group") or {})
     sample = cohort.sample(settings.pop("covariates", None) or [])
     result = analyse(cohort.stacks, sample, Options(**settings), config.get("family", "band"))
+    # A recording has the same length in every band.
+    result.info["warnings"] += of_amounts(sample, next(iter(cohort.details.values()), []))
     for group in dict.fromkeys(row["group"] for row in cohort.manifest["recordings"]):
         if group not in sample.levels:
             result.info["warnings"].append(

@@ -55,14 +55,17 @@ def write_cohort(
     Each recording is its entries in the manifest, and its strengths in each band. `config` and
     `fields` replace entries of the default config and manifest.
     """
-    rows, bands = [], {}
+    rows: list[dict[str, Any]] = []
+    bands = {}
     for index, (entries, strengths) in enumerate(recordings):
         files = {band: f"graphs/{index}-{number}.h5" for number, band in enumerate(strengths)}
         for band, strength in strengths.items():
             graph(nodes, strength).save(folder / files[band])
             bands[band] = {"low": 1.0, "high": 30.0, "bandwidth": 1.0}
-        row = {"id": f"r{index}", "subject": None, "covariates": {}, "status": "ok", "reason": ""}
-        rows.append(row | {"quality": {}, "notes": [], "warnings": [], "graphs": files, **entries})
+        row = {"id": f"r{index}", "subject": None, "status": "ok", "reason": "", "graphs": files}
+        rows.append(
+            {**row, "quality": {}, "notes": [], "warnings": [], "covariates": {}, **entries}
+        )
     manifest = {
         "format_version": 1,
         "kind": "timeseries",

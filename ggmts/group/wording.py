@@ -16,4 +16,4 @@ def listing(items: Sequence[str], most: int = 8) -> str:
 
 def p_text(p_value: float) -> str:
     """Return a p-value with two significant digits."""
-    return f"{p_value:#.2g}" if p_value >= 1e-4 else f"{p_value:.1e}"
+    return f"{p_value:.2g}" if p_value >= 1e-4 else f"{p_value:.1e}"

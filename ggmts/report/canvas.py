@@ -68,7 +68,7 @@ def place(figure: Figure, left: float, top: float, width: float, height: float) 
 def panels(
     titles: Sequence[str], side: float, margin: float = 0, own_keys: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """Return square panels, with `margin` for labels to their left and below, in as few rows as fit.
+    """Return square panels, with `margin` for labels to their left and below.
 
     There is room for a colour key below each panel if `own_keys`, or else below the last row.
     """
@@ -80,7 +80,8 @@ def panels(
     axes = []
     for index, title in enumerate(titles):
         row, column = divmod(index, columns)
-        left = column * cell + margin + (cell - side - margin) / 2
+        indent = max(0, (row + 1) * columns - len(titles)) / 2  # Centres a short last row.
+        left = (column + indent) * cell + margin + (cell - side - margin) / 2
         axes.append(place(figure, left, row * height + _TITLE, side, side))
         axes[-1].set_title(title, size=9.5, weight="bold", y=1)
     return figure, axes

@@ -71,6 +71,6 @@ def _of_recordings(cohort: Cohort) -> Iterator[str]:
         yield f"In {listing(list(ids), 4)}: {text}"
     if others := list({name: None for _, ids in ranked[len(quoted) :] for name in ids}):
         yield (
-            f"There are {'other ' if quoted else ''}warnings about {count(len(others), 'recording')}"
-            f" ({listing(others, 4)}). Read them under Recordings."
+            f"There are {'other ' if quoted else ''}warnings about "
+            f"{count(len(others), 'recording')} ({listing(others, 4)}). Read them under Recordings."
         )

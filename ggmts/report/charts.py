@@ -34,7 +34,8 @@ def percentages(band: Band) -> Drawing:
         ax = place(figure, 0.6, top + row * (height + margin), WIDTH - 0.7, height)
         x = np.arange(row * per_row, min((row + 1) * per_row, len(first)))
         for index, group in enumerate(band.groups):
-            look = group_style(index) | {"rasterized": len(first) > _MOST_AS_VECTORS}
+            look = group_style(index)
+            look["rasterized"] = len(first) > _MOST_AS_VECTORS
             marker = look.pop("marker")
             if shaded:
                 ax.fill_between(x, low[group][x], high[group][x], alpha=0.13, lw=0, **look)
@@ -43,7 +44,7 @@ def percentages(band: Band) -> Drawing:
         ax.set(xlim=(x[0] - 0.6, x[0] + per_row - 0.4), ylim=(-4, 104), yticks=[0, 50, 100])
         ax.set_ylabel("Present (%)")
         if named:
-            _name_positions(ax, {i: f"{names[first[i]]}–{names[second[i]]}" for i in x}, 0)
+            _name_positions(ax, {i: f"{names[first[i]]}–{names[second[i]]}" for i in x.tolist()}, 0)
         else:
             starts = x[(second[x] == first[x] + 1) | (x == x[0])]
             _name_positions(ax, {i: names[first[i]] for i in starts}, per_row * LINE / (WIDTH - 1))

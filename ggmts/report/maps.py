@@ -87,7 +87,7 @@ def differences(band: Band, group1: str, group2: str) -> Iterator[Drawing]:
         colour_key(figure, scale, key, below=ax, margin=margin)
     caption = (
         f"Red is higher in {group2}, blue is higher in {group1}, and grey has no test. Dots mark "
-        f"an adjusted p of at most {band.alpha:g}. Colour without a dot may be chance."
+        f"a corrected p of at most {band.alpha:g}. Colour without a dot may be chance."
     )
     yield Drawing("difference-matrices", f"All differences, {group2} − {group1}", caption, figure)
 
@@ -108,7 +108,7 @@ def _difference_graphs(
     lines = [axes[0].plot([], [], color=colour, lw=2.5)[0] for colour in (_HIGHER, _LOWER)]
     keys = [f"{way} in {label(group2)}" for way in ("Higher", "Lower")]
     figure.legend(lines, keys, loc="lower center", frameon=False)
-    caption = f"Results with an adjusted p of at most {band.alpha:g}. Wider lines differ more."
+    caption = f"Results with a corrected p of at most {band.alpha:g}. Wider lines differ more."
     if "Networks" in found:
         caption += " A network is significant as a whole, and none of its edges need be."
     title = f"Significant differences, {group2} − {group1}"

@@ -62,7 +62,10 @@ _PENALTIES = {"bic": "BIC", "cv": "cross-validation", "stability": "stability se
 def methods(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> dict[str, list[str]]:
     """Return the `paragraphs` of the methods, and the `references` that they cite."""
     graphs = _timeseries(manifest) if manifest["kind"] == "timeseries" else _static(manifest)
-    paragraphs = [" ".join(graphs), " ".join(_groups(manifest, summary))]
+    paragraphs = [
+        " ".join([*graphs, *_known_edges(manifest)]),
+        " ".join(_groups(manifest, summary)),
+    ]
     cited = [text for key, text in REFERENCES.items() if key in " ".join(paragraphs)]
     return {"paragraphs": paragraphs, "references": cited}
 
@@ -132,6 +135,8 @@ def _static(manifest: Mapping[str, Any]) -> Iterator[str]:
             "Edges were selected by the multi-attribute graphical lasso (Kolar et al., 2014), with "
             f"a penalty {choice}. This selection carries no error guarantee."
         )
+        if own.get("covariance", "pearson") != "pearson":
+            yield f"The covariance was estimated from ranks ({own['covariance']})."
     elif own["method"] == "sin":
         yield (
             "Edges were selected by simultaneous p-values (Drton and Perlman) at "
@@ -142,7 +147,14 @@ def _static(manifest: Mapping[str, Any]) -> Iterator[str]:
             "Each edge was tested against the complete graph by its deviance (Tugnait, 2020) at "
             f"α = {config['alpha']:g}, with {_CORRECTIONS[config['correction']]}."
         )
-    yield f"Strength is the squared {'' if marginal else 'partial '}correlation."
+    bias = "" if own["method"] == "lasso" else ", corrected for bias"
+    yield f"Strength is the squared {'' if marginal else 'partial '}correlation{bias}."
+
+
+def _known_edges(manifest: Mapping[str, Any]) -> Iterator[str]:
+    for state in ("present", "absent"):
+        if pairs := manifest["config"][manifest["kind"]].get(f"known_{state}"):
+            yield f"{count(len(pairs), 'edge')} taken as {state} in advance went untested."
 
 
 def _groups(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator[str]:
@@ -190,6 +202,11 @@ def _groups(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator
         "et al., 2010): the number of connected edges that differ in one direction at "
         f"p < {summary['nbs_threshold']:g}."
     )
+    if designs != ["paired"]:
+        yield (
+            "To allow for unequal variances, unpaired subjects were both relabelled and, "
+            "separately, had the signs of their residuals flipped; the larger p-value was kept."
+        )
     if summary["covariates"]:
         yield (
             f"The permutation tests were adjusted for {listing(summary['covariates'], 99)} by "

@@ -69,7 +69,6 @@ def _read_table(path: Path, names: list[str]) -> pd.DataFrame:
         dtype=dict.fromkeys(_NAMES, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     quoted = {f"'{name}": name for name in names if f"'{name}" not in names}
     for column in table.columns.intersection(_NAMES):

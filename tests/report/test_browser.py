@@ -1,0 +1,105 @@
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ggmts
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    missing = pytest.fail if os.environ.get("CI") else pytest.skip
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        missing("no chromium on PATH, so the report cannot be opened in a browser")
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        missing("playwright is not installed, so the report cannot be opened in a browser")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def page(browser, awkward, tmp_path):
+    """The report, away from its folder. Every test checks that it stays silent and offline."""
+    address = Path(shutil.copy(awkward / "report.html", tmp_path)).as_uri()
+    page = browser.new_page(offline=True)
+    messages, requests = [], []
+    page.on("console", lambda message: messages.append(message.text))
+    page.on("pageerror", lambda error: messages.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address)
+    yield page
+    page.close()
+    assert messages == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def column(table, heading):
+    index = table.locator("th").all_inner_texts().index(heading)
+    return table.locator(f"td:nth-child({index + 1})").all_inner_texts()
+
+
+def test_figures_load_and_names_stay_text(page):
+    widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
+    assert len(widths) == 13 and min(widths) > 0
+    assert page.locator("b").count() == 0
+    assert page.locator("#graph text").all_text_contents()[:3] == ["<b>x</b>", "=1+1", "$A1$"]
+    assert page.locator("#exclusions td").all_inner_texts() == ["=3+3", "gone", "<b>truncated</b>"]
+
+
+def test_band_selector_changes_figures_and_tables(page, awkward):
+    saved = pd.read_csv(awkward / "group/differences.tsv", sep="\t")["p_adjusted"]
+    found = (saved <= 0.05).to_numpy().reshape(2, -1).sum(axis=1)
+    highlighted = page.locator("[data-table=differences] tr.significant")
+    assert page.locator("figure:visible").count() == 7
+    assert highlighted.count() == found[0] > found[1]
+    page.select_option("#band", index=1)
+    assert page.locator("figure:visible small").all_inner_texts() == ["@b (1–30 Hz)"] * 6
+    assert highlighted.count() == found[1]
+
+
+def test_tables_sort_page_and_filter(page, awkward):
+    saved = pd.read_csv(awkward / "group/connectivity.tsv", sep="\t")["mean_strength"][:30]
+    table = page.locator("[data-table=connectivity]")
+
+    def shown():
+        return pytest.approx([float(text) for text in column(table, "Mean strength")], rel=0.006)
+
+    table.get_by_role("button", name="Mean strength").click()
+    assert sorted(saved)[:15] == shown()
+    table.get_by_role("button", name="Next").click()
+    assert sorted(saved)[15:] == shown()
+    table.get_by_role("button", name="Mean strength").click()
+    assert sorted(saved, reverse=True)[:15] == shown()
+    table.get_by_label("Filter").fill("$a1$ 001")
+    assert column(table, "Node 2") == ["001", "001"]
+
+
+def test_viewer_draws_the_chosen_recording(page, awkward):
+    page.select_option("#band", index=1)
+    page.select_option("#recording", index=3)
+    page.check("#all-edges")
+    edges = ggmts.load(awkward / "graphs/3-1.h5").edges.query("present")
+    drawn = page.locator("#graph path title").all_text_contents()
+    assert sorted(drawn) == sorted(edges["node1"] + "–" + edges["node2"])
+    assert "<b>noisy</b>" in page.inner_text("#about")
+    assert column(page.locator("#recording-edges"), "Present").count("yes") == len(edges)
+
+
+def test_figure_can_be_saved(page, awkward):
+    with page.expect_download() as saving:
+        page.get_by_role("link", name="Save as SVG").first.click()
+    expected = awkward / "figures" / saving.value.suggested_filename
+    assert saving.value.path().read_bytes() == expected.read_bytes()
