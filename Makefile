@@ -29,10 +29,10 @@ lint: .venv/.extra-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/python -m tests.lint_workflow
+	$(BIN)/snakemake --lint
 
 validate: .venv/.extra-dev
-	$(BIN)/python -m validation $(PARTS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation $(PARTS)
 
 bench: .venv/.extra-bench
 	$(BIN)/python -m benchmarks $(PARTS)

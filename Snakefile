@@ -1,10 +1,12 @@
+import os
+
 from snakemake.utils import min_version
 
 min_version("9.0")
 
 
-# A config given on the command line, or by a parent workflow, stands alone.
-if not config:
+# `ggmts run` passes a whole config, which no file in the working directory may add to.
+if not config.get("_whole") and os.path.exists("config/config.yaml"):
 
     configfile: "config/config.yaml"
 

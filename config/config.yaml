@@ -2,14 +2,14 @@
 samples: config/samples.tsv
 out: results
 
-bands:
-  broad: [1, 30]
-  # alpha: [8, 13]
+# bands:
+#   broad: [1, 30]
+#   alpha: [8, 13]
 
 alpha: 0.05
 coupling: total # or lagged, which ignores volume conduction
 
 # drop: [Fp1, Fp2]
-# reject: 200e-6 # volts, peak to peak in any second
+# reject: 0.0002 # volts, peak to peak in any second
 # group:
 #   covariates: [age]

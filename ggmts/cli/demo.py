@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> int:
     config = config_from(args)
     sheet = write_demo_cohort(Path(args.out) / "simulated")
     print(
-        f"Simulated a cohort in {sheet.parent}. Only the patients have the edge {'–'.join(PLANTED)}.",
+        f"Simulated a cohort in {sheet.parent}. Only patients have the edge {'–'.join(PLANTED)}.",
         flush=True,
     )
     return launch({**config, "samples": str(sheet), "out": args.out}, args.cores, args.snakemake)

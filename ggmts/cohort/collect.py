@@ -21,7 +21,8 @@ PUBLISHED = "published.json"
 def collect(config: Config, plan_path: PathLike, manifest_path: PathLike) -> None:
     """Write `graphs/`, `recordings.tsv` and the manifest that the group step and report read."""
     plan, out = read_json(plan_path), Path(manifest_path).parent
-    store, files = out / WORK / "estimate", {}
+    store = out / WORK / "estimate"
+    files: dict[str, Path] = {}
     recordings, nodes = [], dict.fromkeys(plan["nodes"] or [])
     for planned in plan["recordings"]:
         entry = {key: value for key, value in planned.items() if key not in ("key", "estimate")}

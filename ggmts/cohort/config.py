@@ -82,6 +82,7 @@ def complete(given: Mapping[Any, Any]) -> tuple[Config, list[str]]:
     properties = {
         k: v for name in [*parts, "config"] for k, v in schema(name)["properties"].items()
     }
+    given.pop("_whole", None)
     if given.get("group") is None:
         given.pop("group", None)
     config, problems = _fill(given, properties, "")

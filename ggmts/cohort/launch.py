@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 from ggmts.cohort.collect import missing_files
@@ -35,7 +36,7 @@ def launch(
             config[key] = str(Path(config[key]).absolute())
 
     with _lock(work, shown) as held:
-        write_text(work / "config.json", to_json(config, indent=1))
+        write_text(work / "config.json", to_json({**config, "_whole": True}, indent=1))
         (work / ERROR).unlink(missing_ok=True)
         command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile()]
         command += ["--configfile", f"{WORK}/config.json", "--rerun-incomplete"]
@@ -87,7 +88,7 @@ def _from_here(extra: Sequence[str]) -> list[str]:
     words = [
         part for word in extra for part in (word.split("=", 1) if word[:2] == "--" else [word])
     ]
-    for index, (flag, value) in enumerate(zip(words, words[1:], strict=False), start=1):
+    for index, (flag, value) in enumerate(pairwise(tuple(words)), start=1):
         profile = flag in ("--profile", "--workflow-profile")
         if (profile and Path(value).exists()) or (flag == "--report" and value[:1] != "-"):
             words[index] = str(Path(value).absolute())

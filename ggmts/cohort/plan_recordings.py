@@ -39,7 +39,7 @@ def plan_recordings(draft: Draft, store: Path) -> tuple[dict[str, Any], dict[str
     _note_reading(draft)
 
     everything = [labels[key] for key in order]
-    regions = settings.nodes and resolve_regions(settings.nodes, everything, "config: nodes")
+    regions = resolve_regions(settings.nodes, everything, "config") if settings.nodes else None
     if regions:
         wanted = {channel for group in regions.values() for channel in group}
         if others := [name for name in everything if name not in wanted]:
@@ -47,7 +47,7 @@ def plan_recordings(draft: Draft, store: Path) -> tuple[dict[str, Any], dict[str
         order = [key for key in order if labels[key] in wanted]
     keys = _settle_channels(draft, order, labels)
     names = [labels[key] for key in keys]
-    settings = _restrict(draft, settings, regions or None, everything, names)
+    settings = _restrict(draft, settings, regions, everything, names)
     duration = _settle_duration(draft, fixed)
 
     shapes = {}
@@ -218,7 +218,7 @@ def _settle_duration(draft: Draft, fixed: float | None) -> float | None:
     if draft.config["duration"] == "all":
         if min(lengths) < 0.9 * max(lengths):
             draft.warnings.append(
-                f"duration is all, and the recordings have {min(lengths):.4g} to {max(lengths):.4g} "
+                f"duration is all, and recordings have {min(lengths):.4g} to {max(lengths):.4g} "
                 f"clean {unit}. Longer ones show more edges, which biases the percentages."
             )
         return None

@@ -5,8 +5,9 @@ import re
 from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from ggmts.timeseries.settings import READING
 
 Row = dict[str, Any]
 _NOT_ANALYSIS = ("samples", "out", "n_jobs")
+_OPTIONAL_READERS = ("antio", "curryreader", "pymef", "mffpy", "neo")
 _FILE_OPTIONS = ("nodes", "known_present", "known_absent")
 
 
@@ -61,15 +63,23 @@ def load_project(given: Mapping[Any, Any]) -> Project:
         raise InputError("\n  - ".join([f"{count}, so nothing was run:", *problems]))
 
     _listing.cache_clear()
-    shared = [reading_options(config), option_files(config), _version()]
+    # Installing a reader, or making a file readable, must give an excluded recording another try.
+    readers = [name for name in _OPTIONAL_READERS if find_spec(name)]
+    shared = [reading_options(config), option_files(config), version("ggmts"), readers]
     for row in sheet.rows:
         files = _fingerprint(Path(row["path"]))
         row["bytes"] = sum(size for _, size, _ in files)
         row["sfreq"] = row["sfreq"] or _default_rate(row["path"], config)
-        row["key"] = digest([row["path"], files, row["sfreq"], row["n"], row.get("subset"), shared])
+        state = [files, os.access(row["path"], os.R_OK)]
+        row["key"] = digest([row["path"], state, row["sfreq"], row["n"], row.get("subset"), shared])
     task = {"static": is_static(config), "options": reading_options(config)}
     batches = make_batches(sheet.rows, "key", task, config["batch_size"])
     return Project(config, sheet.rows, sheet.notes, batches)
+
+
+def placeholder_project(given: Mapping[Any, Any]) -> Project:
+    """Return a project without recordings, which is enough to define the rules."""
+    return Project(complete(given)[0], [], [], {})
 
 
 def reading_options(config: Config) -> dict[str, Any]:
@@ -83,11 +93,6 @@ def option_files(config: Config) -> list[Any]:
     """Return the state of the files that a table's options name."""
     names = [config[key] for key in _FILE_OPTIONS if isinstance(config.get(key), str)]
     return [_stat(Path(name)) for name in names if os.path.isfile(name)]  # noqa: PTH113
-
-
-@cache
-def _version() -> str:
-    return version("ggmts")
 
 
 def _default_rate(path: str, config: Config) -> float | None:

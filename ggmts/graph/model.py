@@ -47,7 +47,9 @@ class Graph:
     def adjacency(self) -> BoolArray:
         """Symmetric matrix that is true where an edge is present."""
         matrix = np.zeros((len(self.nodes),) * 2, dtype=bool)
-        matrix[pair_indices(len(self.nodes))] = self.edges["present"].to_numpy(bool, na_value=False)
+        present = self.edges[self.edges["present"].to_numpy(bool, na_value=False)]
+        labels = pd.Index(self.nodes)
+        matrix[labels.get_indexer(present["node1"]), labels.get_indexer(present["node2"])] = True
         return matrix | matrix.T
 
     def save(self, path: PathLike) -> None:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ggmts.core.blas import invert_in_place
+from ggmts.core.arrays import IndexArray
 from ggmts.core.divergence import hermitian
-from ggmts.spectra.grid import Smoothing, make_grid
+from ggmts.core.parallel import chunks
+from ggmts.spectra.grid import Grid, Smoothing, make_grid
 from ggmts.spectra.smoothing import BandCoefficients, smooth
 
 _HELD_OUT = 400
@@ -18,27 +19,32 @@ def held_out_loss(coefficients: BandCoefficients, smoothing: Smoothing) -> float
     Up to 400 evenly spaced coefficients are held out, the same ones for every half-width.
     """
     grid = make_grid(replace(smoothing, step=1))
-    inside = np.flatnonzero(~grid.mirrored)
-    if smoothing.intervals is None:
-        inside = inside[grid.axis[inside] < smoothing.framing.bins / 2]
+    inside = np.flatnonzero(~grid.mirrored & (grid.axis < smoothing.framing.bins / 2))
     points = inside[np.unique(np.linspace(0, len(inside) - 1, _HELD_OUT).astype(int))]
-    total = 0.0
-    for point in points:
-        centre = grid.axis[point : point + 1]
-        if smoothing.intervals is not None:
-            centre = np.clip(centre, grid.centres[0], grid.centres[-1])
-        (start,), (stop,) = grid.spans(centre)
-        weights = grid.weights(grid.axis[start:stop] - centre)
-        # A mirror image is the same observation, so it leaves too.
-        own = grid.members[start:stop] == grid.members[point]
-        shares, mirrored = weights[own] / weights.sum(), grid.mirrored[start:stop][own]
-        z = coefficients.gather(grid, point, point + 1)[:, 0]
-        outer = np.outer(z, z.conj())
-        rest = hermitian(smooth(coefficients, grid, centre))
-        rest -= shares[~mirrored].sum() * outer + shares[mirrored].sum() * outer.conj()
-        rest /= 1 - shares.sum()
-        if invert_in_place(rest) is not None:
-            return np.inf
-        precision = hermitian(rest)[0]
-        total += (z.conj() @ precision @ z).real - np.linalg.slogdet(precision)[1]
+    try:
+        total = sum(_loss(coefficients, grid, points[part]) for part in chunks(len(points), 25))
+    except np.linalg.LinAlgError:
+        return np.inf
     return total / len(points)
+
+
+def _loss(coefficients: BandCoefficients, grid: Grid, points: IndexArray) -> float:
+    positions, smoothing = grid.axis[points], grid.smoothing
+    centres = np.clip(positions, grid.centres[0], grid.centres[-1])
+    spans = zip(centres, *grid.spans(centres), strict=True)
+    mass = np.array([grid.weights(grid.axis[a:b] - centre).sum() for centre, a, b in spans])
+    own, image = grid.weights(positions - centres), np.zeros(len(points))
+    if smoothing.intervals is None:  # a mirror image is the same observation, so it leaves too
+        bins = smoothing.framing.bins
+        image = grid.weights((positions + centres + bins / 2) % bins - bins / 2)
+
+    z = coefficients.gather(grid, points[0], points[-1] + 1)[:, points - points[0]].T
+    outer = z[:, :, None] * z[:, None, :].conj()
+    rest = hermitian(smooth(coefficients, grid, centres))
+    rest *= (mass + grid.unseen_weight(centres))[:, None, None]
+    rest -= own[:, None, None] * outer + image[:, None, None] * outer.conj()
+    factor = np.linalg.cholesky(rest / (mass - own - image)[:, None, None])
+    residual = np.linalg.solve(factor, z[:, :, None])
+    return float(
+        2 * np.log(np.einsum("fii->fi", factor).real).sum() + np.sum(np.abs(residual) ** 2)
+    )

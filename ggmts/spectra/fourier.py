@@ -127,11 +127,20 @@ def cell_edges(positions: RealArray, most: int = 4096) -> IndexArray:
 
 def cell_power(values: ComplexArray, edges: IndexArray) -> RealArray:
     """Return each channel's mean squared modulus in each cell."""
-    power = np.square(values.real)
-    power += np.square(values.imag)
-    if len(edges) - 1 == values.shape[1]:
-        return power
-    return np.add.reduceat(power, edges[:-1], axis=1) / np.diff(edges)
+    counts = np.diff(edges)
+    if len(counts) == values.shape[1]:
+        return np.square(values.real) + np.square(values.imag)
+    parts = values.view(float)
+    if (counts[:-1] != counts[0]).any():
+        return np.add.reduceat(np.square(parts), 2 * edges[:-1], axis=1) / counts
+    power = np.empty((len(values), len(counts)))
+    whole, last = (
+        parts[:, : 2 * edges[-2]].reshape(len(values), -1, 2 * counts[0]),
+        parts[:, 2 * edges[-2] :],
+    )
+    np.einsum("pck,pck->pc", whole, whole, out=power[:, :-1])
+    np.einsum("pk,pk->p", last, last, out=power[:, -1])
+    return np.divide(power, counts, out=power)
 
 
 def _rows_at_once(framing: Framing) -> int:

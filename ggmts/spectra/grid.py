@@ -92,6 +92,11 @@ class Grid:
         """Return the window's relative weights."""
         return self.window.weights(distance, self.smoothing.half_width, self.smoothing.framing.bins)
 
+    def unseen_weight(self, centres: RealArray) -> RealArray:
+        """Return the weight at zero frequency. Centring empties it, but the paper's sum has it."""
+        wraps = self.smoothing.intervals is None
+        return self.weights(centres) * len(self.smoothing.framing.lengths) * wraps
+
 
 @lru_cache(maxsize=16)
 def make_grid(smoothing: Smoothing) -> Grid:

@@ -89,10 +89,12 @@ def measure_dependence(values: ComplexArray, columns: IndexArray, samples: RealA
     variance = np.diag(covariance)
     gaps = np.diff(np.sort(samples, axis=1), axis=1)
     step = np.where(gaps > 0, gaps, np.inf).min(axis=1)
-    floor = np.clip(
-        _ROUNDING_FACTOR * step**2 / 12 / variance, _SMALLEST_EIGENVALUE, _LARGEST_FLOOR
-    )
-    return Dependence(covariance / np.sqrt(variance[:, None] * variance), floor)
+    correlation = covariance / np.sqrt(variance[:, None] * variance)
+    # One signal common to all channels shrinks every other eigenvalue, but costs no rank.
+    second = np.linalg.eigvalsh(correlation)[-2] if len(values) > 3 else 1.0
+    least = _SMALLEST_EIGENVALUE * np.clip(10 * second, 1e-6, 1)
+    rounding = _ROUNDING_FACTOR * step**2 / 12 / variance
+    return Dependence(correlation, np.clip(rounding, least, _LARGEST_FLOOR))
 
 
 def redundant_channels(recordings: Sequence[Dependence], names: Sequence[str]) -> list[int]:
@@ -116,7 +118,7 @@ def redundant_channels(recordings: Sequence[Dependence], names: Sequence[str]) -
         if pending:
             total = np.sum(blames, axis=0)
             dropped.append(kept.pop(np.flatnonzero(total >= total.max() * (1 - 1e-3))[-1]))
-    return dropped
+    return sorted(dropped)
 
 
 def _evenly(columns: IndexArray, most: int) -> IndexArray:

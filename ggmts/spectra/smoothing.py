@@ -51,9 +51,10 @@ def select(values: ComplexArray, rows: IndexArray | None, columns: IndexArray) -
 def smooth(coefficients: BandCoefficients, grid: Grid, centres: RealArray) -> ComplexArray:
     """Return the upper triangles of the spectral matrices at ascending `centres`."""
     smoothing = grid.smoothing
-    shared = smoothing.window == "cosine" and len(centres) > 2
-    if shared and 4 * smoothing.half_width / smoothing.step < _MOST_KNOTS_PER_WINDOW:
-        return _smooth_by_knots(coefficients, grid, centres)
+    if smoothing.window == "cosine" and len(centres) > 2:
+        gaps = np.diff(centres) / smoothing.half_width
+        if gaps.max() <= 0.5 and gaps.mean() > 4 / _MOST_KNOTS_PER_WINDOW:
+            return _smooth_by_knots(coefficients, grid, centres)
     return _smooth_directly(coefficients, grid, centres)
 
 
@@ -62,11 +63,12 @@ def _smooth_directly(
 ) -> ComplexArray:
     starts, stops = grid.spans(centres)
     block = coefficients.gather(grid, starts[0], stops[-1])
+    unseen = grid.unseen_weight(centres)
     stack = np.zeros((len(centres), len(block), len(block)), dtype=complex)
     for index, (start, stop) in enumerate(zip(starts, stops, strict=True)):
         weights = grid.weights(grid.axis[start:stop] - centres[index])
         inside = block[:, start - starts[0] : stop - starts[0]]
-        scaled = np.multiply(inside, np.sqrt(weights / weights.sum()), order="C")
+        scaled = np.multiply(inside, np.sqrt(weights / (weights.sum() + unseen[index])), order="C")
         add_grams(scaled, np.array([0]), np.array([stop - start]), stack[index : index + 1])
     return stack
 
@@ -90,7 +92,7 @@ def _smooth_by_knots(
 
     left = np.repeat(np.arange(len(knots) - 1), np.diff(bounds))
     rate = np.pi / (2 * half_width)
-    gap = np.sin(rate * np.minimum(np.diff(knots), half_width * 1.999))[left]
+    gap = np.sin(rate * np.diff(knots))[left]
     to_left = np.sin(rate * (knots[left + 1] - axis)) / gap
     to_right = np.sin(rate * (axis - knots[left])) / gap
 
@@ -108,7 +110,7 @@ def _smooth_by_knots(
 
     blend = grid.weights(knots - centres[:, None])
     mass = np.bincount(left, to_left, len(knots)) + np.bincount(left + 1, to_right, len(knots))
-    blend /= (blend @ mass)[:, None]
+    blend /= (blend @ mass + grid.unseen_weight(centres))[:, None]
     return _banded_product(blend, grams.view(float).reshape(len(knots), -1)).reshape(-1, p, p)
 
 

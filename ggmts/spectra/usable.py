@@ -104,6 +104,11 @@ def _without_signal(level: RealArray, centre: RealArray) -> BoolArray:
                 inner += -1 if start > peak else 1
             shoulder = baseline[np.clip(inner, 0, len(dead) - 1)]
             dead[start:stop] = stop - start < 3 or baseline[start:stop].max() < shoulder - 12
+    # A sliver between a notch and the stop band lies on the filter's slope.
+    runs = _runs(~dead) or [(0, 1)]
+    start, stop = runs[-1]
+    if dead[-1] and len(runs) > 1 and start > peak and centre[stop - 1] < 1.4 * centre[start]:
+        dead[start:] = True
     return dead
 
 

@@ -4,8 +4,9 @@ Scaling a channel by any function of frequency leaves the graph unchanged, while
 that is flat across the smoothing window is what the null assumes.
 """
 
+from functools import lru_cache
+
 import numpy as np
-from scipy import fft
 
 from ggmts.core.arrays import RealArray
 
@@ -20,8 +21,36 @@ def fit_filters(power: RealArray, n_coefficients: int, max_order: int) -> RealAr
     as if it were (Makhoul's selective linear prediction). The result is padded with zeros.
     """
     max_order = min(max_order, power.shape[1] // 2, n_coefficients // 8)
-    covariance = fft.dct(power, type=2)[:, : max_order + 1]
-    covariance = np.ascontiguousarray(covariance.T / covariance[:, 0])
+    correlation = _cosines(max_order, power.shape[1]) @ power.T
+    correlation /= correlation[0]
+    n = 2 * n_coefficients
+    # The Box-Pierce sum is close to the gain in likelihood, so it spares white rows the fit.
+    gain = n * np.cumsum(np.square(correlation[1:]), axis=0)
+    coloured = (gain > np.log(n) * np.arange(1, max_order + 1)[:, None]).any(axis=0)
+    fitted = _levinson(correlation[:, coloured], n) if coloured.any() else np.ones((0, 1))
+    filters = np.zeros((len(power), fitted.shape[1]))
+    filters[:, 0] = 1
+    filters[coloured] = fitted
+    return filters
+
+
+@lru_cache(maxsize=16)
+def _cosines(order: int, n_cells: int) -> RealArray:
+    return np.cos(np.arange(order + 1)[:, None] * _cell_angles(n_cells))
+
+
+@lru_cache(maxsize=16)
+def _phasors(order: int, n_cells: int) -> RealArray:
+    return np.exp(1j * np.arange(order + 1)[:, None] * _cell_angles(n_cells)).view(float)
+
+
+def _cell_angles(n_cells: int) -> RealArray:
+    return np.pi * (np.arange(n_cells) + 0.5) / n_cells
+
+
+def _levinson(covariance: RealArray, n: int) -> RealArray:
+    """Fit every order to autocovariances (lags, channels) of n samples, and keep BIC's choice."""
+    max_order = len(covariance) - 1
     covariance[0] += _DYNAMIC_RANGE
     taps = np.zeros((max_order + 1, *covariance.shape))
     taps[:, 0] = 1
@@ -32,10 +61,9 @@ def fit_filters(power: RealArray, n_coefficients: int, max_order: int) -> RealAr
         reflection = -np.einsum("jp,jp->p", previous[:k], covariance[k:0:-1]) / error[k - 1]
         taps[k, 1 : k + 1] = previous[1 : k + 1] + reflection * previous[k - 1 :: -1]
         error[k] = error[k - 1] * (1 - reflection * reflection)
-    n = 2 * n_coefficients
     cost = n * np.log(np.maximum(error, 1e-300)) + np.log(n) * np.arange(max_order + 1)[:, None]
     order = np.argmin(cost, axis=0)
-    return taps[order, :, np.arange(len(power))][:, : order.max() + 1]
+    return taps[order, :, np.arange(len(order))][:, : order.max() + 1]
 
 
 def band_gains(power: RealArray, n_coefficients: int) -> RealArray | None:
@@ -46,4 +74,6 @@ def band_gains(power: RealArray, n_coefficients: int) -> RealArray | None:
     filters = fit_filters(power, n_coefficients, _MAX_BAND_ORDER)
     if filters.shape[1] == 1:
         return None
-    return np.abs(fft.rfft(filters, 4 * power.shape[1])[:, 1::2])
+    return np.abs(
+        (filters @ _phasors(_MAX_BAND_ORDER, power.shape[1])[: filters.shape[1]]).view(complex)
+    )

@@ -50,7 +50,7 @@ def account(
         **{name: plain(value) for name, value in vars(settings).items()},
         "sfreq": recording.sfreq,
         "band": plain(band),
-        "frequencies": [[low * scope.unit, high * scope.unit] for low, high in intervals],
+        "frequencies": [[round(end * scope.unit, 10) for end in pair] for pair in intervals],
         "half_width_rule": settings.half_width if isinstance(settings.half_width, str) else None,
         "half_width": smoothing.half_width,
         "bandwidth": smoothing.half_width * scope.unit,

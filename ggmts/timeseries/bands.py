@@ -96,6 +96,8 @@ def smoothing_with(
         # The fewer averages per channel, the faster the divergence changes with frequency.
         per_half_width = 4 if averages >= 4 * scope.n_channels else 8
         per_half_width *= 1 if averages >= 2 * scope.n_channels else 2
+        # The calibrated null is that of the sum as evaluated. The paper's is that of the full sum.
+        per_half_width *= 2 if settings.null == "asymptotic" else 1
         per_half_width *= 4 if settings.window == "daniell" else 1
         step = max(1.0, half_width // per_half_width)
         if settings.window == "cosine" and half_width >= 8 * per_half_width:

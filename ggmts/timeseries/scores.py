@@ -61,7 +61,7 @@ def _matsuda(
     """Equation (9), for a share of the whole band and several segments' worth of data."""
     c_u, d_u = WINDOWS[smoothing.window].constants
     n, m, pooled = smoothing.framing.bins, smoothing.half_width, smoothing.framing.density
-    share = span / (n / 2)
+    share = span / (n // 2)
     mean = c_u * constraints * share / (2 * m * pooled)
     variance = d_u * constraints * share / (2 * m * n * pooled**2)
     return (total / n - mean) / np.sqrt(variance)

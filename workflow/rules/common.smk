@@ -1,16 +1,16 @@
-import sys
 from functools import lru_cache
 from pathlib import Path
 
 from ggmts import InputError
 from ggmts.cohort import batches, folders
-from ggmts.cohort.project import load_project
+from ggmts.cohort.project import load_project, placeholder_project
 from ggmts.io.output import read_json
 
+# Faults stop the run when jobs are first asked for, so --lint and --unlock work without data.
 try:
-    PROJECT = load_project(config)
+    PROJECT, FAULTS = load_project(config), None
 except InputError as error:
-    sys.exit(f"ggmts: {error}")
+    PROJECT, FAULTS = placeholder_project(config), f"ggmts: {error}"
 
 OUT = Path(PROJECT.config["out"])
 WORK = OUT / folders.WORK
@@ -38,6 +38,12 @@ def ingest_batch(wildcards):
 
 def estimate_batch(wildcards):
     return estimate_batches()[wildcards.batch]
+
+
+def ingest_markers(wildcards):
+    if FAULTS:
+        raise WorkflowError(FAULTS)
+    return expand(rules.ingest.output, batch=PROJECT.batches)
 
 
 def estimate_markers(wildcards):

@@ -1,6 +1,6 @@
 checkpoint plan:
     input:
-        expand(rules.ingest.output, batch=PROJECT.batches),
+        ingest_markers,
     output:
         WORK / "plan.json",
     log:

@@ -1,0 +1,158 @@
+"""The time-series test against its baselines and peers, and how it scales."""
+
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import fft, signal
+from threadpoolctl import threadpool_limits
+
+import ggmts
+from validation.runner import table
+
+COLD = """
+import time, numpy as np, ggmts
+ggmts.timeseries_graph(np.random.default_rng(0).standard_normal((3, 100)))
+x, start = np.random.default_rng(0).standard_normal((64, 8192)), time.perf_counter()
+ggmts.timeseries_graph(x, half_width=128)
+print(time.perf_counter() - start)
+"""
+MEMORY = """
+import numpy as np, ggmts
+x = np.random.default_rng(0).standard_normal((256, 300_000))
+ggmts.timeseries_graph(x, sfreq=500, n_jobs=2)
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(peak * 1024 / x.nbytes)
+"""
+
+
+def best(*calls: Callable[[], Any], rounds: int, inner: int = 1) -> list[float]:
+    """Return each call's shortest time. The calls take turns, so that drift affects all alike."""
+    times = np.full(len(calls), np.inf)
+    for _ in range(rounds):
+        for index, call in enumerate(calls):
+            for _ in range(inner):
+                start = time.perf_counter()
+                call()
+                times[index] = min(times[index], time.perf_counter() - start)
+    return list(times)
+
+
+def in_new_process(code: str) -> float:
+    return float(
+        subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+    )
+
+
+def smoothed(x: np.ndarray, m: int) -> np.ndarray:
+    """Equation (8) at the frequencies 1 to N/2, with the convolution done by FFT."""
+    n = x.shape[1]
+    z = fft.fft(x - x.mean(axis=1, keepdims=True))[:, np.arange(1 - m, n // 2 + m + 1)].T
+    weights = np.cos(np.pi * np.arange(-m, m + 1) / (2 * m))[:, None, None]
+    return signal.fftconvolve(z[:, :, None] * z[:, None, :].conj(), weights, "valid", axes=0)
+
+
+def batched_inverse(x: np.ndarray, m: int) -> np.ndarray:
+    """Every edge's eKL from one `numpy.linalg.inv` over all Fourier frequencies."""
+    precision = np.linalg.inv(smoothed(x, m))
+    power, (a, b) = np.einsum("fii->fi", precision).real, np.triu_indices(len(x), 1)
+    coherence = np.abs(precision[:, a, b]) ** 2 / (power[:, a] * power[:, b])
+    return -np.log1p(-coherence).sum(axis=0) / x.shape[1]
+
+
+def against_inverse(rng: np.random.Generator) -> str:
+    rows = []
+    white = rng.standard_normal((50, 2048))
+    for name, x in [
+        ("white noise", white),
+        ("random VAR", ggmts.simulate.random_var(50, seed=0).sample(2048, seed=0)),
+    ]:
+        stack = np.ascontiguousarray(smoothed(x, 128))
+        ours, whole, inverse = best(
+            partial(ggmts.timeseries_graph, x, half_width=128),
+            partial(batched_inverse, x, 128),
+            partial(np.linalg.inv, stack),
+            rounds=4,
+            inner=5,
+        )
+        ratios = [f"{other * 1e3:.0f} ms, {other / ours:.0f}×" for other in (whole, inverse)]
+        rows.append([name, f"{ours * 1e3:.1f} ms", *ratios])
+    return table(["Data", "ggmts", "Batched-inverse baseline", "Its `inv` call alone"], rows)
+
+
+def against_coherence(rng: np.random.Generator) -> str:
+    from mne_connectivity import spectral_connectivity_epochs
+
+    rows, white = [], rng.standard_normal((64, 75_000))
+    for name, x in [("white noise", white), ("AR(1) noise", signal.lfilter([1], [1, -0.9], white))]:
+        epochs = np.ascontiguousarray(x.reshape(64, 150, 500).swapaxes(0, 1))
+        options = {"method": "coh", "mode": "fourier", "sfreq": 250, "verbose": "error"}
+        (peer,) = best(partial(spectral_connectivity_epochs, epochs, **options), rounds=3)
+        ours, floor = best(
+            partial(ggmts.timeseries_graph, x, sfreq=250),
+            lambda x=x: (fft.rfft(x), x @ x.T),
+            rounds=9,
+        )
+        times = [
+            f"{peer:.2f} s, {peer / ours:.0f}×",
+            f"{floor * 1e3:.0f} ms; ggmts takes {ours / floor:.1f}×",
+        ]
+        rows.append([name, f"{ours * 1e3:.0f} ms", *times])
+    return table(["Data", "ggmts", "mne-connectivity", "One real FFT and one Gram matrix"], rows)
+
+
+def scaling(rng: np.random.Generator) -> str:
+    x = rng.standard_normal((256, 300_000))
+    test = partial(ggmts.timeseries_graph, sfreq=500)
+    short = np.ascontiguousarray(x[:, :30_000])
+    one, two, brief = best(
+        partial(test, x), partial(test, x, n_jobs=2), partial(test, short), rounds=5
+    )
+    rows = [
+        ["One core against two", f"{one:.2f} s and {two:.2f} s", f"{one / two:.2f}×"],
+        [
+            "10 minutes against 1, on one core",
+            f"{one:.2f} s and {brief:.2f} s",
+            f"{one / brief:.1f}×",
+        ],
+        ["Peak memory of the process, over the recording", "", f"{in_new_process(MEMORY):.2f}×"],
+    ]
+    return table(["Measure", "Times", "Ratio"], rows)
+
+
+def run() -> str:
+    rng = np.random.default_rng(0)
+    cold = in_new_process(COLD)
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ggmts.AnalysisWarning)
+        inverse, coherence, scale = against_inverse(rng), against_coherence(rng), scaling(rng)
+    return f"""## One recording
+
+Each time is the best of several calls of `timeseries_graph` with its defaults, from array to edge
+table, on one thread unless stated.
+
+At p = 50, N = 2048, M = 128, with the null cached. The baseline smooths the periodogram by FFT,
+calls `numpy.linalg.inv` on all 1,024 Fourier frequencies, and sums the divergences.
+
+{inverse}
+
+With its null not yet cached, a whole call at p = 64, N = 8192, M = 128 takes {cold:.2f} s.
+
+64 channels, 5 minutes at 250 Hz, all frequencies. The peer computes plain coherence with
+`mode="fourier"` on 2 s epochs.
+
+{coherence}
+
+256 channels, 10 minutes at 500 Hz. Peak memory includes the recording itself, as float64.
+
+{scale}
+"""
+
+
+if __name__ == "__main__":
+    print(run())

@@ -1,0 +1,90 @@
+import argparse
+import inspect
+import io
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+import ggmts
+from ggmts.cli import estimate, main
+
+NAMES = ["Fp1", "Fp2", "C3", "C4", "O1"]
+X = 1e-5 * ggmts.simulate.model_a().sample(6000, seed=0)
+
+
+@pytest.fixture
+def recording(tmp_path):
+    path = tmp_path / "a_raw.fif"
+    raw = mne.io.RawArray(X, mne.create_info(NAMES, 100, "eeg"), verbose="error")
+    raw.save(path, verbose="error")
+    return path
+
+
+def run(capsys, *words):
+    assert main(["estimate", *map(str, words)]) == 0
+    return pd.read_csv(io.StringIO(capsys.readouterr().out), sep="\t")
+
+
+def test_every_option_has_a_flag():
+    parser = argparse.ArgumentParser()
+    estimate.configure(parser)
+    flags = vars(parser.parse_args(["file"]))
+    assert set(inspect.signature(ggmts.timeseries_graph).parameters) - set(flags) == {"data"}
+
+
+def test_flags_give_the_librarys_graph(recording, capsys, tmp_path):
+    flags = "--band 2 40 --bandwidth 2 --coupling lagged --no-prewhiten --rename O1=Oz --tmax 50"
+    flags += " --nodes a=Fp1,Fp2 b=C3 c=C4,Oz --known-absent a,b --reject 1 --correction fdr_bh"
+    table = run(capsys, recording, *flags.split(), "--save", tmp_path / "g.h5")
+    expected = ggmts.timeseries_graph(
+        X[:, :5000].astype(np.float32),
+        sfreq=100,
+        band=(2, 40),
+        bandwidth=2,
+        coupling="lagged",
+        prewhiten=False,
+        nodes={"a": [0, 1], "b": [2], "c": [3, 4]},
+        known_absent=[("a", "b")],
+        correction="fdr_bh",
+    )
+    pd.testing.assert_frame_equal(table, expected.edges, check_dtype=False)
+    pd.testing.assert_frame_equal(ggmts.load(tmp_path / "g.h5").edges, expected.edges)
+
+
+def test_several_bands_add_a_column(recording, capsys, tmp_path):
+    table = run(
+        capsys, recording, "--bands", "a=8,13", "b=full", "--save-spectra", tmp_path / "s.h5"
+    )
+    assert table["band"].tolist() == ["a"] * 10 + ["b"] * 10
+    assert ggmts.Spectra.load(tmp_path / "s.a.h5").freqs.min() >= 8
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".vhdr", ".set", ".csv"])
+def test_every_format_gives_one_graph(recording, capsys, suffix):
+    other = recording.with_suffix(suffix)
+    if suffix == ".csv":
+        pd.DataFrame({"time": np.arange(6000) / 100, **dict(zip(NAMES, X, strict=True))}).to_csv(
+            other, index=False
+        )
+    else:
+        mne.io.read_raw(recording, verbose="error").export(other, verbose="error")
+    expected, found = run(capsys, recording), run(capsys, other)
+    assert found[["node1", "node2", "present"]].equals(expected[["node1", "node2", "present"]])
+    np.testing.assert_allclose(found["statistic"], expected["statistic"], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--band", "8"], "band="),
+        (["--save", None], "is the input file"),
+        (["--nodes", "x"], "NAME=VALUE"),
+    ],
+)
+def test_bad_input_exits_2_with_a_message(recording, capsys, flags, message):
+    assert main(["estimate", str(recording), *(flag or str(recording) for flag in flags)]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err
+    assert not printed.out

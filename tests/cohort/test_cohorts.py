@@ -1,0 +1,60 @@
+"""Whole cohorts, as the README runs them."""
+
+import json
+
+import mne_bids
+import numpy as np
+import pandas as pd
+import pytest
+
+from ggmts.cli import main
+from ggmts.io.read import read_recording
+
+
+def test_the_demo_recovers_its_planted_difference(tmp_path, capfd):
+    assert main(["demo", "--out", str(tmp_path)]) == 0
+    assert capfd.readouterr().out.endswith(f"Report: {tmp_path / 'report.html'}\n")
+    found = pd.read_csv(tmp_path / "group" / "differences.tsv", sep="\t").query("p_adjusted < 0.05")
+    assert sorted(found[["measure", "node1", "node2"]].to_numpy().tolist()) == [
+        ["presence", "F3", "P4"],
+        ["strength", "F3", "P4"],
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
+def test_the_public_cohort(lab, shared_data):
+    lab.sheet = shared_data / "eegmat" / "samples.tsv"
+    result = lab.run()
+    assert (len(result.graphs), result.reasons, result.duration) == (32, {}, 59)
+    for words in ("ECG", "A2-A1", "constant padding", "full rank"):
+        assert words in result.said
+    assert 15 <= len(result.nodes) < 19
+    for path in (shared_data / "eegmat").glob("*.edf"):
+        samples = read_recording(path, picks=result.nodes).segments[0]
+        assert np.linalg.cond(np.corrcoef(samples)) < 1e6
+
+
+def test_a_bids_dataset(lab, capfd):
+    root = lab.folder / "bids"
+    for index in range(4):
+        lab.rows.append(None)
+        raw = lab.raw()
+        raw.info["bads"] = ["O1"] * (index == 0)
+        path = mne_bids.BIDSPath(subject=f"0{index}", task="rest", datatype="eeg", root=root)
+        mne_bids.write_raw_bids(raw, path, allow_preload=True, format="EDF", verbose="error")
+    lines = [f"sub-0{index}\t{'ab'[index % 2]}\t{20 + index}" for index in range(4)]
+    (root / "participants.tsv").write_text("\n".join(["participant_id\tgroup\tage", *lines]))
+
+    assert main(["bids", str(root), str(lab.out), "participant"]) == 0
+    assert not (lab.out / "report.html").exists()
+    graphs = lab.times("graphs/*")
+    assert main(["bids", str(root), str(lab.out), "group"]) == 0
+    assert lab.times("graphs/*") == graphs
+    result = lab.result()
+    assert [r["group"] for r in result.recordings] == list("abab")
+    assert "O1" not in result.nodes
+    assert (
+        json.loads((lab.out / "dataset_description.json").read_text())["DatasetType"]
+        == "derivative"
+    )
+    assert "Report: " in capfd.readouterr().out

@@ -1,0 +1,76 @@
+"""The workflow through Snakemake itself."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+
+from ggmts.group.step import write_group
+
+GGMTS = [sys.executable, "-m", "ggmts"]
+
+
+def call(command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def test_a_killed_run_resumes_and_only_changes_are_repeated(lab):
+    lab.fill(2).list("broken", lab.folder / "broken.edf").write_text("no EDF")
+    run = [*GGMTS, "run", "--samples", lab.sheet, "--out", lab.out, "--set", "batch_size=1"]
+    process = subprocess.Popen(run, start_new_session=True, stderr=subprocess.DEVNULL)
+    while process.poll() is None and not list(lab.out.glob(".work/estimate/*/*")):
+        time.sleep(0.02)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert not (lab.out / "report.html").exists()
+
+    printed = call(run)
+    assert "Analysed 2 of 3 recordings.\nExcluded:\n  - broken: broken.edf" in printed
+    resumed, lab.out = lab.out, lab.folder / "clean"
+    lab.run()
+    write_group(lab.out / "cohort.json")
+    for path in lab.out.rglob("*.tsv"):
+        if ".work" in path.parts:
+            continue
+        assert path.read_bytes() == (resumed / path.relative_to(lab.out)).read_bytes()
+    lab.out = resumed
+    assert "Nothing to be done" in call(run)
+
+    logs = lab.times("logs/*")
+    lab.fill(1)
+    call(run)
+    again = [path.name.split("-")[0] for path, _ in lab.times("logs/*-*").items() - logs.items()]
+    assert sorted(again) == ["estimate", "ingest"]
+
+    logs = lab.times("logs/ingest*")
+    call([*run, "--set", "alpha=0.01"])
+    assert lab.times("logs/ingest*") == logs
+    assert lab.result().graphs["s0", "broad"].info["alpha"] == 0.01
+
+
+def test_problems_stop_the_run_before_any_job(lab):
+    lab.list("a", lab.folder / "absent.edf")
+    run = [*GGMTS, "run", "--samples", lab.sheet, "--out", lab.out, "--set", "bnads=1"]
+    done = subprocess.run(run, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "2 problems" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not lab.out.exists()
+
+
+def test_init_gives_a_project_that_runs_as_a_module(lab):
+    project = lab.fill(4).folder.parent / "project"
+    call([*GGMTS, "init", project])
+    rows = pd.DataFrame(lab.rows).assign(path=lambda table: f"{lab.folder}/" + table["path"])
+    rows.to_csv(project / "config" / "samples.tsv", sep="\t", index=False)
+    snakemake = [sys.executable, "-m", "snakemake", "--cores", "2"]
+    call(snakemake, cwd=project)
+    table = pd.read_csv(project / "results" / "group" / "connectivity.tsv", sep="\t")
+    assert table.query("node1 == 'Fp1' and node2 == 'Fp2'")["percent"].tolist() == [100, 100]
+    call([*snakemake, "--report", "provenance.html"], cwd=project)
+    assert "connectivity.tsv" in (project / "provenance.html").read_text(encoding="utf-8")

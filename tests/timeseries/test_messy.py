@@ -1,0 +1,128 @@
+"""Lost rank, stop bands, mains lines and real recordings."""
+
+import mne
+import numpy as np
+import pytest
+from scipy import signal
+
+import ggmts
+from ggmts.io.read import read_recording
+
+pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
+
+
+@pytest.fixture
+def x(rng):
+    return signal.lfilter([1], [1, -0.9], rng.standard_normal((10, 15_000)))
+
+
+def covers(graph, hertz):
+    return any(low <= hertz <= high for low, high in graph.info["frequencies"])
+
+
+@pytest.mark.parametrize("store", [np.asarray, np.float32, lambda x: np.round(x / 0.1) * 0.1])
+def test_an_average_reference_costs_one_channel(x, store):
+    with pytest.warns(ggmts.AnalysisWarning, match="linear combination"):
+        graph = ggmts.timeseries_graph(store(x - x.mean(axis=0)))
+    (dropped,) = graph.info["unusable"]
+    touched = (graph.edges["node1"] == dropped) | (graph.edges["node2"] == dropped)
+    assert graph.edges["present"].isna().equals(touched.rename("present"))
+    # The other nine have the precision I + 11ᵀ, whose partial correlations are all −½.
+    np.testing.assert_allclose(graph.edges["strength"].dropna(), 0.25, atol=0.03)
+
+
+def test_removed_components_cost_as_many_channels_in_any_order(x, rng):
+    basis = np.linalg.qr(rng.standard_normal((10, 3)))[0]
+    cleaned, names = np.float32(x - basis @ basis.T @ x), list("abcdefghij")
+    dropped = ggmts.timeseries_graph(cleaned, names=names).info["unusable"]
+    assert len(dropped) == 3
+    assert ggmts.timeseries_graph(cleaned[::-1], names=names[::-1]).info["unusable"] == dropped
+
+
+@pytest.mark.parametrize(("noise", "reason"), [(0, "a duplicate of 2"), (0.03, "bridged with 2")])
+def test_twins_lose_one_channel(x, noise, reason):
+    x[7] = x[2] + noise * x[7]
+    assert ggmts.timeseries_graph(x).info["unusable"] == {"7": reason}
+
+
+def test_a_large_common_signal_costs_no_rank(x, rng):
+    assert ggmts.timeseries_graph(x + 3000 * rng.standard_normal(15_000)).info["unusable"] == {}
+
+
+@pytest.mark.parametrize("epochs", [False, True])
+def test_a_stop_band_is_left_out(x, epochs):
+    x = mne.filter.filter_data(x, 250, None, 40, verbose="error")
+    graph = ggmts.timeseries_graph(
+        x.reshape(10, 60, 250).swapaxes(0, 1) if epochs else x, sfreq=250
+    )
+    assert covers(graph, 35)
+    assert not covers(graph, 52)
+    assert not graph.adjacency.any()
+    assert "stop band" in " ".join(graph.info["notes"])
+
+
+def test_a_band_without_signal_is_refused(x):
+    x = mne.filter.filter_data(x, 250, 8, 13, verbose="error")
+    assert not covers(ggmts.timeseries_graph(x, sfreq=250), 3)
+    with pytest.raises(ggmts.InputError, match="no usable signal"):
+        ggmts.timeseries_graph(x, sfreq=250, band=(30, 45))
+
+
+@pytest.mark.parametrize("line", [50, 60, 100])
+def test_a_mains_line_makes_no_edges(x, line):
+    x[:2] += 2 * np.sin(2 * np.pi * (line + 0.02) * np.arange(15_000) / 250)
+    graph = ggmts.timeseries_graph(x, sfreq=250)
+    assert [covers(graph, line + offset) for offset in (-3, 0, 3)] == [True, False, True]
+    assert not graph.adjacency.any()
+    assert ggmts.timeseries_graph(x, sfreq=250, band="full", prewhiten=False).adjacency.any()
+
+
+def test_a_notch_is_left_out(x):
+    notched = mne.filter.notch_filter(x, 250, 50, notch_widths=2, verbose="error")
+    graph = ggmts.timeseries_graph(notched, sfreq=250)
+    assert [covers(graph, hertz) for hertz in (45, 50, 55)] == [True, False, True]
+
+
+@pytest.mark.parametrize("poles", [[1, -1], [1, -1.95, 0.98], [1, -1.2, 0.99], [1, 0.95]])
+def test_steep_natural_spectra_are_kept_whole(rng, poles):
+    x = signal.lfilter([1], poles, rng.standard_normal((5, 30_000)))
+    assert ggmts.timeseries_graph(x).info["frequencies"] == [[0, 0.5]]
+
+
+def test_scraps_are_reported(x):
+    graph = ggmts.timeseries_graph([x[:, :5000], x[:, 5000:5050]], sfreq=250)
+    assert graph.info["n_times"] == 5000
+    assert "1 of 2 clean segments (50 samples)" in " ".join(graph.info["notes"])
+
+
+@pytest.mark.parametrize(
+    ("name", "tested"),
+    [
+        ("edf/test_edf_overlapping_annotations.edf", 64),
+        ("edf/MB0400FU.EDF", 19),
+        ("bdf/sixteen_channels.bdf", 16),
+        ("eeglab/eeglab_data.set", 30),
+        ("fif/participant2-epo.fif", 27),
+        ("muse/subjecta-relaxed-1.csv", 4),
+        ("openbci/OpenBCI-sampleData-1-blinks-jawClench-alpha.txt", 8),
+    ],
+)
+def test_public_files_give_graphs(shared_data, name, tested):
+    graph = ggmts.timeseries_graph(shared_data / "formats" / name)
+    assert graph.edges["present"].count() == tested * (tested - 1) // 2
+
+
+@pytest.mark.parametrize("name", ["bdf/test.bdf", "egi/test_egi.raw", "edf/test_reduced.edf"])
+def test_short_public_files_are_refused(shared_data, name):
+    with pytest.raises(ggmts.InputError, match=r"too short: \d+ channels need"):
+        ggmts.timeseries_graph(shared_data / "formats" / name)
+
+
+def test_strangers_are_not_connected(shared_data, rng):
+    files = sorted((shared_data / "eegmat").glob("*_2.edf"))
+    people = np.array([read_recording(file).segments[0][:, :29_500] for file in files])
+    bands, found = {"broad": (1, 30), "alpha": (8, 13), "wide": (1, 40), "all": None}, []
+    for _ in range(30):
+        x = people[rng.permutation(20)[:19], rng.permutation(19)]
+        found.append([g.adjacency.any() for g in ggmts.band_graphs(x, bands, sfreq=500).values()])
+    assert np.mean(found) <= 0.1
