@@ -18,6 +18,7 @@ from ggmts.graph.model import Graph
 
 EDGE_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.35, 1, 128)))
 _INK, _OUTLINE = "#1b1f24", "#8a919a"
+_DISC = (1, 1, 1, 0.75)
 
 
 def plot_graph(graph: Graph, *, ax: Axes | None = None) -> Figure:
@@ -41,8 +42,11 @@ def plot_graph(graph: Graph, *, ax: Axes | None = None) -> Figure:
     return ax.figure.figure
 
 
-def draw_nodes(ax: Axes, layout: Layout) -> None:
-    """Draw the outline and the labelled nodes, shrunk if the axes are smaller than the layout."""
+def draw_nodes(ax: Axes, layout: Layout, marked: IndexArray | None = None) -> None:
+    """Draw the outline and the labelled nodes, shrunk if the axes are smaller than the layout.
+
+    The discs of the nodes in `marked` get a heavy rim.
+    """
     ax.set(xlim=(-layout.extent, layout.extent), ylim=(-layout.extent, layout.extent), aspect=1)
     ax.set_axis_off()
     zoom = min(1, min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi / layout.inches)
@@ -60,7 +64,9 @@ def draw_nodes(ax: Axes, layout: Layout) -> None:
         ax.plot(*line.T, color=_OUTLINE, linewidth=1, zorder=1)
     if max(map(len, layout.labels)) <= SHORT_LABEL:
         size = (72 * DISC * zoom) ** 2
-        ax.scatter(xs, ys, s=size, color="white", edgecolors=_OUTLINE, lw=0.6, zorder=3)
+        ax.scatter(xs, ys, s=size, color=_DISC, edgecolors=_OUTLINE, lw=0.6, zorder=3)
+        if marked is not None:
+            ax.scatter(xs[marked], ys[marked], s=size, fc="none", ec=_INK, lw=1.5, zorder=3)
     else:
         text["bbox"] = {"boxstyle": "round", "fc": "white", "ec": _OUTLINE, "lw": 0.6}
     for name, (x, y) in zip(layout.labels, layout.xy, strict=True):
@@ -72,7 +78,8 @@ def draw_edges(
 ) -> None:
     """Draw the pairs `edges`, with widths from `weights` (0 to 1) and the heaviest on top.
 
-    Lines bend, so that one which passes a node is not read as ending there.
+    So that a line which passes a node is not read as ending there, lines bend, show through the
+    discs that they pass, and stop at the rims of their own.
     """
     order = np.argsort(weights, kind="stable")
     start, end = (layout.xy[ends[edges[order]]] for ends in pair_indices(len(layout.xy)))
@@ -82,7 +89,9 @@ def draw_edges(
         control = middle + 0.16 * outward * across
     else:
         control = middle * np.clip(1 - 0.7 * np.hypot(*across.T), 0.1, 0.8)[:, None]
-    t = np.linspace(0, 1, 17)[:, None, None]
+    discs = layout.head and max(map(len, layout.labels)) <= SHORT_LABEL
+    rim = discs * 0.46 * DISC / layout.radius / np.hypot(*across.T)
+    t = np.linspace(rim, 1 - rim, 17)[:, :, None]
     curves = ((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end).swapaxes(0, 1)
     widths = 0.6 + 2.6 * weights[order]
     lines = LineCollection(list(curves), colors=colours[order], linewidths=widths, zorder=2)

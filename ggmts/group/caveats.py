@@ -22,8 +22,13 @@ Said = tuple[list[str], list[str]]
 
 
 def of_sample(sample: Sample, stacks: Mapping[str, EdgeStack]) -> Said:
-    """Describe repeated recordings, covariates, untested pairs and saturation."""
+    """Describe small groups, repeated recordings, covariates, untested pairs and saturation."""
     notes, warnings = [], []
+    if lonely := [group for group in sample.levels if len(sample.units(group)) < FEWEST]:
+        notes.append(
+            f"No test involves {listing(lonely)}: one table, or one subject's recordings, cannot "
+            "show how much graphs vary within a group."
+        )
     repeated = {
         subject
         for group in sample.levels
@@ -96,6 +101,8 @@ def of_comparison(
     plain, adjusted = design
     title = f"{groups[1]} against {groups[0]}"
     if plain.kind is None:
+        if any(len(sample.units(group)) < FEWEST for group in groups):
+            return [], []  # `of_sample` says so once, and not for every two groups.
         sizes = [f"{group} ({count(sample.groups.count(group), 'graph')})" for group in groups]
         return [
             f"{listing(sizes)} were not compared: a test needs separate graphs from {FEWEST} "

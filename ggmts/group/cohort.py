@@ -1,7 +1,7 @@
 """A workflow run, read back from its manifest."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -76,6 +76,12 @@ def read_cohort(manifest_path: PathLike, edge_rows: int = 0) -> Cohort:
                 if len(graph.edges) * len(recordings) * len(manifest["bands"]) <= edge_rows:
                     details[band][row]["edges"] = graph.edges[_KEPT_COLUMNS]
     return Cohort(folder, manifest, recordings, stacks, details)
+
+
+def frequency_unit(manifest: Mapping[str, Any]) -> str:
+    """Return the unit of the bands, which is Hz only if the sampling rate is known."""
+    known = any(row["quality"].get("sfreq") for row in manifest["recordings"])
+    return "Hz" if known else "cycles per sample"
 
 
 @contextmanager

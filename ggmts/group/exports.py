@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ggmts.graph.export import write_graphml, write_matrix
 from ggmts.graph.matrix import square
-from ggmts.group.cohort import Cohort
+from ggmts.group.cohort import Cohort, frequency_unit
 
 _LONGEST_LABEL = 40
 
@@ -31,16 +32,16 @@ def file_labels(names: Iterable[str]) -> dict[str, str]:
 
 def write_exports(folder: Path, cohort: Cohort, connectivity: pd.DataFrame) -> None:
     """Write each group's and each recording's matrices, and each group's GraphML."""
-    nodes = cohort.manifest["nodes"]
+    nodes, unit = cohort.manifest["nodes"], frequency_unit(cohort.manifest)
     bands = file_labels(cohort.stacks)
     groups = file_labels(row["group"] for row in cohort.recordings)
     ids = file_labels(row["id"] for row in cohort.recordings)
 
     def matrices(stem: Path, band: str, values: dict, **about: str) -> None:
         limits = cohort.manifest["bands"][band] or {}
-        fields = {**about, "Band": band, "FrequencyRange": [limits.get("low"), limits.get("high")]}
-        if None in fields["FrequencyRange"]:
-            del fields["FrequencyRange"]
+        fields: dict[str, Any] = {**about, "Band": band}
+        if limits.get("high"):
+            fields |= {"FrequencyRange": [limits["low"], limits["high"]], "FrequencyUnits": unit}
         for measure, column in values.items():
             name = f"{stem.name}_band-{bands[band]}_meas-{measure.replace('_', '')}_relmat"
             path = stem.with_name(f"{name}.dense.tsv")

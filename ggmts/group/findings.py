@@ -90,13 +90,14 @@ def _rest(tables: Mapping[str, pd.DataFrame], found: list[Any], alpha: float) ->
     if not ran:
         return ["No groups were compared: a test needs graphs of several subjects in two groups."]
     names = {
-        "strength": "the strength of single connections",
-        "presence": "the presence of single connections",
-        "network": "networks of connections",
+        "strength": "edge strength",
+        "presence": "edge presence",
+        "network": "networks",
         "density": "overall density",
     }
     ran -= {finding["test"] for finding in found}
     quiet = [name for test, name in names.items() if test in ran]
     if not quiet:
         return []
-    return [f"The tests of {listing(quiet)} found no difference at the corrected level {alpha:g}."]
+    which = listing(quiet, last="or")
+    return [f"No significant difference (corrected p ≤ {alpha:g}) was found in {which}."]

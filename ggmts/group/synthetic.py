@@ -64,7 +64,14 @@ def write_cohort(
             bands[band] = {"low": 1.0, "high": 30.0, "bandwidth": 1.0}
         row = {"id": f"r{index}", "subject": None, "status": "ok", "reason": "", "graphs": files}
         rows.append(
-            {**row, "quality": {}, "notes": [], "warnings": [], "covariates": {}, **entries}
+            {
+                **row,
+                "quality": {"sfreq": 250.0},
+                "notes": [],
+                "warnings": [],
+                "covariates": {},
+                **entries,
+            }
         )
     manifest = {
         "format_version": 1,

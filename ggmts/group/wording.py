@@ -8,10 +8,10 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def listing(items: Sequence[str], most: int = 8) -> str:
+def listing(items: Sequence[str], most: int = 8, last: str = "and") -> str:
     """Return "a, b and c", naming no more than `most` items."""
     shown = list(items[:most]) + ([f"{len(items) - most} more"] if len(items) > most else [])
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def p_text(p_value: float) -> str:

@@ -21,7 +21,8 @@ def percentages(band: Band) -> Drawing:
     """Draw the percentage of each group with each connection, wrapped over several rows."""
     names = band.layout.labels
     first, second = pair_indices(len(names))
-    named, shaded = len(first) <= _MOST_NAMED, len(band.groups) <= _MOST_SHADED
+    named = len(first) <= _MOST_NAMED
+    shaded = len(band.groups) <= _MOST_SHADED and len(band.membership) > len(band.groups)
     n_rows = -(-len(first) // _NAMED_PER_ROW) if named else min(_MOST_ROWS, -(-len(first) // 340))
     per_row = -(-len(first) // n_rows)
     margin = 0.25 + CHARACTER * (max(map(len, names)) + 0.5) * (2 if named else 1)
@@ -40,7 +41,9 @@ def percentages(band: Band) -> Drawing:
             if shaded:
                 ax.fill_between(x, low[group][x], high[group][x], alpha=0.13, lw=0, **look)
             look |= {"marker": marker, "ms": 3.2, "lw": 1} if named else {"lw": 0.7}
-            ax.plot(x, percent[group][x], **look)
+            # A small offset keeps a group visible where its percentage equals another's.
+            offset = 0.5 * named * ((index + 0.5) / len(band.groups) - 0.5)
+            ax.plot(x + offset, percent[group][x], **look)
         ax.set(xlim=(x[0] - 0.6, x[0] + per_row - 0.4), ylim=(-4, 104), yticks=[0, 50, 100])
         ax.set_ylabel("Present (%)")
         if named:

@@ -102,7 +102,7 @@ def _difference_graphs(
         ends = nodes.get_indexer(table["node1"]), nodes.get_indexer(table["node2"])
         values = table["difference"].to_numpy(float)
         colours = np.where(values[:, None] > 0, _HIGHER, _LOWER)
-        draw_nodes(ax, layout)
+        draw_nodes(ax, layout, marked=np.union1d(*ends))
         weights = np.abs(values) / _largest(values)
         draw_edges(ax, layout, numbers[ends].astype(np.intp), weights, colours)
     lines = [axes[0].plot([], [], color=colour, lw=2.5)[0] for colour in (_HIGHER, _LOWER)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ggmts.group.cohort import frequency_unit
 from ggmts.group.wording import count, listing
 
 REFERENCES = {
@@ -70,10 +71,12 @@ def methods(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> dict[str
     return {"paragraphs": paragraphs, "references": cited}
 
 
-def band_title(name: str, limits: Mapping[str, Any] | None) -> str:
+def band_title(manifest: Mapping[str, Any], name: str) -> str:
     """Return "alpha (8–13 Hz)", or the bare name of a band without limits."""
-    low, high = (limits or {}).get("low"), (limits or {}).get("high")
-    return name if low is None or high is None else f"{name} ({low:.4g}–{high:.4g} Hz)"
+    limits = manifest["bands"][name] or {}
+    if limits.get("low") is None or limits.get("high") is None:
+        return name
+    return f"{name} ({limits['low']:.4g}–{limits['high']:.4g} {frequency_unit(manifest)})"
 
 
 def _software(manifest: Mapping[str, Any]) -> str:
@@ -95,8 +98,10 @@ def _timeseries(manifest: Mapping[str, Any]) -> Iterator[str]:
     yield f"Spectral matrices were estimated with the {own['window']} window, {taper}."
     for name, limits in bands.items():
         width = (limits or {}).get("bandwidth")
-        smoothing = f", with smoothing over ±{width:.3g} Hz" if width else ""
-        yield f"Band {band_title(name, limits)} was analysed{smoothing}."
+        smoothing = (
+            f", with smoothing over ±{width:.3g} {frequency_unit(manifest)}" if width else ""
+        )
+        yield f"Band {band_title(manifest, name)} was analysed{smoothing}."
     yield (
         "The evidence for an edge was the Kullback–Leibler divergence caused by removing it "
         "(Matsuda, 2006; Wolstenholme and Walden, 2015)"
@@ -128,6 +133,9 @@ def _static(manifest: Mapping[str, Any]) -> Iterator[str]:
         f"{count(len(manifest['nodes']), 'node')} was estimated for each table, with "
         f"{_software(manifest)}."
     )
+    if rows := {row["quality"].get("used_rows") for row in manifest["recordings"]} - {None}:
+        span = " to ".join(f"{number:,}" for number in sorted({min(rows), max(rows)}))
+        yield f"Each graph used {span} rows."
     if own["method"] == "lasso":
         penalty = own.get("penalty", "bic")
         choice = f"chosen by {_PENALTIES[penalty]}" if penalty in _PENALTIES else f"of {penalty}"
@@ -183,6 +191,15 @@ def _groups(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator
         return " or ".join(f"{names[design]} ({design} groups)" for design in designs)
 
     yield "The subject was the unit of every test, and all tests were two-sided."
+    for each in summary["comparisons"]:
+        only = "only " if each["n_paired"] else ""
+        subjects = {
+            "recorded in both": each["n_paired"],
+            f"{only}in {each['group1']}": each["n_only1"],
+            f"{only}in {each['group2']}": each["n_only2"],
+        }
+        used = [f"{number} subjects {where}" for where, number in subjects.items() if number]
+        yield f"The comparison of {each['group2']} with {each['group1']} used {listing(used)}."
     if any(group["n_recordings"] > group["n_subjects"] for group in summary["groups"]):
         yield (
             "Of a subject's repeated recordings in one group, strength and density were averaged "
@@ -210,7 +227,8 @@ def _groups(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator
     if summary["covariates"]:
         yield (
             f"The permutation tests were adjusted for {listing(summary['covariates'], 99)} by "
-            "permuting residuals (Freedman and Lane, 1983)."
+            "permuting residuals (Freedman and Lane, 1983), leaving out any recording with a "
+            "missing value. The tests of presence were not adjusted."
         )
     spans_bands = summary["family"] == "all" and len(manifest["bands"]) > 1
     if len(summary["comparisons"]) > 1 or spans_bands:

@@ -13,7 +13,7 @@ from ggmts.group.cohort import fresh_folder, read_cohort
 from ggmts.group.exports import file_labels
 from ggmts.group.wording import count
 from ggmts.io.output import PathLike, to_json, write_text
-from ggmts.report import cautions, charts, maps
+from ggmts.report import charts, maps, opening
 from ggmts.report.canvas import Drawing, house_style, to_svg
 from ggmts.report.methods import band_title, methods
 from ggmts.report.results import Band, read_results
@@ -38,7 +38,7 @@ def write_report(manifest_path: PathLike) -> None:
             for section, suffix, drawing in _drawings(band, summary):
                 path = folder / f"{labels[band.name]}_{drawing.name}{suffix}.svg"
                 figures[section].append(_save(drawing, path))
-            title = band_title(band.name, manifest["bands"][band.name])
+            title = band_title(manifest, band.name)
             views.append({"title": title, "figures": figures})
             gc.collect()  # Figures hold reference cycles, and would pile up over many bands.
 
@@ -57,8 +57,9 @@ def write_report(manifest_path: PathLike) -> None:
         bands=views,
         recordings=cohort.recordings,
         excluded=[row for row in manifest["recordings"] if row["status"] != "ok"],
-        warnings=cautions.warnings(cohort, summary),
-        notes=cautions.notes(cohort, summary),
+        findings=opening.findings(bands, summary),
+        warnings=opening.warnings(cohort, summary),
+        notes=opening.notes(cohort, summary),
         methods=methods(manifest, summary),
         settings=list(_settings(manifest["config"])),
         most_drawn=_MOST_DRAWN_COMPARISONS,

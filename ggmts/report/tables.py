@@ -30,17 +30,18 @@ _HEADINGS = {
     "n2": "Subjects 2",
     "n_pairs": "Pairs of nodes",
     "n_edges": "Edges",
-    "sfreq": "Sampling (Hz)",
+    "sfreq": "Rate (Hz)",
     "n_channels": "Channels",
     "n_segments": "Segments",
-    "n_samples": "Samples",
+    "n_variables": "Variables",
+    "n_rows": "Rows",
     "clean_seconds": "Clean (s)",
     "used_seconds": "Used (s)",
     "usable_low": "Usable from (Hz)",
     "usable_high": "Usable to (Hz)",
-    "dof": "Degrees of freedom",
+    "dof": "Spectral d.f.",
     "density": "Density (%)",
-    "split_half": "Split-half agreement",
+    "split_half": "Split-half r",
     "nonstationarity": "Non-stationarity",
 }
 
@@ -119,7 +120,11 @@ def _quality(cohort: Cohort, band: Band) -> pd.DataFrame:
     for recording, own, density in zip(cohort.recordings, details, densities, strict=True):
         row = {name: recording[name] for name in ("id", "group", "subject")}
         row["warnings"] = len(sentences(recording, own, "warnings"))
-        rows.append(row | recording["quality"] | own.get("diagnostics", {}) | {"density": density})
+        diagnostics = own.get("diagnostics", {})
+        # `quality` repeats the diagnostics of every band, as <diagnostic>_<band>.
+        repeats = {f"{key}_{name}" for key in diagnostics for name in cohort.stacks}
+        row |= {key: value for key, value in recording["quality"].items() if key not in repeats}
+        rows.append(row | diagnostics | {"density": density})
     return pd.DataFrame(rows)
 
 

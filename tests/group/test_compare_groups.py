@@ -252,3 +252,10 @@ def test_schema_has_the_options_and_defaults_of_the_function():
     defaults = dict(inspect.unwrap(ggmts.compare_groups).__kwdefaults__)
     del defaults["subjects"]
     assert schema == defaults | {"covariates": []}
+
+
+def test_one_pair_and_one_stranger_each_is_too_little():
+    groups = ["a", "a", "b", "b"]
+    result = compare(strengths(groups), groups, subjects=[1, 2, 1, 3])
+    assert result.differences.empty
+    assert "a (2 graphs) and b (2 graphs) were not compared" in result.info["notes"][0]

@@ -32,6 +32,7 @@ def report(folder, rows, n_nodes=3, **fields):
 def test_opens_with_findings_and_warnings(awkward):
     opening = prose(awkward).split("Connectivity by group")[0]
     assert "stronger in _<b>$g$</b> than in =2+2: <b>x</b>–=1+1" in opening
+    assert "Strongest overall: <b>x</b>–=1+1" in opening
     assert "Every recording of group gone was excluded" in opening
     assert "In <b>3</b>: <b>noisy</b>" in opening
     assert "Each of the 2 bands is corrected as its own family" in opening
@@ -72,7 +73,7 @@ def test_lasso_with_one_graph_per_group(tmp_path):
     config = {"static": {"method": "lasso", "penalty": 0.1}}
     text = report(tmp_path, [{"group": "a"}, {"group": "b"}], kind="static", config=config)
     assert "no p-values and carries no error guarantee" in text
-    assert "a (1 graph) and b (1 graph) were not compared" in text
+    assert "No test involves a and b" in text
     assert "Kolar M" in text and "Zalesky" not in text
     assert (tmp_path / "group/differences.tsv").read_text().count("\n") == 1
 
@@ -103,6 +104,13 @@ def test_methods_follow_the_settings(awkward, design, said, unsaid):
     manifest["config"]["timeseries"] |= {"window": "parzen", "prewhiten": False}
     summary["comparisons"][0]["design"] = design
     text = " ".join(methods(manifest, summary)["paragraphs"])
-    for words in (said, "parzen window", "α = 0.01", "all bands together", "500 permutations"):
+    for words in (
+        said,
+        "parzen window",
+        "α = 0.01",
+        "all bands together",
+        "500 permutations",
+        "12 subjects in =2+2",
+    ):
         assert words in text
     assert unsaid not in text and "prewhitened" not in text

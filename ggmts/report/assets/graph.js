@@ -29,7 +29,11 @@ function edgeShape(layout, { a, b, weight }) {
   const bend = dx * x + dy * y < 0 ? -0.16 : 0.16;
   const pull = Math.min(0.8, Math.max(0.1, 1 - (0.7 * Math.hypot(dx, dy)) / Math.hypot(x1, y1)));
   const control = layout.outline.length ? [x + bend * dx, y + bend * dy] : [pull * x, pull * y];
+  // A line stops at the rims of its own discs, and shows through those that it only passes.
+  const rim = layout.outline.length && layout.disc ? (0.95 * layout.disc) / Math.hypot(dx, dy) : 0;
   return shape("path", {
+    pathLength: 1,
+    "stroke-dasharray": `0 ${rim} ${1 - 2 * rim} 1`,
     d: `M${x1},${y1} Q${control} ${x2},${y2}`,
     fill: "none",
     stroke: `rgb(${layout.colours[Math.round(weight * (layout.colours.length - 1))]})`,
@@ -49,7 +53,7 @@ function nodeShape(layout, name, [x, y]) {
   const height = layout.disc ?? 6.5;
   const box = { x: -half, y: -height, width: 2 * half, height: 2 * height, rx: height };
   return shape("g", { transform: `translate(${x},${y})` },
-    shape("rect", { ...box, fill: "white", stroke: "#8a919a", "stroke-width": 0.6 }),
+    shape("rect", { ...box, fill: layout.disc ? "#ffffffc0" : "white", stroke: "#8a919a", "stroke-width": 0.6 }),
     text({ "text-anchor": "middle" }));
 }
 

@@ -1,13 +1,37 @@
-"""The warnings and notes with which the report opens."""
+"""The findings, warnings and notes with which the report opens."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ggmts.group.cohort import Cohort
+from ggmts.group.stack import known_mean
 from ggmts.group.wording import count, listing
+from ggmts.report.results import Band
 from ggmts.report.tables import sentences
 
-_MOST_QUOTED = 3
+_MOST_QUOTED = 4
+_STRONGEST = 3
+
+
+def findings(bands: list[Band], summary: Mapping[str, Any]) -> list[str]:
+    """Return the results of the tests, then a description of each band's graphs."""
+    found = [*(finding["text"] for finding in summary["findings"]), *summary["no_findings"]]
+    for band in bands:
+        shares = {group: known_mean(values) for group, values in band.by_group("percent").items()}
+        parts = [f"{share:.0f}% in {group}" for group, share in shares.items() if share >= 0]
+        if not parts:
+            continue
+        lead = f"Band {band.name}: the" if len(bands) > 1 else "The"
+        found.append(f"{lead} share of pairs that are edges averages {listing(parts)}.")
+        strength = np.nan_to_num(known_mean(band.stack.strength)) * (band.stack.present == 1).any(0)
+        pairs = band.stack.pairs().assign(strength=strength).query("strength > 0")
+        top = pairs.nlargest(_STRONGEST, "strength").itertuples(index=False)
+        if names := [f"{one}–{two} ({value:.2g})" for one, two, value in top]:
+            found[-1] += f" Strongest overall: {listing(names)}."
+    return found
 
 
 def warnings(cohort: Cohort, summary: Mapping[str, Any]) -> list[str]:
@@ -57,20 +81,21 @@ def _guarantees(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> Iter
 
 def _of_recordings(cohort: Cohort) -> Iterator[str]:
     """Quote the commonest warnings about single recordings, and count the others."""
-    affected: dict[str, dict[str, None]] = {}
+    kinds: dict[str, dict[str, str]] = {}
     for details in cohort.details.values():
         for recording, own in zip(cohort.recordings, details, strict=True):
             for text in sentences(recording, own, "warnings"):
-                affected.setdefault(text, {})[recording["id"]] = None
-    ranked = sorted(affected.items(), key=lambda item: -len(item[1]))
-    if len(ranked) > _MOST_QUOTED:
-        quoted = [item for item in ranked[:_MOST_QUOTED] if len(item[1]) > 1]
-    else:
-        quoted = ranked
-    for text, ids in quoted:
-        yield f"In {listing(list(ids), 4)}: {text}"
-    if others := list({name: None for _, ids in ranked[len(quoted) :] for name in ids}):
+                # Warnings that differ only in their numbers are of one kind.
+                kinds.setdefault(re.sub(r"\d[\d.,]*", "", text), {}).setdefault(
+                    recording["id"], text
+                )
+    ranked = sorted(kinds.values(), key=len, reverse=True)
+    for affected in ranked[:_MOST_QUOTED]:
+        name, text = next(iter(affected.items()))
+        alike = f", and likewise in {len(affected) - 1} more" if len(affected) > 1 else ""
+        yield f"In {name}{alike}: {text}"
+    if others := list({name: None for affected in ranked[_MOST_QUOTED:] for name in affected}):
         yield (
-            f"There are {'other ' if quoted else ''}warnings about "
-            f"{count(len(others), 'recording')} ({listing(others, 4)}). Read them under Recordings."
+            f"There are other warnings about {count(len(others), 'recording')} "
+            f"({listing(others, 4)}). Read them under Recordings."
         )
