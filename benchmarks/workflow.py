@@ -49,12 +49,13 @@ def run() -> str:
         for index in range(200, 5000):
             (folder / f"{index}.edf").touch()
         plans = [(count, workflow(folder, count, "--", "--dry-run")) for count in (500, 1000, 5000)]
+    rows = [[cores, f"{taken:.1f} s", f"{taken - 3 * loop:.1f} s"] for cores, taken in runs]
     return f"""## The workflow
 
 200 one-minute recordings of 19 channels, as EDF. A plain Python loop over `timeseries_graph` takes
 {loop:.1f} s on one core. The workflow also runs the diagnostics, the group tests and the report.
 
-{table(["Cores", "`ggmts run`", "Less 3 × the loop"], [[n, f"{t:.1f} s", f"{t - 3 * loop:.1f} s"] for n, t in runs])}
+{table(["Cores", "`ggmts run`", "Less 3 × the loop"], rows)}
 
 {table(["Recordings", "`--dry-run`"], [[f"{n:,}", f"{t:.1f} s"] for n, t in plans])}
 """

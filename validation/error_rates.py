@@ -114,7 +114,7 @@ def run() -> str:
     broken = [(name, *violation(draw, i)) for i, (name, draw) in enumerate(VIOLATIONS)]
     return f"""## Time series: false edges
 
-Share of {RUNS:,} runs with any false edge at α = 0.05. The standard error at 0.05 is 0.005. Data are
+Share of {RUNS:,} runs with any false edge at α = 0.05. The standard error is 0.005. Data are
 white noise and options are the defaults, except as stated. Times are at 250 Hz.
 
 {table(["Setting", "Calibrated null", "Asymptotic null"], rates)}

@@ -60,9 +60,14 @@ def random_models() -> str:
         *(("150", [150], 512, alpha, "", "") for alpha in (0.001, 0.05, 0.5)),
     ]
     rows = [
-        [name, m, str(alpha), *published]
-        + percent_errors(sizes, m, alpha=alpha, **PAPER)
-        + percent_errors(sizes, m, alpha=alpha)
+        [
+            name,
+            m,
+            str(alpha),
+            *published,
+            *percent_errors(sizes, m, alpha=alpha, **PAPER),
+            *percent_errors(sizes, m, alpha=alpha),
+        ]
         for name, sizes, m, alpha, *published in cases
     ]
     sources = ("Table 6", "Paper's options", "Defaults")

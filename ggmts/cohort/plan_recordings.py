@@ -78,7 +78,8 @@ def plan_recordings(draft: Draft, store: Path) -> tuple[dict[str, Any], dict[str
     ]
     unit = "Hz" if draft.active[0].found["sfreq"] else "cycles per sample"
     draft.notes += [
-        f"Band {name}: {b['low']:.4g}–{b['high']:.4g} {unit}, smoothed over ±{b['bandwidth']:.3g}."
+        f"Band {name}: {b['low']:.4g}–{b['high']:.4g} {unit}, "
+        f"smoothed over ±{b['bandwidth']:.3g} {unit}."
         for name, b in bands.items()
     ]
     draft.notes.append(f"Analysed {len(names)} channels: {listing(names, 40)}.")

@@ -12,7 +12,7 @@ from types import ModuleType
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from ggmts.core.arrays import ComplexArray, IndexArray
+from ggmts.core.arrays import ComplexArray, RealArray
 
 _ITEM = 16  # bytes in a complex number
 
@@ -34,28 +34,30 @@ _zpotrf = _routine(cython_lapack, "zpotrf", 5)
 _zpotri = _routine(cython_lapack, "zpotri", 5)
 # 64-bit storage serves both widths of LAPACK integer on the little-endian machines SciPy runs on.
 _Integer = ctypes.c_int64
-_ONE = ctypes.c_double(1)
+_ONE, _ZERO = ctypes.c_double(1), ctypes.c_double(0)
 
 
-def add_grams(
-    values: ComplexArray, starts: IndexArray, stops: IndexArray, out: ComplexArray
-) -> None:
-    """Add Z Zᴴ to the upper triangle of each `out[i]`, for Z = values[:, starts[i]:stops[i]]."""
-    p, n = values.shape
-    _check(values)
-    _check(out)
-    if out.shape != (len(starts), p, p) or (len(starts) and (starts.min() < 0 or stops.max() > n)):
-        raise ValueError("the column ranges do not fit the arrays")
-    size, width, stride = _Integer(p), _Integer(), _Integer(max(n, 1))
-    at_size, at_width, at_stride = (ctypes.addressof(x) for x in (size, width, stride))
-    one = ctypes.addressof(_ONE)
-    source, target = values.ctypes.data, out.ctypes.data
-    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        if stop > start:
-            width.value = stop - start
-            first = source + start * _ITEM
-            _zherk(b"L", b"C", at_size, at_width, one, first, at_stride, one, target, at_size)
-        target += p * p * _ITEM
+class Grams:
+    """A stack of weighted Gram matrices, of which only the upper triangles are written."""
+
+    def __init__(self, count: int, p: int, most_columns: int) -> None:
+        self.stack = np.zeros((count, p, p), dtype=complex)
+        self._scratch = np.empty(2 * p * max(1, most_columns))
+        self._integers = _Integer(p), _Integer()
+        self._at = [ctypes.addressof(value) for value in (*self._integers, _ONE, _ZERO)]
+        self._source, self._target = self._scratch.ctypes.data, self.stack.ctypes.data
+
+    def put(self, index: int, parts: RealArray, scale: RealArray) -> None:
+        """Set a matrix to Z Zᴴ, for Z = parts · scale with real and imaginary parts interleaved."""
+        count, p, _ = self.stack.shape
+        if not parts.size:
+            self.stack[index] = 0
+            return
+        np.multiply(parts, scale, out=self._scratch[: parts.size].reshape(p, len(scale)))
+        self._integers[1].value = len(scale) // 2
+        size, width, one, zero = self._at
+        target = self._target + range(count)[index] * p * p * _ITEM
+        _zherk(b"L", b"C", size, width, one, self._source, width, zero, target, size)
 
 
 def invert_in_place(stack: ComplexArray) -> int | None:
@@ -63,7 +65,8 @@ def invert_in_place(stack: ComplexArray) -> int | None:
 
     Returns the index of the first matrix that is not positive definite, or None.
     """
-    _check(stack)
+    if stack.dtype != np.complex128 or not stack.flags.c_contiguous:
+        raise ValueError("LAPACK needs a C-contiguous complex128 array")
     p = stack.shape[-1]
     size, status = _Integer(p), _Integer()
     at_size, at_status = ctypes.addressof(size), ctypes.addressof(status)
@@ -75,8 +78,3 @@ def invert_in_place(stack: ComplexArray) -> int | None:
             return index
         _zpotri(b"L", at_size, matrix, at_size, at_status)
     return None
-
-
-def _check(array: ComplexArray) -> None:
-    if array.dtype != np.complex128 or not array.flags.c_contiguous:
-        raise ValueError("BLAS needs a C-contiguous complex128 array")

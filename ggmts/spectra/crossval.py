@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ggmts.core.arrays import IndexArray
-from ggmts.core.divergence import hermitian
 from ggmts.core.parallel import chunks
 from ggmts.spectra.grid import Grid, Smoothing, make_grid
-from ggmts.spectra.smoothing import BandCoefficients, smooth
+from ggmts.spectra.smoothing import BandCoefficients, whole_matrices
 
 _HELD_OUT = 400
 
@@ -40,7 +39,7 @@ def _loss(coefficients: BandCoefficients, grid: Grid, points: IndexArray) -> flo
 
     z = coefficients.gather(grid, points[0], points[-1] + 1)[:, points - points[0]].T
     outer = z[:, :, None] * z[:, None, :].conj()
-    rest = hermitian(smooth(coefficients, grid, centres))
+    rest = whole_matrices(coefficients, grid, centres)
     rest *= (mass + grid.unseen_weight(centres))[:, None, None]
     rest -= own[:, None, None] * outer + image[:, None, None] * outer.conj()
     factor = np.linalg.cholesky(rest / (mass - own - image)[:, None, None])

@@ -195,7 +195,7 @@ def _fill(
         elif lead:
             taps = _shorten(filters, lead)
             spectrum = _circular_fft(_convolve(block, taps)[..., lead:], circle, size)
-            spectrum /= fft.rfft(taps, size)[:, None, 1:]
+            spectrum /= np.fft.rfft(taps, size)[:, None, 1:]
         else:
             continue
         spectrum = spectrum.swapaxes(1, 2).reshape(len(block), -1)
@@ -213,7 +213,7 @@ def _circular_fft(block: RealArray, circle: int, size: int) -> ComplexArray:
         angle = np.pi / 2 * np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / overlap) ** 2
         folded[..., :overlap] *= np.sin(angle)
         folded[..., :overlap] += np.cos(angle) * (block[..., circle:] - mean)
-    spectrum = fft.rfft(folded, size, norm="ortho")[..., 1:]
+    spectrum = np.fft.rfft(folded, size, norm="ortho")[..., 1:]
     return spectrum if size == circle else spectrum * np.sqrt(size / circle)
 
 

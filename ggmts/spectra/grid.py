@@ -1,12 +1,12 @@
 """Which coefficients a band uses, and where its spectral matrices are evaluated."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
-from ggmts.spectra.fourier import Framing
+from ggmts.spectra.fourier import Framing, cell_edges
 from ggmts.spectra.windows import WINDOWS, Window
 
 Intervals = tuple[tuple[float, float], ...]
@@ -20,6 +20,11 @@ class Support:
     axis: RealArray
     low: float
     high: float
+
+    @cached_property
+    def cell_edges(self) -> IndexArray:
+        """The cells within which a whitening gain is constant."""
+        return cell_edges(self.axis, 1024)
 
 
 @lru_cache(maxsize=16)
@@ -66,6 +71,8 @@ class Grid:
     smoothing: Smoothing
     members: IndexArray
     """For each point of `axis`, its place in the band's `Support`."""
+    columns: IndexArray
+    """And its column among all coefficients."""
     mirrored: BoolArray
     """The point stands for the conjugate coefficient, beyond zero or the Nyquist frequency."""
     axis: RealArray
@@ -110,7 +117,7 @@ def make_grid(smoothing: Smoothing) -> Grid:
         centres, widths = _trapezoid(low, high, smoothing.step)
         widths[0] += low - band.low + 0.5
         widths[-1] += band.high - high + 0.5
-        return Grid(smoothing, members, members < 0, band.axis, centres, widths)
+        return Grid(smoothing, members, band.columns, members < 0, band.axis, centres, widths)
 
     bins = smoothing.framing.bins
     reach = WINDOWS[smoothing.window].reach(smoothing.half_width, bins) + 1e-9
@@ -124,7 +131,7 @@ def make_grid(smoothing: Smoothing) -> Grid:
     widths[-1] += 0.5
     used = widths > 0
     points = np.concatenate([below, members, above])
-    return Grid(smoothing, points, mirrored, axis, centres[used], widths[used])
+    return Grid(smoothing, points, points, mirrored, axis, centres[used], widths[used])
 
 
 def _trapezoid(low: float, high: float, step: float) -> tuple[RealArray, RealArray]:

@@ -1,14 +1,19 @@
 """Smoothed spectral matrices, formed a few frequencies at a time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
-from ggmts.core.blas import add_grams
-from ggmts.spectra.grid import Grid, support
+from ggmts.core.blas import Grams
+from ggmts.core.divergence import hermitian
+from ggmts.core.parallel import chunks
+from ggmts.spectra.grid import Grid, Smoothing, make_grid
 
 _MOST_KNOTS_PER_WINDOW = 70
+_CACHE_ELEMENTS = 1 << 14  # matrix entries in one stack, so that it stays in the cache
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,7 @@ class BandCoefficients:
     def gather(self, grid: Grid, start: int, stop: int) -> ComplexArray:
         """Return the whitened coefficients at points start..stop of the axis, read-only."""
         members, mirrored = grid.members[start:stop], grid.mirrored[start:stop]
-        columns = support(grid.smoothing.framing, grid.smoothing.intervals).columns[members]
-        block = select(self.values, self.rows, columns)
+        block = select(self.values, self.rows, grid.columns[start:stop])
         if self.gains is not None and self.cells is not None:
             block = block * self.gains.take(self.cells[members], axis=1)
         if mirrored.any():
@@ -45,80 +49,113 @@ def select(values: ComplexArray, rows: IndexArray | None, columns: IndexArray) -
         return values[slice(None) if rows is None else rows, :0]
     first, last = columns.min(), columns.max()
     block = values[slice(None) if rows is None else rows, first : last + 1]
-    return block if (np.diff(columns) == 1).all() else block.take(columns - first, axis=1)
+    return block if (columns[1:] - columns[:-1] == 1).all() else block.take(columns - first, axis=1)
 
 
-def smooth(coefficients: BandCoefficients, grid: Grid, centres: RealArray) -> ComplexArray:
-    """Return the upper triangles of the spectral matrices at ascending `centres`."""
-    smoothing = grid.smoothing
-    if smoothing.window == "cosine" and len(centres) > 2:
-        gaps = np.diff(centres) / smoothing.half_width
+def smooth(
+    coefficients: BandCoefficients, grid: Grid, centres: RealArray
+) -> Iterator[tuple[slice, ComplexArray]]:
+    """Yield the upper triangles of the spectral matrices at ascending `centres`, a few at a time.
+
+    Each stack may be changed, and is valid until the next is asked for.
+    """
+    at_once = max(4, min(64, _CACHE_ELEMENTS // coefficients.n_channels**2))
+    if grid.smoothing.window == "cosine" and len(centres) > 2:
+        gaps = np.diff(centres) / grid.smoothing.half_width
         if gaps.max() <= 0.5 and gaps.mean() > 4 / _MOST_KNOTS_PER_WINDOW:
-            return _smooth_by_knots(coefficients, grid, centres)
-    return _smooth_directly(coefficients, grid, centres)
+            knots = _place_knots(grid.smoothing, centres.tobytes(), at_once)
+            return _smooth_by_knots(coefficients, grid, knots)
+    return _smooth_directly(coefficients, grid, centres, at_once)
+
+
+def whole_matrices(coefficients: BandCoefficients, grid: Grid, centres: RealArray) -> ComplexArray:
+    """Return the Hermitian spectral matrices at ascending `centres`."""
+    return np.concatenate([hermitian(stack) for _, stack in smooth(coefficients, grid, centres)])
 
 
 def _smooth_directly(
-    coefficients: BandCoefficients, grid: Grid, centres: RealArray
-) -> ComplexArray:
+    coefficients: BandCoefficients, grid: Grid, centres: RealArray, at_once: int
+) -> Iterator[tuple[slice, ComplexArray]]:
     starts, stops = grid.spans(centres)
-    block = coefficients.gather(grid, starts[0], stops[-1])
     unseen = grid.unseen_weight(centres)
-    stack = np.zeros((len(centres), len(block), len(block)), dtype=complex)
-    for index, (start, stop) in enumerate(zip(starts, stops, strict=True)):
-        weights = grid.weights(grid.axis[start:stop] - centres[index])
-        inside = block[:, start - starts[0] : stop - starts[0]]
-        scaled = np.multiply(inside, np.sqrt(weights / (weights.sum() + unseen[index])), order="C")
-        add_grams(scaled, np.array([0]), np.array([stop - start]), stack[index : index + 1])
-    return stack
+    parts = coefficients.gather(grid, starts[0], stops[-1]).view(float)
+    grams = Grams(at_once, len(parts), int((stops - starts).max()))
+    for some in chunks(len(centres), at_once):
+        for place, index in enumerate(range(some.start, some.stop)):
+            weights = grid.weights(grid.axis[starts[index] : stops[index]] - centres[index])
+            weights /= weights.sum() + unseen[index]
+            first = 2 * (starts[index] - starts[0])
+            grams.put(place, parts[:, first : first + 2 * len(weights)], np.sqrt(weights).repeat(2))
+        yield some, grams.stack[: some.stop - some.start]
 
 
-def _smooth_by_knots(
-    coefficients: BandCoefficients, grid: Grid, centres: RealArray
-) -> ComplexArray:
-    """Form cosine-window matrices with two products per coefficient, however windows overlap.
+@dataclass(frozen=True)
+class _Knots:
+    """Cosine windows as blends of shared pieces, so that overlap costs nothing.
 
     Put a knot at both ends of every window. Between two knots every window is a sinusoid of
     one period, so it is an exact blend of its values at those knots. One Gram matrix per knot
     then serves all the windows that cover it, and no term is negative.
     """
-    half_width = grid.smoothing.half_width
+
+    starts: list[int]
+    """Each knot's first point on the axis."""
+    scales: list[RealArray]
+    """The square root of its share of each coefficient, twice over."""
+    groups: list[tuple[slice, range, RealArray]]
+    """Some centres, the knots that are new to them, and their blend of a ring of recent knots."""
+
+
+@lru_cache(maxsize=64)
+def _place_knots(smoothing: Smoothing, centre_bytes: bytes, at_once: int) -> _Knots:
+    grid, centres, half_width = (
+        make_grid(smoothing),
+        np.frombuffer(centre_bytes),
+        smoothing.half_width,
+    )
     knots = np.sort(np.concatenate([centres - half_width, centres + half_width]))
     knots = knots[np.append(True, np.diff(knots) > 1e-7)]
     bounds = np.searchsorted(grid.axis, knots)
-    block = coefficients.gather(grid, bounds[0], bounds[-1])
     axis = grid.axis[bounds[0] : bounds[-1]]
-    bounds = bounds - bounds[0]
-
     left = np.repeat(np.arange(len(knots) - 1), np.diff(bounds))
     rate = np.pi / (2 * half_width)
     gap = np.sin(rate * np.diff(knots))[left]
     to_left = np.sin(rate * (knots[left + 1] - axis)) / gap
     to_right = np.sin(rate * (axis - knots[left])) / gap
+    rising, falling = (
+        np.split(np.sqrt(share).repeat(2), 2 * (bounds - bounds[0]))
+        for share in (to_right, to_left)
+    )
+    scales = [np.concatenate(pair) for pair in zip(rising, falling[1:], strict=False)]
 
-    # Neighbouring knots share coefficients, but every second knot's are disjoint.
-    p = len(block)
-    grams = np.zeros((len(knots), p, p), dtype=complex)
-    scaled = np.empty(block.shape, dtype=complex)
-    starts, stops = np.append(0, bounds[:-1]), np.append(bounds[1:], bounds[-1])
-    inner = np.arange(len(knots))
-    for parity in (0, 1):
-        share = np.where(left % 2 == parity, to_left, to_right)
-        np.multiply(block.view(float), np.repeat(np.sqrt(share), 2), out=scaled.view(float))
-        wanted = (inner % 2 == parity) & (inner > 0) & (inner < len(knots) - 1)
-        add_grams(scaled, starts, np.where(wanted, stops, starts), grams)
-
-    blend = grid.weights(knots - centres[:, None])
+    blend = grid.weights(knots - centres[:, None]) * (
+        np.abs(knots - centres[:, None]) < half_width - 1e-7
+    )
     mass = np.bincount(left, to_left, len(knots)) + np.bincount(left + 1, to_right, len(knots))
     blend /= (blend @ mass + grid.unseen_weight(centres))[:, None]
-    return _banded_product(blend, grams.view(float).reshape(len(knots), -1)).reshape(-1, p, p)
+    parts = chunks(len(centres), at_once)
+    used = [np.flatnonzero(blend[some].any(axis=0)) for some in parts]
+    ring, done, groups = max(u[-1] + 1 - u[0] for u in used), used[0][0], []
+    for some, knots_used in zip(parts, used, strict=True):
+        folded = np.zeros((some.stop - some.start, ring))
+        folded[:, knots_used % ring] = blend[some, knots_used]
+        groups.append((some, range(done, done := knots_used[-1] + 1), folded))
+    return _Knots(np.append(bounds[0], bounds[:-1]).tolist(), scales, groups)
 
 
-def _banded_product(blend: RealArray, grams: RealArray) -> ComplexArray:
-    result = np.empty((len(blend), grams.shape[1]))
-    for start in range(0, len(blend), 8):
-        rows = blend[start : start + 8]
-        used = np.flatnonzero(rows.any(axis=0))
-        span = slice(used[0], used[-1] + 1)
-        np.matmul(rows[:, span], grams[span], out=result[start : start + 8])
-    return result.view(complex)
+def _smooth_by_knots(
+    coefficients: BandCoefficients, grid: Grid, knots: _Knots
+) -> Iterator[tuple[slice, ComplexArray]]:
+    p, ring = coefficients.n_channels, knots.groups[0][2].shape[1]
+    grams = Grams(ring, p, max(map(len, knots.scales)) // 2)
+    flat = grams.stack.view(float).reshape(ring, -1)
+    result = np.empty((max(len(blend) for _, _, blend in knots.groups), flat.shape[1]))
+    for some, fresh, blend in knots.groups:
+        if fresh:
+            start = knots.starts[fresh[0]]
+            stop = knots.starts[fresh[-1]] + len(knots.scales[fresh[-1]]) // 2
+            parts = coefficients.gather(grid, start, stop).view(float)
+        for knot in fresh:
+            first, scale = 2 * (knots.starts[knot] - start), knots.scales[knot]
+            grams.put(knot % ring, parts[:, first : first + len(scale)], scale)
+        yield some, np.matmul(blend, flat, out=result[: len(blend)]).view(complex).reshape(-1, p, p)

@@ -6,14 +6,13 @@ import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray
 from ggmts.core.blas import invert_in_place
-from ggmts.core.divergence import edge_divergence, hermitian, lagged_divergence
+from ggmts.core.divergence import edge_divergence, lagged_divergence
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.spectra.grid import Grid
-from ggmts.spectra.smoothing import BandCoefficients, smooth
+from ggmts.spectra.smoothing import BandCoefficients, smooth, whole_matrices
 
-_CACHE_ELEMENTS = 1 << 15  # matrix entries that the kernel takes at once, to stay in cache
-_CHUNK_ELEMENTS = 1 << 18
-_CHUNK_COEFFICIENTS = 1 << 21
+_CENTRES_PER_CHUNK = 96
+_CHUNK_COEFFICIENTS = 1 << 23
 
 
 class SingularError(ArithmeticError):
@@ -32,13 +31,11 @@ def summed_divergence(
 
     def work(part: slice) -> RealArray:
         centres, widths = grid.centres[part], grid.widths[part]
-        stack = smooth(coefficients, grid, centres)
         total = np.zeros(len(sizes) * (len(sizes) - 1) // 2)
-        at_once = _CACHE_ELEMENTS // stack[0].size if max(sizes) == 1 else len(stack)
-        for some in chunks(len(stack), at_once):
-            if (failed := invert_in_place(stack[some])) is not None:
+        for some, stack in smooth(coefficients, grid, centres):
+            if (failed := invert_in_place(stack)) is not None:
                 raise SingularError(centres[some][failed])
-            total += widths[some] @ kernel(stack[some], sizes)
+            total += widths[some] @ kernel(stack, sizes)
         return total
 
     return np.sum(thread_map(work, _parts(grid, coefficients.n_channels), n_jobs), axis=0)
@@ -50,7 +47,7 @@ def all_matrices(coefficients: BandCoefficients, grid: Grid, n_jobs: int) -> Com
     stack = np.empty((len(grid.centres), p, p), dtype=complex)
 
     def work(part: slice) -> None:
-        stack[part] = hermitian(smooth(coefficients, grid, grid.centres[part]))
+        stack[part] = whole_matrices(coefficients, grid, grid.centres[part])
 
     thread_map(work, _parts(grid, p), n_jobs)
     return stack
@@ -59,5 +56,8 @@ def all_matrices(coefficients: BandCoefficients, grid: Grid, n_jobs: int) -> Com
 def _parts(grid: Grid, p: int) -> list[slice]:
     """Cut the centres into chunks. The cuts ignore `n_jobs`, so results do too, to the bit."""
     per_centre = p * len(grid.axis) / len(grid.centres)
-    size = min(max(48, _CHUNK_ELEMENTS // (p * p)), max(24, int(_CHUNK_COEFFICIENTS / per_centre)))
-    return chunks(len(grid.centres), min(size, 512))
+    size = min(_CENTRES_PER_CHUNK, max(24, int(_CHUNK_COEFFICIENTS / per_centre)))
+    count = -(-len(grid.centres) // size)
+    # Eight chunks, or a multiple of it, keep two, four or eight cores evenly busy.
+    count = count if count * p < 256 else 8 * -(-count // 8)
+    return chunks(len(grid.centres), -(-len(grid.centres) // count))

@@ -20,8 +20,6 @@ from ggmts.timeseries.nodes import Partition, partition, resolve_regions
 from ggmts.timeseries.settings import Band, Settings
 from ggmts.timeseries.survey import Survey, framing_of, survey, without_scraps
 
-_GAIN_CELLS = 1024
-
 
 @dataclass(frozen=True)
 class Prepared:
@@ -49,7 +47,7 @@ class Prepared:
         if not prewhiten:
             return plain
         band = support(framing, intervals)
-        edges = fourier.cell_edges(band.axis, _GAIN_CELLS)
+        edges = band.cell_edges
 
         def power(part: slice) -> RealArray:
             some = values[part] if plain.rows is None else values[rows[part]]
