@@ -9,7 +9,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ggmts.group.synthetic import to_strength, write_cohort
+from validation.synthetic import to_strength, write_cohort
 
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 CASES = [(200, 19, 1), (500, 64, 1), (500, 64, 5)]  # Recordings, channels, bands.

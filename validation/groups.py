@@ -10,7 +10,7 @@ from ggmts.group.covariates import encode
 from ggmts.group.design import Sample
 from ggmts.group.options import Options
 from ggmts.group.stack import EdgeStack
-from ggmts.group.synthetic import THRESHOLD, to_strength
+from validation.synthetic import THRESHOLD, to_strength
 
 N_NODES, N_PAIRS = 10, 45
 N_PERMUTATIONS, ALPHA = 200, 0.05

@@ -66,13 +66,13 @@ def summary(out: Path, graphs_only: bool) -> str:
     """Return the last lines of a run: decisions, findings, exclusions, and where the report is."""
     manifest = read_json(out / "cohort.json")
     group = (
-        {"warnings": [], "headlines": []}
+        {"notes": [], "warnings": [], "headlines": []}
         if graphs_only
         else read_json(out / "group" / "summary.json")
     )
     recordings = manifest["recordings"]
     reasons = {entry["id"]: entry["reason"] for entry in recordings if entry["reason"]}
-    lines = ["", *(f"note: {text}" for text in manifest["notes"])]
+    lines = ["", *(f"note: {text}" for text in [*manifest["notes"], *group["notes"]])]
     lines += [f"warning: {text}" for text in [*manifest["warnings"], *group["warnings"]]]
     if warned := sum(bool(entry["warnings"]) for entry in recordings if not entry["reason"]):
         lines.append(f"warning: {warned} recordings have warnings of their own in recordings.tsv.")

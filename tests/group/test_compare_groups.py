@@ -9,7 +9,7 @@ from scipy.stats import binomtest, fisher_exact, ttest_ind
 from statsmodels.stats.multitest import multipletests
 
 import ggmts
-from ggmts.group.synthetic import THRESHOLD, graph, to_strength
+from validation.synthetic import THRESHOLD, graph, to_strength
 
 NODES = list("abcdef")
 TWO = ["rest"] * 14 + ["task"] * 14

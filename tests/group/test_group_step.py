@@ -9,7 +9,7 @@ from statsmodels.stats.multitest import multipletests
 import ggmts
 from ggmts.group.exports import file_labels
 from ggmts.group.step import write_group
-from ggmts.group.synthetic import THRESHOLD, graph, to_strength, write_cohort
+from validation.synthetic import THRESHOLD, graph, to_strength, write_cohort
 
 NODES = ["Fz", "Cz", "Pz", "Oz"]
 GROUPS = ["b"] * 10 + ["a"] * 10

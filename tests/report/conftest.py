@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ggmts.group.step import write_group
-from ggmts.group.synthetic import to_strength, write_cohort
 from ggmts.report.step import write_report
+from validation.synthetic import to_strength, write_cohort
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ from matplotlib import pyplot
 
 import ggmts
 from ggmts.graph.layout import arrange
-from ggmts.group.synthetic import graph
+from validation.synthetic import graph
 
 NODES = ["<b>x</b>", "=1+1", "$A1$", r"$\frac$"]
 STRENGTH = np.array([0.5, 0.01, np.nan, 0.2, 0.0, 0.3])

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from ggmts.group.step import write_group
-from ggmts.group.synthetic import to_strength, write_cohort
 from ggmts.io.output import read_json
 from ggmts.report.methods import methods
 from ggmts.report.step import write_report
+from validation.synthetic import to_strength, write_cohort
 
 
 def prose(folder):

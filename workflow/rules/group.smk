@@ -4,6 +4,9 @@ rule group:
     output:
         connectivity=report(OUT / "group" / "connectivity.tsv", category="Tables"),
         differences=report(OUT / "group" / "differences.tsv", category="Tables"),
+        density=report(OUT / "group" / "density.tsv", category="Tables"),
+        networks=report(OUT / "group" / "networks.tsv", category="Tables"),
+        exports=directory(OUT / "exports"),
         summary=OUT / "group" / "summary.json",
     log:
         LOGS / "group.log",
