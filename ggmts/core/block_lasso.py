@@ -12,14 +12,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
+from ggmts.core.blocks import Blocks, Bounds
 from ggmts.core.cholesky import factorise, invert
 
 _BATCH_ROWS = 48  # smaller components are solved together, to share the interpreter's overhead
 _MEMORY = 10  # a step must beat the worst of this many earlier objective values
-_TINY = 1e-300
+_ROUNDING = 1e-11  # no tolerance at unit scale can ask for more
+_UNEVEN = 10  # nodes whose eigenvalues span less than this ratio are not worth whitening
 
 
 class UnboundedError(ArithmeticError):
@@ -40,41 +43,6 @@ class Solution:
     violation: float
     iterations: int
     converged: bool
-
-
-class Blocks:
-    """Arithmetic on a matrix whose rows and columns are grouped into consecutive nodes."""
-
-    def __init__(self, sizes: Sequence[int] | IndexArray) -> None:
-        self.sizes = np.asarray(sizes)
-        self.starts = np.cumsum(self.sizes) - self.sizes
-        self.owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        self.scalar = len(self.owner) == len(self.sizes)
-
-    def norms(self, matrix: RealArray) -> RealArray:
-        """Return the Frobenius norm of each block of a symmetric matrix."""
-        if self.scalar:
-            return np.abs(matrix)
-        rows = np.empty((len(self.sizes), len(matrix)))
-        if (self.sizes == self.sizes[0]).all():
-            strips = matrix.reshape(len(self.sizes), self.sizes[0], -1)
-            np.einsum("aij,aij->aj", strips, strips, out=rows)
-        else:
-            for row, strip in zip(rows, np.split(matrix, self.starts[1:]), strict=True):
-                np.einsum("ij,ij->j", strip, strip, out=row)
-        squares = np.add.reduceat(rows, self.starts, axis=1)
-        return np.sqrt((squares + squares.T) / 2)
-
-    def expand(self, values: np.ndarray) -> np.ndarray:
-        """Repeat one value per block over the block's entries."""
-        return values if self.scalar else values.take(self.owner, 1).take(self.owner, 0)
-
-    def project(self, matrix: RealArray, radius: RealArray) -> RealArray:
-        """Shrink each block onto its ball. Blocks inside it are returned bit for bit."""
-        if self.scalar:
-            return np.minimum(np.maximum(matrix, -radius), radius)
-        norms = self.norms(matrix)
-        return matrix * self.expand(np.minimum(radius, norms) / np.maximum(norms, _TINY))
 
 
 def solve(
@@ -100,29 +68,67 @@ def solve(
         rows = np.flatnonzero(np.isin(blocks.owner, nodes))
         square = np.ix_(rows, rows)
         joined = inner.expand(labels[:, None] == labels)
-        # Unit variance per node, on average, is the preconditioner that keeps blocks round.
-        variance = np.add.reduceat(covariance[rows, rows], inner.starts) / inner.sizes
-        spread = np.sqrt(variance + penalty[nodes, nodes] / np.sqrt(inner.sizes))
-        unit = np.outer(spread, spread)
-        scale = joined / inner.expand(unit)
         radius = penalty[np.ix_(nodes, nodes)]
+        variance = np.add.reduceat(covariance[rows, rows], inner.starts) / inner.sizes
         yardstick = np.sqrt(np.outer(variance, variance))
         yardstick = np.minimum(np.where(radius > 0, radius, radius.max() or np.inf), yardstick)
+        matrix = covariance[square] * joined
+        frame = _Frame(matrix, inner, radius, variance)
         part = _solve_batch(
-            covariance[square] * scale,
-            inner,
-            radius / unit,
-            None if start is None else start[square] * scale,
+            frame.inward(matrix),
+            frame.bounds,
+            None if start is None else frame.inward(start[square] * joined),
             tolerance * len(rows) / len(covariance),
-            None if gap_only else tolerance * yardstick / unit,
+            None if gap_only else np.maximum(tolerance * yardstick / frame.unit, _ROUNDING),
             max_iter,
         )
-        precision[square] = part.precision * scale
-        dual[square] = np.where(joined, part.dual * inner.expand(unit), dual[square])
+        precision[square] = frame.outward(part.precision / frame.scale) * joined
+        dual[square] = np.where(joined, frame.outward(part.dual * frame.scale), dual[square])
         parts.append((part.gap, part.violation, part.iterations, part.converged))
     gaps, violations, iterations, converged = zip(*parts, strict=True)
     violation = tolerance * max(violations)
     return Solution(precision, dual, sum(gaps), violation, max(iterations), all(converged))
+
+
+class _Frame:
+    """Coordinates in which the diagonal blocks of S + U are close to the identity.
+
+    Scaling each node as a whole keeps the bounds round. If its attributes are strongly
+    correlated or unlike in variance, it is also turned to its principal axes, which no
+    Frobenius norm notices, and each axis is scaled.
+    """
+
+    def __init__(
+        self, covariance: RealArray, blocks: Blocks, penalty: RealArray, variance: RealArray
+    ) -> None:
+        ridge = penalty.diagonal() / np.sqrt(blocks.sizes)
+        self.unit = np.outer(np.sqrt(variance + ridge), np.sqrt(variance + ridge))
+        self.scale, self._axes, weights = blocks.expand(self.unit), None, None
+        if not blocks.scalar:
+            spans = [slice(a, a + k) for a, k in zip(blocks.starts, blocks.sizes, strict=True)]
+            values, axes = zip(*(np.linalg.eigh(covariance[s, s]) for s in spans), strict=True)
+            values = tuple(
+                np.abs(v) + 1e-12 * v[-1] + r for v, r in zip(values, ridge, strict=True)
+            )
+            if any(v.max() > _UNEVEN * v.min() for v in values):
+                spread = np.sqrt(np.concatenate(values))
+                weights = np.outer(spread, spread) / self.scale
+                self.scale = np.outer(spread, spread)
+                self._axes = block_diag([csr_array(matrix) for matrix in axes], format="csr")
+        self.bounds = Bounds(blocks, penalty / self.unit, weights)
+
+    def inward(self, matrix: RealArray) -> RealArray:
+        """Return a covariance in these coordinates."""
+        return (matrix if self._axes is None else _turn(self._axes.T, matrix)) / self.scale
+
+    def outward(self, matrix: RealArray) -> RealArray:
+        """Undo the turning, but not the scaling, which is reciprocal for a precision."""
+        return matrix if self._axes is None else _turn(self._axes, matrix)
+
+
+def _turn(axes: csr_array, matrix: RealArray) -> RealArray:
+    turned = axes @ (axes @ matrix).T
+    return (turned + turned.T) / 2
 
 
 def _batches(linked: BoolArray, sizes: IndexArray) -> Iterator[tuple[IndexArray, IndexArray]]:
@@ -138,30 +144,29 @@ def _batches(linked: BoolArray, sizes: IndexArray) -> Iterator[tuple[IndexArray,
 
 def _solve_batch(
     covariance: RealArray,
-    blocks: Blocks,
-    penalty: RealArray,
+    bounds: Bounds,
     start: RealArray | None,
     max_gap: float,
     max_error: RealArray | None,
     max_iter: int,
 ) -> Solution:
     """Solve one problem of unit scale, with `violation` in units of `max_error`."""
-    dual = _feasible(covariance, blocks, penalty, start)
+    dual = _feasible(covariance, bounds, start)
     # A check costs as much as a step, so it waits for the gradient residual to fall far enough.
     trigger = np.sqrt(max_gap / len(dual)) if max_error is None else 10 * max_error.min()
-    for iteration, state in enumerate(_ascend(covariance, blocks, penalty, dual), 1):
+    for iteration, state in enumerate(_ascend(covariance, bounds, dual), 1):
         residual, dual, log_det, cut, step = state
         if residual > trigger and iteration < max_iter:
             continue
         precision = cut / step
         gap = violation = np.inf
         if (factor := factorise(precision)) is not None:
-            norms = blocks.norms(precision)
-            primal = np.vdot(covariance, precision) - factor[1] + np.vdot(penalty, norms)
+            norms = bounds.blocks.norms(precision / bounds.weights)
+            primal = np.vdot(covariance, precision) - factor[1] + np.vdot(bounds.radius, norms)
             gap = max(float(primal) - len(covariance) - log_det, 0.0)
             violation = 0.0
             if max_error is not None:
-                error = blocks.norms(invert(factor[0]) - covariance - dual)
+                error = bounds.norms(invert(factor[0]) - covariance - dual)
                 violation = float((error / max_error).max())
         excess = max(gap / max_gap, violation)
         if excess <= 1 or iteration >= max_iter:
@@ -173,7 +178,7 @@ def _solve_batch(
 
 
 def _ascend(
-    covariance: RealArray, blocks: Blocks, penalty: RealArray, dual: RealArray
+    covariance: RealArray, bounds: Bounds, dual: RealArray
 ) -> Iterator[tuple[float, RealArray, float, RealArray, float]]:
     """Yield the gradient residual, U, log det(S + U), step × Ω and the step, without end."""
     factor = factorise(covariance + dual)
@@ -185,7 +190,7 @@ def _ascend(
         while True:
             target = gradient * step
             target += dual
-            moved = blocks.project(target, penalty)
+            moved = bounds.project(target, step)
             change = moved - dual
             length = float(np.vdot(change, change))
             factor = factorise(covariance + moved)
@@ -208,16 +213,16 @@ def _ascend(
                 step = curvature / float(np.vdot(previous, previous))
 
 
-def _feasible(
-    covariance: RealArray, blocks: Blocks, penalty: RealArray, start: RealArray | None
-) -> RealArray:
+def _feasible(covariance: RealArray, bounds: Bounds, start: RealArray | None) -> RealArray:
     """Return a U within the penalty that makes S + U positive definite."""
+    blocks, penalty = bounds.blocks, bounds.radius
     between = ~np.eye(len(penalty), dtype=bool)
-    ratios = penalty[between] / np.maximum(blocks.norms(covariance)[between], 1e-30)
+    ratios = penalty[between] / np.maximum(bounds.norms(covariance)[between], 1e-30)
     cold = covariance * blocks.expand(between) * -ratios.min(initial=1.0)
-    np.fill_diagonal(cold, (penalty.diagonal() / np.sqrt(blocks.sizes))[blocks.owner])
+    ridge = (penalty.diagonal() / np.sqrt(blocks.sizes))[blocks.owner]
+    np.fill_diagonal(cold, ridge / bounds.weights.diagonal())
     if start is not None:
-        warm = blocks.project(start, penalty)
+        warm = bounds.project(start)
         for weight in (1, 0.7, 0.4):
             mixed = weight * warm + (1 - weight) * cold
             if _has_margin(covariance + mixed):
@@ -231,7 +236,7 @@ def _feasible(
         shift = deficit + min(0.1, 0.3 * (shift - deficit))
         if shift - deficit < 1e-6:
             break
-        stage = _ascend(covariance + shift * identity, blocks, penalty, dual)
+        stage = _ascend(covariance + shift * identity, bounds, dual)
         for _ in range(15):
             dual = next(stage)[1]
     raise UnboundedError

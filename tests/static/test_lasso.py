@@ -45,9 +45,18 @@ def test_optimality_conditions(rng, n, penalty, diagonal, common):
     assert graph.info["converged"] and graph.info["duality_gap"] <= 1e-4
 
 
-def test_unstandardised_data_keep_their_units():
+@pytest.mark.parametrize("penalty", [0.1, 1])
+def test_nearly_identical_attributes_converge(rng, penalty):
+    data = multi_attribute(50, 12, [2, 4] * 6, seed=rng).data * 0.03
+    data += np.repeat(rng.standard_normal((50, 12)).cumsum(axis=1), [2, 4] * 6, axis=1)
+    graph = lasso(data, nodes="(.+)_", penalty=penalty, penalize_diagonal=False)
+    assert violation(graph, data.corr()) < 1e-3
+
+
+@pytest.mark.parametrize("units", [np.geomspace(0.1, 30, 16), [1, 1000] * 8])
+def test_unstandardised_data_keep_their_units(units):
     sample = multi_attribute(60, 8, 2, seed=0)
-    data = sample.data * np.geomspace(0.1, 30, 16)
+    data = sample.data * units
     graph = lasso(data, nodes=sample.nodes, penalty=0.5, standardize=False)
     assert violation(graph, data.cov(ddof=0)) < 1e-3
 

@@ -28,7 +28,8 @@ def lasso_estimate(sample: Sample, options: Options) -> Estimate:
     info: dict[str, Any] = {}
     columns: dict[str, Any] = {}
     penalty, start = _choose_penalty(problem, sample, info)
-    solution, repaired = problem.fit_or_repair(problem.covariance, penalty, start)
+    gap = problem.rough_gap if options.penalty == "stability" else None
+    solution, repaired = problem.fit_or_repair(problem.covariance, penalty, start, gap)
     present = problem.edges(solution)
     if options.penalty == "stability":
         columns["frequency"], repairs = edge_frequencies(problem, penalty, solution.dual)

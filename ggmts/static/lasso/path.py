@@ -15,8 +15,6 @@ from ggmts.static.lasso.covariance import nearest_definite
 from ggmts.static.lasso.problem import Problem
 from ggmts.static.result import as_adjacency
 
-SLACK = 30
-"""Fits that are only scored or counted stop at this multiple of the tolerance."""
 _SPAN = 1e-3
 _RATIO, _PATIENCE = 0.9, 12
 _REFINEMENTS = 3
@@ -103,11 +101,11 @@ class _Search:
         problem, path, n = self._problem, self.path, self._problem.n
         start = None if near is None else near[1] * (penalty / near[0])
         try:
-            solution = problem.fit(problem.covariance, penalty, start, SLACK)
+            solution = problem.fit(problem.covariance, penalty, start)
         except UnboundedError:
             if path.score:
                 return False
-            solution = problem.fit(self._scored, penalty, None, SLACK)
+            solution = problem.fit(self._scored, penalty)
         edges = problem.edges(solution)
         parameters = self._parameters[edges].sum()
         cost = np.log(n) * parameters

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ggmts.core.arrays import BoolArray, RealArray
-from ggmts.core.block_lasso import Blocks, Solution, UnboundedError, solve
+from ggmts.core.block_lasso import Solution, UnboundedError, solve
+from ggmts.core.blocks import Blocks
 from ggmts.core.divergence import pair_indices
 from ggmts.static.lasso.covariance import estimate_covariance, nearest_definite
 from ggmts.static.options import Options
@@ -33,6 +34,14 @@ class Problem:
         norms = Blocks(self.sizes).norms(self.covariance)
         return float(max(norms[pair_indices(len(norms))].max(), 1e-9 * norms.diagonal().min()))
 
+    @property
+    def rough_gap(self) -> float:
+        """The duality gap for folds and subsamples, whose fits are only scored or counted.
+
+        It settles all but borderline edges in a third of the iterations of a full solution.
+        """
+        return self.options.tolerance * len(self.covariance) / 10
+
     def covariance_of(self, rows: np.ndarray) -> RealArray:
         """Return S from some rows. A variable that is constant in them keeps its full variance."""
         assert self.values is not None
@@ -46,12 +55,15 @@ class Problem:
         covariance: RealArray,
         penalty: float,
         start: RealArray | None = None,
-        slack: float = 1,
+        gap: float | None = None,
         allowed: BoolArray | None = None,
     ) -> Solution:
-        """Solve to `slack` times the tolerance, with edges only where `allowed`."""
-        penalties, tolerance = self._penalties(penalty, allowed), slack * self.options.tolerance
-        solution = solve(covariance, self.sizes, penalties, start, tolerance, self.options.max_iter)
+        """Solve in full, or only to a duality `gap`, with edges only where `allowed`."""
+        penalties, limit = self._penalties(penalty, allowed), self.options.max_iter
+        tolerance = self.options.tolerance if gap is None else gap
+        solution = solve(
+            covariance, self.sizes, penalties, start, tolerance, limit, gap is not None
+        )
         self.outcomes.append(solution.converged)
         return solution
 
@@ -62,25 +74,21 @@ class Problem:
 
         A trace of the penalty is kept, so that the maximum exists however few the samples are.
         """
-        penalties = self._penalties(_TRACE * penalty, allowed)
-        limit = self.options.max_iter
-        solution = solve(covariance, self.sizes, penalties, start, 0.2 / self.n, limit, True)
-        self.outcomes.append(solution.converged)
-        return solution
+        return self.fit(covariance, _TRACE * penalty, start, 0.2 / self.n, allowed)
 
     def fit_or_repair(
         self,
         covariance: RealArray,
         penalty: float,
         start: RealArray | None = None,
-        slack: float = 1,
+        gap: float | None = None,
         allowed: BoolArray | None = None,
     ) -> tuple[Solution, bool]:
         """Fit, making S positive definite first if it has no optimum, and say whether it did."""
         try:
-            return self.fit(covariance, penalty, start, slack, allowed), False
+            return self.fit(covariance, penalty, start, gap, allowed), False
         except UnboundedError:
-            return self.fit(nearest_definite(covariance), penalty, None, slack, allowed), True
+            return self.fit(nearest_definite(covariance), penalty, None, gap, allowed), True
 
     def edges(self, solution: Solution) -> BoolArray:
         """Return whether each pair's block is not zero."""

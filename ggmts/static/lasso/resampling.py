@@ -13,7 +13,7 @@ from ggmts.static.lasso.covariance import (
     estimate_covariance,
     pairwise_moments,
 )
-from ggmts.static.lasso.path import SLACK, Path, grid, loss
+from ggmts.static.lasso.path import Path, grid, loss
 from ggmts.static.lasso.problem import Problem
 
 FOLDS = 5
@@ -37,10 +37,11 @@ def by_cross_validation(problem: Problem) -> Path:
         test[unseen, unseen] = problem.covariance[unseen, unseen]
         folds.append((problem.covariance_of(rest), test))
     starts: list[RealArray | None] = [None] * FOLDS
+    gap = 5 * problem.rough_gap  # a score needs less than a set of edges does
 
     def score(task: tuple[int, float]) -> tuple[float, int]:
         fold, penalty = task
-        solution, _ = problem.fit_or_repair(folds[fold][0], penalty, starts[fold], SLACK)
+        solution, _ = problem.fit_or_repair(folds[fold][0], penalty, starts[fold], gap)
         starts[fold] = _CV_RATIO * solution.dual
         return loss(folds[fold][1], solution.precision), int(problem.edges(solution).sum())
 
@@ -60,11 +61,11 @@ def edge_frequencies(problem: Problem, penalty: float, start: RealArray) -> tupl
     n, count = len(problem.values), problem.options.subsamples
     random = np.random.default_rng([problem.options.seed, 1])
     draws = [random.choice(n, round(SUBSAMPLE_SHARE * n), replace=False) for _ in range(count)]
-    fitted = problem.covariance + start
+    fitted, gap = problem.covariance + start, problem.rough_gap
 
     def select(rows: np.ndarray) -> tuple[BoolArray, bool]:
         covariance = problem.covariance_of(rows)
-        solution, repaired = problem.fit_or_repair(covariance, penalty, fitted - covariance, SLACK)
+        solution, repaired = problem.fit_or_repair(covariance, penalty, fitted - covariance, gap)
         return problem.edges(solution), repaired
 
     with _progress("stability selection", count) as bar:
