@@ -157,7 +157,7 @@ class _Refits:
 
     def __init__(self, null: RealArray, change: RealArray, free: BoolArray, df: int) -> None:
         self._null, self._change, self._free, self._df = null, change, free, df
-        self._known = {0.0: np.linalg.inv(null) * free}
+        self._known = {t: np.linalg.inv(null + t * change) * free for t in (0.0, 1.0)}
 
     def density(self) -> tuple[float, LogDensity]:
         """Return t_sup and log h.
@@ -165,7 +165,7 @@ class _Refits:
         The tangent to the path of fits is itself a completion of Σ(t), so it bounds t_sup from
         below for as long as it is positive definite; the bound sharpens on approach.
         """
-        t, rows = 0.0, np.arange(len(self._free))
+        t, rows = 1.0, np.arange(len(self._free))
         for _ in range(100):
             fit, _, information = self._fit(t)
             tangent = fit @ information.solve(self._change) @ fit
