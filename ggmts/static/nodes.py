@@ -20,7 +20,8 @@ def resolve_nodes(spec: NodeSpec, columns: Sequence[str], label: str) -> dict[st
         return {name: [name] for name in columns}
     if isinstance(spec, re.Pattern):
         return _from_pattern(spec, columns, label)
-    if isinstance(spec, str) and "(" in spec and not Path(spec).is_file():
+    # Path.is_file would raise on a pattern too long to be a file name.
+    if isinstance(spec, str) and "(" in spec and not os.path.isfile(spec):  # noqa: PTH113
         return _from_pattern(spec, columns, label)
     if isinstance(spec, str | os.PathLike):
         spec = _from_file(Path(spec), columns)

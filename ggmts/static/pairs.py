@@ -33,6 +33,8 @@ def read_adjacency(
         ends = [by_name_or_position(end, nodes) for end in pair]
         if any(end in ignored for end in ends):
             continue
+        if not all(ends):
+            raise InputError(f"{where}: the pair {ends} lacks an end. Fill it in, or remove it.")
         for end, given in zip(ends, pair, strict=True):
             if end not in position:
                 hint = suggestion(end, nodes) if isinstance(given, str) else "Count them from 0."
