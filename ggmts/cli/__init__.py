@@ -1,6 +1,7 @@
 """The `ggmts` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -22,6 +23,8 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # whatever the locale
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="ggmts", description=ggmts.__doc__.splitlines()[0])
     parser.add_argument("--version", action="version", version=f"ggmts {ggmts.__version__}")

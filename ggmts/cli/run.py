@@ -1,6 +1,7 @@
 """`ggmts run`: the workflow on a sample sheet."""
 
 import argparse
+import sys
 
 from ggmts.cohort.config import Config, parse_yaml, read_config
 from ggmts.cohort.launch import launch
@@ -26,6 +27,8 @@ def config_from(args: argparse.Namespace) -> Config:
     if args.cores is not None and args.cores < 1:
         raise InputError(f"--cores {args.cores}: give 1 or more.")
     config = read_config(args.config) if args.config else {}
+    if args.config and not config:
+        print(f"note: {args.config} sets nothing, so the defaults apply.", file=sys.stderr)
     for setting in args.set:
         key, equals, text = setting.partition("=")
         if not equals:
