@@ -171,7 +171,7 @@ def _solve_batch(
         excess = max(gap / max_gap, violation)
         if excess <= 1 or iteration >= max_iter:
             break
-        trigger = residual * np.clip(excess ** (-0.5 if max_error is None else -1), 0.1, 0.7)
+        trigger = residual * np.clip(excess ** (-0.5 if max_error is None else -1), 0.03, 0.7)
     if factor is None:
         precision = _inflate(precision)
     return Solution(precision, dual, gap, violation, iteration, bool(excess <= 1))
