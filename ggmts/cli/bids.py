@@ -12,6 +12,8 @@ from ggmts.errors import InputError
 from ggmts.io.bids import bids_rows, write_description
 from ggmts.io.output import write_text
 
+_SHEET = "ggmts_samples.tsv"
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
@@ -56,6 +58,6 @@ def run(args: argparse.Namespace) -> int:
     table = pd.DataFrame(rows)
     first = ["id", "path", "group", "subject"]
     table = table[[*first, *table.columns.drop(first)]]
-    write_text(out / "samples.tsv", table.to_csv(sep="\t", index=False, lineterminator="\n"))
-    config |= {"samples": str(out / "samples.tsv"), "out": str(out)}
+    write_text(out / _SHEET, table.to_csv(sep="\t", index=False, lineterminator="\n"))
+    config |= {"samples": str(out / _SHEET), "out": str(out)}
     return launch(config, args.cores, args.snakemake, graphs_only=args.level == "participant")

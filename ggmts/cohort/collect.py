@@ -13,14 +13,17 @@ from ggmts.cohort.jobs import RESULT, list_reasons, stop_if_strict
 from ggmts.errors import InputError
 from ggmts.graph.model import versions
 from ggmts.group.cohort import FORMAT_VERSION
-from ggmts.io.output import PathLike, atomic, read_json, write_json, write_tsv
-
-PUBLISHED = "published.json"
+from ggmts.io.output import PathLike, atomic, read_json, write_json, write_text, write_tsv
 
 
-def collect(config: Config, plan_path: PathLike, manifest_path: PathLike) -> None:
-    """Write `graphs/`, `recordings.tsv` and the manifest that the group step and report read."""
+def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp: PathLike) -> None:
+    """Write `graphs/`, `recordings.tsv` and the manifest that the group step and report read.
+
+    `stamp` is named after the config and the sheet. It exists only while the results are theirs.
+    """
     plan, out = read_json(plan_path), Path(manifest_path).parent
+    for old in (out / WORK).glob("collected-*"):
+        old.unlink()
     store = out / WORK / "estimate"
     files: dict[str, Path] = {}
     recordings, nodes = [], dict.fromkeys(plan["nodes"] or [])
@@ -56,24 +59,24 @@ def collect(config: Config, plan_path: PathLike, manifest_path: PathLike) -> Non
         "recordings": recordings,
     }
     write_json(manifest_path, manifest)
-    _prune(out / WORK, plan)
+    _prune(Path(plan_path), plan)
+    write_text(stamp, "")
 
 
-def missing_files(out: Path) -> list[str]:
-    """Return the published graphs that have since been deleted."""
-    listed = out / WORK / PUBLISHED
-    return (
-        [name for name in read_json(listed) if not (out / name).exists()] if listed.exists() else []
+def lacks_graphs(out: Path) -> bool:
+    """Tell whether graphs that the manifest lists have since been deleted."""
+    recordings = (
+        read_json(out / "cohort.json")["recordings"] if (out / "cohort.json").exists() else []
     )
+    paths = [out / name for entry in recordings for name in entry["graphs"].values()]
+    return not all(path.exists() and path.with_suffix(".tsv").exists() for path in paths)
 
 
 def _publish(out: Path, files: dict[str, Path]) -> None:
     """Link each file into place, so that unchanged graphs keep their times and take no space."""
-    listed = out / WORK / PUBLISHED
-    before = read_json(listed) if listed.exists() else []
-    write_json(listed, sorted({*before, *files}))
-    for name in set(before).difference(files):
-        (out / name).unlink(missing_ok=True)
+    for path in (out / "graphs").glob("*.*.*"):
+        if path.suffix in (".h5", ".tsv") and f"graphs/{path.name}" not in files:
+            path.unlink()
     for name, source in files.items():
         if not ((out / name).exists() and (out / name).samefile(source)):
             with atomic(out / name) as temporary:
@@ -81,7 +84,6 @@ def _publish(out: Path, files: dict[str, Path]) -> None:
                     os.link(source, temporary)
                 except OSError:
                     shutil.copy2(source, temporary)
-    write_json(listed, sorted(files))
 
 
 def _table(recordings: list[dict[str, Any]]) -> pd.DataFrame:
@@ -97,13 +99,16 @@ def _table(recordings: list[dict[str, Any]]) -> pd.DataFrame:
     return table[[*table.columns.drop(["notes", "warnings"]), "notes", "warnings"]]
 
 
-def _prune(work: Path, plan: dict[str, Any]) -> None:
-    """Delete intermediate results that no recording uses any more, and their batches' markers."""
+def _prune(plan_path: Path, plan: dict[str, Any]) -> None:
+    """Delete other plans, the results that no recording uses, and their batches' markers."""
+    work = plan_path.parent
+    for other in set(work.glob("plan-*.json")) - {plan_path}:
+        other.unlink()
     for step, key in (("ingest", "key"), ("estimate", "estimate")):
         wanted = {entry[key] for entry in plan["recordings"]}
-        for marker in (work / "batches").glob(f"{step}-*.json"):
+        for marker in (work / step).glob("batch-*.json"):
             if not wanted.issuperset(read_json(marker)):
                 marker.unlink()
-        for folder in (work / step).iterdir():
+        for folder in (work / step).glob("*/"):
             if folder.name not in wanted:
                 shutil.rmtree(folder)

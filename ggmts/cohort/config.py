@@ -111,6 +111,8 @@ def _fill(given: Config, properties: Mapping[str, Any], prefix: str) -> tuple[Co
     config = {key: copy.deepcopy(rule["default"]) for key, rule in properties.items()}
     problems = []
     for key, value in given.items():
+        if value in ("true", "false") and properties.get(key, {}).get("type") == "boolean":
+            value = value == "true"  # as `snakemake --config` passes it
         if key not in properties:
             problems.append(
                 f"config: the key {prefix + key!r} is unknown. {_hint(key, properties)}"

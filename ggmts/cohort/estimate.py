@@ -58,7 +58,8 @@ def prepare_row(row: Row, task: dict[str, Any], n_jobs: int) -> Prepared:
         positions={k: recording.positions[v] for k, v in own.items() if v in recording.positions},
     )
     holes = [Hole(**hole) for hole in task["holes"]]
-    return prepare(recording, [], Settings(**task["settings"]), n_jobs, holes)
+    bands = [check_band(band["band"]) for band in task["bands"].values()]
+    return prepare(recording, bands, Settings(**task["settings"]), n_jobs, holes)
 
 
 def _recording(task: dict[str, Any], n_jobs: int, row: Row, folder: Path) -> dict[str, Any]:

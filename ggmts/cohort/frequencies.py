@@ -2,14 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from statistics import median_high
+from statistics import median_low
 from typing import Any
 
 import numpy as np
 
 from ggmts.cohort.members import Draft, Member
 from ggmts.errors import InputError
-from ggmts.spectra.usable import Hole, subtract
+from ggmts.spectra.usable import Hole, merged, subtract
 from ggmts.timeseries.bands import Scope, lay_out
 from ggmts.timeseries.settings import Band, Settings, check_band
 from ggmts.timeseries.survey import framing_of
@@ -39,13 +39,15 @@ def own_holes(member: Member) -> list[Hole]:
 
 
 def exclude_narrow(draft: Draft) -> None:
-    """Exclude recordings that can use much less of a named band than the others can."""
+    """Exclude recordings that can use much less of a band than the others can."""
+    top = min(member.found["sfreq"] or 1 for member in draft.active) / 2
     for name, band in draft.config["bands"].items():
-        if not isinstance(band, list):
+        if band == "full":
             continue
+        band = band or [0, top]
         whole = ((band[0], band[1]),)
         widths = {m: sum(b - a for a, b in subtract(whole, own_holes(m))) for m in draft.active}
-        usual = median_high(widths.values())
+        usual = median_low(widths.values())
         for member, width in widths.items():
             if width < _LEAST_BAND_SHARE * usual:
                 lost = [h for h in own_holes(member) if h.low < band[1] and h.high > band[0]]
@@ -61,14 +63,7 @@ def exclude_narrow(draft: Draft) -> None:
 
 def common_holes(draft: Draft) -> list[Hole]:
     """Return the frequencies that any recording cannot use."""
-    merged: list[Hole] = []
-    for hole in sorted((h for m in draft.active for h in own_holes(m)), key=lambda h: h.low):
-        if merged and hole.low <= merged[-1].high:
-            wider = hole if hole.high > merged[-1].high else merged[-1]
-            merged[-1] = Hole(merged[-1].low, wider.high, wider.reason)
-        else:
-            merged.append(hole)
-    return merged
+    return merged([hole for member in draft.active for hole in own_holes(member)])
 
 
 def settle_bands(
@@ -133,6 +128,21 @@ def _settle_band(
             errors.append(error)
     if not layouts:
         raise errors[0]
+    spans = [
+        np.array(one.smoothing.intervals)[[0, -1], [0, 1]] * unit
+        for one, unit in layouts
+        if one.smoothing.intervals
+    ]
+    if isinstance(band, tuple):
+        wider = (min(band[0], np.min(spans)), max(band[1], np.max(spans)))
+        if not np.allclose(wider, band):
+            draft.warnings.append(
+                f"Band {name} was widened to {wider[0]:.4g}–{wider[1]:.4g} for all, because some "
+                "recordings have too few spectral averages in it for their channels."
+            )
+            return _settle_band(
+                draft, name, (float(wider[0]), float(wider[1])), shapes, holes, settings
+            )
     widths = [layout.smoothing.half_width * unit for layout, unit in layouts]
     layout, unit = layouts[0]
     draft.notes += [f"Band {name}: {text}" for text in layout.notes]

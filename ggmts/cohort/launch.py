@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
-from ggmts.cohort.collect import missing_files
+from ggmts.cohort.collect import lacks_graphs
 from ggmts.cohort.config import Config
 from ggmts.cohort.folders import WORK
 from ggmts.cohort.jobs import ERROR, list_reasons
@@ -42,7 +42,7 @@ def launch(
         command += ["--configfile", f"{WORK}/config.json", "--rerun-incomplete"]
         command += ["--cores", str(cores or "all"), "--scheduler", "greedy"]
         command += ["--nolock"] if held else []
-        command += ["--forcerun", "collect"] if missing_files(out) else []
+        command += ["--forcerun", "collect"] if lacks_graphs(out) else []
         command += ["--quiet", "rules", "host"] if not set(extra) & set(_NO_RUN) else []
         command += ["--keep-going", *(["collect"] if graphs_only else []), *_from_here(extra)]
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])

@@ -18,6 +18,7 @@ from ggmts.cohort.project import reading_options
 from ggmts.errors import InputError
 from ggmts.io.failures import listing
 from ggmts.io.names import channel_keys
+from ggmts.spectra.fourier import MIN_SEGMENT
 from ggmts.spectra.rank import Dependence
 from ggmts.spectra.usable import subtract
 from ggmts.timeseries.nodes import find_name, known_pairs, resolve_regions
@@ -225,6 +226,10 @@ def _settle_duration(draft: Draft, fixed: float | None) -> float | None:
         return None
     # Whole seconds, so that a new recording of much the same length leaves the plan as it is.
     duration = fixed or (np.floor(min(lengths) + 1e-9) if min(lengths) >= 20 else min(lengths))
+    if duration * min(member.found["sfreq"] or 1 for member in draft.active) < MIN_SEGMENT:
+        raise InputError(
+            f"config: a duration of {duration:g} is too short for a spectrum. Raise it."
+        )
     shortest = draft.active[int(np.argmin(lengths))].row["id"]
     note = f"Used the first {duration:g} clean {unit} of every recording"
     if not fixed and duration < 0.75 * median_low(lengths):

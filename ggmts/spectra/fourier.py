@@ -5,7 +5,7 @@ two ramps. That suppresses leakage like any taper, but turns white noise into wh
 circle. The coefficients therefore stay independent, which is what makes the null tractable.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,8 +15,11 @@ from scipy import fft
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
 from ggmts.core.parallel import chunks, thread_map
 
+Cleaner = Callable[[RealArray], RealArray]
+"""Returns a cleaned copy of segments of one length, (channels, segments, times)."""
+
 MIN_SEGMENT = 16
-_LONGEST_FILTERED = 1 << 14  # beyond this many samples the taper alone stops leakage
+_LONGEST_FILTERED = 1 << 14  # longer segments have ramps that are long enough to stop leakage
 _MAX_LEAD = 16
 _CHUNK_SAMPLES = 1 << 19
 
@@ -66,9 +69,12 @@ class Framing:
         return _layout(self).cells
 
     @property
-    def columns(self) -> list[IndexArray]:
+    def columns(self) -> dict[int, IndexArray]:
         """For each length of segment, the columns of its coefficients: (frequencies, segments)."""
-        return [columns.reshape(-1, len(indices)) for indices, columns in _layout(self).groups]
+        groups = _layout(self).groups
+        return {
+            self.lengths[group[0]]: columns.reshape(-1, len(group)) for group, columns in groups
+        }
 
 
 @dataclass(frozen=True)
@@ -81,17 +87,20 @@ class _Layout:
 
 
 def transform(
-    segments: Sequence[RealArray], framing: Framing, n_jobs: int = 1
+    segments: Sequence[RealArray],
+    framing: Framing,
+    n_jobs: int = 1,
+    clean: Cleaner | None = None,
+    out: ComplexArray | None = None,
 ) -> tuple[ComplexArray, RealArray]:
     """Return the coefficients, (channels, positions), and their `cell_power`."""
     p = len(segments[0])
-    values = np.empty((p, len(framing.positions)), dtype=complex)
-    edges = framing.cells
-    power = np.empty((p, len(edges) - 1))
+    values = np.empty((p, len(framing.positions)), dtype=complex) if out is None else out
+    power = np.empty((p, len(framing.cells) - 1))
 
     def work(rows: slice) -> None:
-        _fill(values, rows, segments, framing, None)
-        power[rows] = cell_power(values[rows], edges)
+        _fill(values, rows, segments, framing, clean, None)
+        power[rows] = cell_power(values[rows], framing.cells)
 
     thread_map(work, chunks(p, _rows_at_once(framing)), n_jobs)
     return values, power
@@ -99,22 +108,26 @@ def transform(
 
 def refilter(
     values: ComplexArray,
+    power: RealArray,
     segments: Sequence[RealArray],
     framing: Framing,
     filters: RealArray,
-    n_jobs: int = 1,
+    n_jobs: int,
+    clean: Cleaner | None,
 ) -> None:
-    """Recompute coefficients in place with less leakage, for channels whose filter is not trivial.
+    """Redo `transform` in place with less leakage, for channels whose filter is not trivial.
 
     Each channel is filtered before the transform and the filter's response is divided out
     after it, so amplitudes and phases keep their meaning.
     """
-    rows = np.flatnonzero(filters[:, 1:].any(axis=1))
-    thread_map(
-        lambda part: _fill(values, rows[part], segments, framing, filters[rows[part]]),
-        chunks(len(rows), _rows_at_once(framing)),
-        n_jobs,
-    )
+    changed = np.flatnonzero(filters[:, 1:].any(axis=1))
+
+    def work(part: slice) -> None:
+        rows = changed[part]
+        _fill(values, rows, segments, framing, clean, filters[rows])
+        power[rows] = cell_power(values[rows], framing.cells)
+
+    thread_map(work, chunks(len(changed), _rows_at_once(framing)), n_jobs)
 
 
 def cell_edges(positions: RealArray, most: int = 4096) -> IndexArray:
@@ -179,6 +192,7 @@ def _fill(
     rows: slice | IndexArray,
     segments: Sequence[RealArray],
     framing: Framing,
+    clean: Cleaner | None,
     filters: RealArray | None,
 ) -> None:
     groups = _layout(framing).groups
@@ -190,14 +204,15 @@ def _fill(
             block = segments[indices[0]][rows][:, None, :]
         else:
             block = np.stack([segments[index][rows] for index in indices], axis=1)
+        if filters is not None and not lead:
+            continue
+        block = clean(block) if clean else block
         if filters is None:
             spectrum = _circular_fft(block[..., lead:], circle, size)
-        elif lead:
+        else:
             taps = _shorten(filters, lead)
             spectrum = _circular_fft(_convolve(block, taps)[..., lead:], circle, size)
             spectrum /= np.fft.rfft(taps, size)[:, None, 1:]
-        else:
-            continue
         spectrum = spectrum.swapaxes(1, 2).reshape(len(block), -1)
         if len(groups) == 1:
             values[rows] = spectrum

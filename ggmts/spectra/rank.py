@@ -14,6 +14,7 @@ from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
 _SMALLEST_EIGENVALUE = 2e-5
 _LARGEST_FLOOR = 1e-2
 _ROUNDING_FACTOR = 3.0
+_CLEARANCE = 1000.0  # times the rounding noise
 _BRIDGE_DISTANCE = 2e-3  # 1 − correlation
 _BRIDGE_RATIO = 0.05  # of the usual distance between nearest neighbours
 _DUPLICATE_DISTANCE = 1e-8
@@ -33,7 +34,7 @@ class Dependence:
         """Return an orthonormal basis, (channels, k), of the combinations without signal."""
         scale = self.floor**-0.5
         values, vectors = np.linalg.eigh(self.correlation * scale[:, None] * scale)
-        return vectors[:, values <= 1]
+        return np.asarray(np.linalg.qr(scale[:, None] * vectors[:, values <= 1])[0])
 
     def bridges(self) -> list[tuple[int, int]]:
         """Return the pairs of channels that are far more alike than neighbours usually are."""
@@ -76,24 +77,28 @@ def clearly_full_rank(values: ComplexArray, columns: IndexArray) -> bool:
 def measure_dependence(values: ComplexArray, columns: IndexArray, samples: RealArray) -> Dependence:
     """Measure dependence over the coefficients `columns`; `samples` reveal the rounding step.
 
-    The strongest fifth of the coefficients is turned down, so that drift or a line shared by
-    all channels does not pass for lost rank.
+    Coefficients near the rounding noise say nothing about rank, and are not used. The strongest
+    fifth of the rest is turned down, so that a large shared rhythm does not pass for lost rank.
     """
+    gaps = np.diff(np.sort(samples, axis=1), axis=1)
+    noise = np.where(gaps > 0, gaps, np.inf).min(axis=1) ** 2 / 12
     sample = values.take(_evenly(columns, max(4096, 16 * len(values))), axis=1)
     power = np.square(sample.real) + np.square(sample.imag)
+    clearance = (power / noise[:, None]).mean(axis=0)
+    enough = np.sort(clearance)[-min(len(clearance), max(128, 4 * len(values)))]
+    clear = clearance >= min(_CLEARANCE, enough)
+    sample, power = sample.compress(clear, axis=1), power[:, clear]
     typical = np.quantile(power, 0.8, axis=1, keepdims=True)
     level = (power / np.maximum(typical, 1e-30 * power.max(axis=1, keepdims=True))).mean(axis=0)
     weights = 1 / np.maximum(level, max(np.quantile(level, 0.8), 1e-30))
     sample = (sample * np.sqrt(weights / weights.sum())).view(float)
     covariance = sample @ sample.T
     variance = np.diag(covariance)
-    gaps = np.diff(np.sort(samples, axis=1), axis=1)
-    step = np.where(gaps > 0, gaps, np.inf).min(axis=1)
     correlation = covariance / np.sqrt(variance[:, None] * variance)
     # One signal common to all channels shrinks every other eigenvalue, but costs no rank.
     second = np.linalg.eigvalsh(correlation)[-2] if len(values) > 3 else 1.0
     least = _SMALLEST_EIGENVALUE * np.clip(10 * second, 1e-6, 1)
-    rounding = _ROUNDING_FACTOR * step**2 / 12 / variance
+    rounding = _ROUNDING_FACTOR * noise / variance
     return Dependence(correlation, np.clip(rounding, least, _LARGEST_FLOOR))
 
 

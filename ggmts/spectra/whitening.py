@@ -11,6 +11,7 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 
 _MAX_BAND_ORDER = 40
+_FEWEST_LEVELLED = 12  # coefficients in a half octave
 _DYNAMIC_RANGE = 1e-12  # keeps the Toeplitz matrices positive definite
 
 
@@ -74,6 +75,21 @@ def band_gains(power: RealArray, n_coefficients: int) -> RealArray | None:
     filters = fit_filters(power, n_coefficients, _MAX_BAND_ORDER)
     if filters.shape[1] == 1:
         return None
-    return np.abs(
-        (filters @ _phasors(_MAX_BAND_ORDER, power.shape[1])[: filters.shape[1]]).view(complex)
-    )
+    n_cells = power.shape[1]
+    gains = np.abs((filters @ _phasors(_MAX_BAND_ORDER, n_cells)[: filters.shape[1]]).view(complex))
+    # A 1/f spectrum rises too sharply for an autoregression. Level what is left by half octaves.
+    edges = _half_octaves(n_cells, int(np.ceil(_FEWEST_LEVELLED * n_cells / n_coefficients)))
+    if len(edges) > 1:
+        rows = np.flatnonzero(filters[:, 1:].any(axis=1))
+        left = power[rows] * gains[rows] ** 2
+        level = np.add.reduceat(left[:, : edges[-1]], edges[:-1], axis=1) / np.diff(edges)
+        level /= left[:, edges[-1] :].mean(axis=1, keepdims=True)
+        gains[rows, : edges[-1]] /= np.sqrt(level).repeat(np.diff(edges), axis=1)
+    return gains
+
+
+def _half_octaves(n_cells: int, narrowest: int) -> list[int]:
+    edges = [0]
+    while (edge := max(edges[-1] + narrowest, int(edges[-1] * 1.42))) <= n_cells // 16:
+        edges.append(edge)
+    return edges

@@ -64,7 +64,12 @@ def account(
         "unusable": dict(nodes.unusable),
         "positions": _positions(prepared),
         "diagnostics": diagnostics,
-        "notes": [*recording.notes, *_grouped("Left out", recording.left_out), *layout.notes],
+        "notes": [
+            *recording.notes,
+            *_grouped("Left out", recording.left_out),
+            *prepared.survey.nuisance.notes,
+            *layout.notes,
+        ],
         "warnings": warnings,
         "versions": versions(),
     }

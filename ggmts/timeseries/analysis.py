@@ -51,7 +51,9 @@ def analyse(
     n_kept = len(nodes.members)
     usable = spread(np.ones(n_kept * (n_kept - 1) // 2, bool), nodes.kept, len(nodes.names), False)
     present, absent = (known[usable] for known in known_pairs(settings, nodes.names))
-    halves = diagnostics.halves(prepared, settings) if settings.diagnostics else []
+    halves = (
+        diagnostics.halves(prepared, list(bands.values()), settings) if settings.diagnostics else []
+    )
 
     results = {}
     for name, band in bands.items():

@@ -24,11 +24,13 @@ def nonstationarity(coefficients: BandCoefficients, smoothing: Smoothing) -> flo
     """
     framing, p = smoothing.framing, coefficients.n_channels
     columns = support(framing, smoothing.intervals).columns
-    if len(columns) * p > _MOST_COEFFICIENTS:
-        columns = columns[: _MOST_COEFFICIENTS // p]
+    # Padding would look like a pause, and every second coefficient is that of the unpadded data.
+    members = np.flatnonzero(columns % 2) if framing.padded else np.arange(len(columns))
+    members = members[: _MOST_COEFFICIENTS // p]
+    columns = columns[members]
     values = select(coefficients.values, coefficients.rows, columns)
     if coefficients.gains is not None and coefficients.cells is not None:
-        values = values * coefficients.gains[:, coefficients.cells[: len(columns)]]
+        values = values * coefficients.gains[:, coefficients.cells[members]]
     values = values / np.linalg.norm(values, axis=1, keepdims=True)
     eigenvalues, vectors = np.linalg.eigh(values @ values.conj().T)
     values = (vectors / np.sqrt(eigenvalues)) @ vectors.conj().T @ values
@@ -36,7 +38,7 @@ def nonstationarity(coefficients: BandCoefficients, smoothing: Smoothing) -> flo
     place = np.full(len(framing.positions), -1)
     place[columns] = np.arange(len(columns))
     products = 0.0
-    for group in framing.columns:
+    for group in framing.columns.values():
         inside = place[group][place[group[:, 0]] >= 0]
         inside = inside[(inside >= 0).all(axis=1)]
         if len(inside):
@@ -46,7 +48,7 @@ def nonstationarity(coefficients: BandCoefficients, smoothing: Smoothing) -> flo
     return products * (len(columns) + 1) / (p * (p - 1))
 
 
-def halves(prepared: Prepared, settings: Settings) -> list[Prepared]:
+def halves(prepared: Prepared, bands: list[Band], settings: Settings) -> list[Prepared]:
     """Return the first and second half of the clean data, with the same channels and holes."""
     recording, middle = prepared.recording, prepared.recording.n_times // 2
     parts: tuple[list[RealArray], list[RealArray]] = ([], [])
@@ -60,7 +62,9 @@ def halves(prepared: Prepared, settings: Settings) -> list[Prepared]:
         settings = replace(settings, nodes=prepared.partition.members)
     try:
         return [
-            prepare(replace(recording, segments=part), [], settings, prepared.n_jobs, holes)
+            prepare(
+                replace(recording, segments=part), bands, settings, prepared.n_jobs, holes, False
+            )
             for part in parts
         ]
     except InputError:

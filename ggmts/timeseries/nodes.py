@@ -1,8 +1,9 @@
 """Which channels make up each node, and which pairs are known in advance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,15 @@ class Partition:
 def find_name(wanted: str | int, names: Sequence[str]) -> str | None:
     """Return the name that a user means: as typed, by position, or under another spelling."""
     if isinstance(wanted, Integral):
-        return names[int(wanted)] if 0 <= int(wanted) < len(names) else None
+        placed = names[int(wanted)] if 0 <= int(wanted) < len(names) else None
+        if placed and str(wanted) in names and placed != str(wanted):
+            raise InputError(
+                f"{wanted} could be the name {str(wanted)!r} or the position of {placed!r}. "
+                "Give names as text, in quotes."
+            )
+        if placed:
+            return placed
+        wanted = str(wanted)
     if wanted in names:
         return str(wanted)
     matches = [name for name in names if channel_key(name) == channel_key(str(wanted))]
@@ -51,7 +60,7 @@ def resolve_regions(regions: Regions, channels: Sequence[str], source: str) -> d
     resolved: dict[str, list[str]] = {}
     owner: dict[str, str] = {}
     for region, wanted in regions.items():
-        listed = [wanted] if isinstance(wanted, str | int) else list(wanted)
+        listed = _listed(wanted)
         if not listed:
             raise InputError(f"nodes: {region!r} has no channels. List some, or remove it.")
         for item in listed:
@@ -108,14 +117,17 @@ def _pair_mask(option: str, pairs: Pairs | None, names: Sequence[str]) -> BoolAr
         return np.zeros(len(names) * (len(names) - 1) // 2, dtype=bool)
     marked = np.zeros((len(names),) * 2, dtype=bool)
     for pair in pairs:
-        listed = [] if isinstance(pair, str | int) else list(pair)
-        ends = [find_name(end, names) for end in listed]
+        ends = [find_name(end, names) for end in _listed(pair)]
         if len(ends) != 2 or ends[0] is None or ends[1] is None or ends[0] == ends[1]:
             raise InputError(
                 f"{option}: {pair!r} is not a pair of different nodes. Choose from {_some(names)}."
             )
         marked[names.index(ends[0]), names.index(ends[1])] = True
     return (marked | marked.T)[pair_indices(len(names))]
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _some(names: Sequence[str]) -> str:

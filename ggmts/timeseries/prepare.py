@@ -86,10 +86,11 @@ def prepare(
     settings: Settings,
     n_jobs: int,
     planned_holes: Sequence[Hole] | None = None,
+    ranks: bool = True,
 ) -> Prepared:
     """Transform a recording once, and drop the channels that add nothing to the others.
 
-    A cohort's plan has settled channels and frequencies already; it passes its holes, in Hz.
+    A cohort's plan has settled the frequencies already; it passes its holes, in Hz.
     """
     recording = without_scraps(recording)
     regions = None
@@ -99,9 +100,8 @@ def prepare(
     partition(recording, regions, recording.unusable)
 
     framing = framing_of(recording.lengths, settings)
-    alone = planned_holes is None
-    holes = alone and any(band != "full" for band in bands)
-    found = survey(recording, framing, holes=holes, ranks=alone, n_jobs=n_jobs)
+    holes = any(band != "full" for band in bands)
+    found = survey(recording, framing, holes=holes, ranks=ranks, n_jobs=n_jobs)
     recording = _without_redundant(recording, found)
     nodes = partition(recording, regions, recording.unusable)
 

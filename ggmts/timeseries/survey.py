@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray
-from ggmts.core.parallel import chunks, thread_map
 from ggmts.errors import InputError
 from ggmts.io.recording import Recording
 from ggmts.spectra import fourier, rank
 from ggmts.spectra.fourier import Framing
 from ggmts.spectra.grid import support
-from ggmts.spectra.usable import Hole, find_holes, subtract
+from ggmts.spectra.leakage import leaky_bands
+from ggmts.spectra.mains import line_holes
+from ggmts.spectra.nuisance import Nuisance, find_nuisance
+from ggmts.spectra.usable import Hole, merged, stop_bands, subtract
 from ggmts.spectra.whitening import fit_filters
 from ggmts.spectra.windows import WINDOWS
 from ggmts.timeseries.settings import Settings
@@ -29,6 +31,7 @@ class Survey:
     holes: list[Hole]
     dependence: rank.Dependence | None
     """None where the channels are clearly independent, or too many for the samples to tell."""
+    nuisance: Nuisance
 
 
 def shortest_segment(lengths: Sequence[int], sfreq: float | None) -> float:
@@ -66,16 +69,21 @@ def framing_of(lengths: tuple[int, ...], settings: Settings) -> Framing:
 def survey(
     recording: Recording, framing: Framing, *, holes: bool, ranks: bool, n_jobs: int
 ) -> Survey:
-    """Transform a recording, and look for unusable frequencies and lost rank if asked to."""
+    """Transform a recording.
+
+    With `holes`, also rid it of drift and mains lines, and find the frequencies that cannot be
+    used. With `ranks`, measure the dependence of its channels.
+    """
     clear = replace(framing, taper=max(framing.taper, 0.1), filtered=True, padded=False)
     if holes and framing != clear:
         # Without a taper and a filter, leakage would fill the stop bands and hide them.
         seen = survey(recording, clear, holes=True, ranks=ranks, n_jobs=n_jobs)
         found = [hole.scaled(framing.bins / clear.bins) for hole in seen.holes]
-        dependence = seen.dependence
+        dependence, nuisance = seen.dependence, seen.nuisance
         del seen
-        own = survey(recording, framing, holes=False, ranks=False, n_jobs=n_jobs)
-        return replace(own, holes=found, dependence=dependence)
+        values, power = fourier.transform(recording.segments, framing, n_jobs, nuisance.cleaner)
+        _reduce_leakage(recording, framing, values, power, nuisance, n_jobs)
+        return Survey(framing, values, found, dependence, nuisance)
 
     values, power = fourier.transform(recording.segments, framing, n_jobs)
     if not (np.isfinite(power).all() and power.any(axis=1).all()):
@@ -83,20 +91,28 @@ def survey(
             f"{recording.source}: a channel is constant within every clean segment, or its "
             "values are too large or small to square. Drop or rescale it."
         )
-    found = _holes(recording, framing, power) if holes else []
+    nuisance = find_nuisance(values, power, framing, recording.sfreq) if holes else Nuisance()
+    if nuisance.cleaner:
+        _, power = fourier.transform(recording.segments, framing, n_jobs, nuisance.cleaner, values)
+    found = _holes(recording, framing, power, nuisance) if holes else []
     # Rank comes first, because filtering channels separately blurs exact dependence.
     dependence = _dependence(recording, framing, values, found) if ranks else None
-    if _reduce_leakage(recording, framing, values, power, n_jobs) and holes:
-        found = _holes(recording, framing, power)
-    return Survey(framing, values, found, dependence)
+    if _reduce_leakage(recording, framing, values, power, nuisance, n_jobs) and holes:
+        found = _holes(recording, framing, power, nuisance)
+    if holes:
+        found = merged([*found, *leaky_bands(values, power, framing)])
+    return Survey(framing, values, found, dependence, nuisance)
 
 
-def _holes(recording: Recording, framing: Framing, power: RealArray) -> list[Hole]:
-    per_hz = framing.bins / recording.sfreq if recording.sfreq else None
-    holes = find_holes(power, framing.cells, framing.positions, per_hz)
-    if per_hz and recording.max_frequency:
+def _holes(
+    recording: Recording, framing: Framing, power: RealArray, nuisance: Nuisance
+) -> list[Hole]:
+    holes = stop_bands(power, framing)
+    if recording.sfreq:
+        holes += line_holes(power, framing, recording.sfreq, list(nuisance.lines))
+    if recording.sfreq and recording.max_frequency:
         reason = "above the Nyquist frequency of the slowest channel"
-        holes.append(Hole(recording.max_frequency * per_hz, np.inf, reason))
+        holes.append(Hole(recording.max_frequency * framing.bins / recording.sfreq, np.inf, reason))
     return holes
 
 
@@ -115,20 +131,16 @@ def _dependence(
 
 
 def _reduce_leakage(
-    recording: Recording, framing: Framing, values: ComplexArray, power: RealArray, n_jobs: int
+    recording: Recording,
+    framing: Framing,
+    values: ComplexArray,
+    power: RealArray,
+    nuisance: Nuisance,
+    n_jobs: int,
 ) -> bool:
     """Recompute short segments' coefficients through whitening filters. Return whether any were."""
     order = max(map(framing.lead, set(framing.lengths)))
-    if not order:
+    if not order or (filters := fit_filters(power, len(framing.positions), order)).shape[1] == 1:
         return False
-    filters = fit_filters(power, len(framing.positions), order)
-    if filters.shape[1] == 1:
-        return False
-    fourier.refilter(values, recording.segments, framing, filters, n_jobs)
-    changed = np.flatnonzero(filters[:, 1:].any(axis=1))
-
-    def update(part: slice) -> None:
-        power[changed[part]] = fourier.cell_power(values[changed[part]], framing.cells)
-
-    thread_map(update, chunks(len(changed), 8), n_jobs)
+    fourier.refilter(values, power, recording.segments, framing, filters, n_jobs, nuisance.cleaner)
     return True

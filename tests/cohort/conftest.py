@@ -52,11 +52,11 @@ class Lab:
         project = load_project({"samples": str(self.sheet), "out": str(self.out), **config})
         work = self.out / ".work"
         for name, batch in project.batches.items():
-            ingest(batch, work, work / "batches" / f"ingest-{name}.json")
+            ingest(batch, work, work / "ingest" / f"batch-{name}.json")
         plan(project.job, work, work / "plan.json")
         for name, batch in read_json(work / "plan.json")["batches"].items():
-            estimate(batch, work, work / "batches" / f"estimate-{name}.json", 1)
-        collect(project.stated, work / "plan.json", self.out / "cohort.json")
+            estimate(batch, work, work / "estimate" / f"batch-{name}.json", 1)
+        collect(project.stated, work / "plan.json", self.out / "cohort.json", work / "stamp")
         return self.result()
 
     def result(self):

@@ -59,6 +59,13 @@ def test_a_recording_that_costs_too_much_is_excluded(lab):
         lab.run(strict=True)
 
 
+def test_a_bridge_in_the_analysed_part_only_is_found(lab):
+    raw = lab.fill(2).raw(90)
+    raw[3, : 40 * 128] = raw[2, : 40 * 128][0]
+    lab.add("bridged", raw)
+    assert lab.run().graphs["bridged", "broad"].info["unusable"] == {"F4": "a duplicate of F3"}
+
+
 def test_recordings_may_keep_their_own_channels(lab):
     lab.fill(2).add("missing", lab.raw().drop_channels(["O1"]))
     result = lab.run(common_channels=False)

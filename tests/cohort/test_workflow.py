@@ -1,6 +1,7 @@
 """The workflow through Snakemake itself."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -23,7 +24,7 @@ def test_a_killed_run_resumes_and_only_changes_are_repeated(lab):
     lab.fill(2).list("broken", lab.folder / "broken.edf").write_text("no EDF")
     run = [*GGMTS, "run", "--samples", lab.sheet, "--out", lab.out, "--set", "batch_size=1"]
     process = subprocess.Popen(run, start_new_session=True, stderr=subprocess.DEVNULL)
-    while process.poll() is None and not list(lab.out.glob(".work/estimate/*/*")):
+    while process.poll() is None and not list(lab.out.glob(".work/estimate/*/*.h5")):
         time.sleep(0.02)
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
@@ -51,6 +52,22 @@ def test_a_killed_run_resumes_and_only_changes_are_repeated(lab):
     call([*run, "--set", "alpha=0.01"])
     assert lab.times("logs/ingest*") == logs
     assert lab.result().graphs["s0", "broad"].info["alpha"] == 0.01
+
+
+def test_results_are_never_stale(lab):
+    run = [*GGMTS, "run", "--samples", lab.fill(2).sheet, "--out", lab.out]
+    call(run)
+    for _ in range(2):
+        refused = subprocess.run([*run, "--set", "duration=60"], capture_output=True, text=True)
+        assert (refused.returncode, "Too short" in refused.stderr) == (2, True)
+    shutil.rmtree(lab.out / ".snakemake")
+    call([*run, "--set", "coupling=lagged"])
+    assert lab.result().graphs["s0", "broad"].info["coupling"] == "lagged"
+    deleted = [lab.out / "graphs" / "s0.broad.tsv", lab.out / "group" / "connectivity.tsv"]
+    for path in deleted:
+        path.unlink()
+    call([*run, "--set", "coupling=lagged"])
+    assert all(path.exists() for path in deleted)
 
 
 def test_problems_stop_the_run_before_any_job(lab):

@@ -89,6 +89,57 @@ def test_steep_natural_spectra_are_kept_whole(rng, poles):
     assert ggmts.timeseries_graph(x).info["frequencies"] == [[0, 0.5]]
 
 
+def pink(rng, n):
+    spectrum = np.fft.rfft(rng.standard_normal((10, 2 * n)))
+    x = np.fft.irfft(spectrum / np.sqrt(np.maximum(1, np.arange(n + 1))))[:, :n]
+    return x / x.std()
+
+
+def epochs_of(x, length):
+    return x.reshape(len(x), -1, length).swapaxes(0, 1)
+
+
+def with_mains(rng):
+    line = np.sin(2 * np.pi * 50.03 * np.arange(15_000) / 250)
+    return epochs_of(pink(rng, 15_000) + rng.uniform(1, 4, (10, 1)) * line, 250)
+
+
+def with_notch(rng):
+    return epochs_of(
+        signal.sosfilt(signal.butter(4, (47, 53), "stop", fs=250, output="sos"), pink(rng, 15_000)),
+        250,
+    )
+
+
+def with_drift(rng):
+    return pink(rng, 20_000) + 300 * rng.standard_normal((10, 1)) * np.linspace(0, 1, 20_000) ** 2
+
+
+def with_two_filtered(rng):
+    x = pink(rng, 20_000)
+    x[:2] = signal.sosfiltfilt(signal.butter(4, 35, fs=250, output="sos"), x[:2])
+    return x
+
+
+@pytest.mark.parametrize("draw", [with_mains, with_notch, with_drift, with_two_filtered])
+def test_artefacts_of_recording_make_no_edges(rng, draw):
+    graphs = [ggmts.timeseries_graph(draw(rng), sfreq=250) for _ in range(12)]
+    z = np.concatenate([graph.edges["statistic"] for graph in graphs])
+    assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.15)
+    assert all(graph.info["notes"] and covers(graph, 30) for graph in graphs)
+
+
+def test_coarse_rounding_hides_no_average_reference(shared_data):
+    x = read_recording(shared_data / "eegmat" / "Subject03_2.edf").segments[0]
+    x = x - x.mean(axis=0)
+    exact, coarse = (
+        ggmts.timeseries_graph(data, sfreq=500, band=(1, 30))
+        for data in (x, np.round(x / 5e-7) * 5e-7)
+    )
+    assert coarse.info["unusable"] == exact.info["unusable"] != {}
+    np.testing.assert_allclose(coarse.edges["strength"], exact.edges["strength"], atol=0.03)
+
+
 def test_scraps_are_reported(x):
     graph = ggmts.timeseries_graph([x[:, :5000], x[:, 5000:5050]], sfreq=250)
     assert graph.info["n_times"] == 5000

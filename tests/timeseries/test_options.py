@@ -123,6 +123,8 @@ def test_diagnostics_measure_shared_bursts(rng):
     calm = ggmts.timeseries_graph(x, diagnostics=True).info["diagnostics"]
     assert calm["nonstationarity"] == pytest.approx(1, abs=0.01)
     assert calm["split_half"] > 0.99
+    padded = ggmts.timeseries_graph(x[:, :4000], window="parzen", taper=0, diagnostics=True)
+    assert padded.info["diagnostics"]["nonstationarity"] == pytest.approx(1, abs=0.02)
     gain = np.where(np.arange(20_000) // 1000 % 2, 2.0, 1.0)
     with pytest.warns(ggmts.AnalysisWarning) as caught:
         graph = ggmts.timeseries_graph(x * gain, diagnostics=True)
@@ -155,6 +157,8 @@ def test_a_saturated_graph_is_flagged(rng):
         ({"nodes": {"a": [0, 1], "b": [1, 2]}}, "in both"),
         ({"nodes": {"a": ["x"], "b": [1]}}, "not among the channels"),
         ({"known_absent": [("0", "0")]}, "different nodes"),
+        ({"known_absent": np.array([0, 1])}, "different nodes"),
+        ({"known_absent": [(1, 2)], "names": list("123456")}, "could be the name"),
     ],
 )
 def test_bad_options_name_their_cause(options, message):

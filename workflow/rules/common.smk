@@ -16,8 +16,12 @@ OUT = Path(PROJECT.config["out"])
 WORK = OUT / folders.WORK
 LOGS = OUT / "logs"
 
+# These and the batches are named by a hash of what they come from, so a changed input or setting
+# asks for a file that does not exist yet, whatever Snakemake remembers of earlier runs.
+PLAN = WORK / f"plan-{batches.digest(PROJECT.job)}.json"
+STAMP = WORK / f"collected-{batches.digest([PROJECT.job, PROJECT.stated])}"
 
-# Batches are named by a hash of their contents, so a changed input or setting is a new file.
+
 wildcard_constraints:
     batch="[0-9a-f]{20}",
 
@@ -28,8 +32,7 @@ def planned_batches(path, modified):
 
 
 def estimate_batches():
-    path = WORK / "plan.json"
-    return planned_batches(path, path.stat().st_mtime_ns)
+    return planned_batches(PLAN, PLAN.stat().st_mtime_ns)
 
 
 def ingest_batch(wildcards):

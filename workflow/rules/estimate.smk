@@ -1,9 +1,8 @@
-# The batch's name covers all that the plan orders for it, so a newer plan alone changes nothing.
+# The batch holds all that the plan orders for it. Were the plan an input, every new plan would
+# run every batch again.
 rule estimate:
-    input:
-        plan=ancient(WORK / "plan.json"),
     output:
-        WORK / "batches" / "estimate-{batch}.json",
+        WORK / "estimate" / "batch-{batch}.json",
     log:
         LOGS / "estimate-{batch}.log",
     conda:
@@ -12,6 +11,8 @@ rule estimate:
     resources:
         mem_mb=batch_memory(estimate_batch),
         runtime=batch_runtime(estimate_batch),
+    params:
+        batch=estimate_batch,
     script:
         "../scripts/estimate.py"
 
@@ -19,9 +20,11 @@ rule estimate:
 rule collect:
     input:
         estimate_markers,
-        plan=WORK / "plan.json",
+        plan=PLAN,
     output:
         manifest=OUT / "cohort.json",
+        stamp=STAMP,
+        graphs=touch(OUT / "graphs" / ".complete"),
         recordings=report(OUT / "recordings.tsv", category="Tables"),
     log:
         LOGS / "collect.log",

@@ -1,5 +1,6 @@
 rule group:
     input:
+        STAMP,
         manifest=rules.collect.output.manifest,
     output:
         connectivity=report(OUT / "group" / "connectivity.tsv", category="Tables"),

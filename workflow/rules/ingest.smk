@@ -1,6 +1,6 @@
 rule ingest:
     output:
-        WORK / "batches" / "ingest-{batch}.json",
+        WORK / "ingest" / "batch-{batch}.json",
     log:
         LOGS / "ingest-{batch}.log",
     conda:

@@ -2,7 +2,7 @@ checkpoint plan:
     input:
         ingest_markers,
     output:
-        WORK / "plan.json",
+        PLAN,
     log:
         LOGS / "plan.log",
     conda:

@@ -1,0 +1,88 @@
+"""Slow drift and mains lines, regressed out of each segment before they can leak.
+
+The same regressors serve every channel, so relations between channels stay exact.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.spectra.fourier import Cleaner, Framing
+from ggmts.spectra.mains import find_lines
+
+_DRIFT_RATIO = 100.0  # power in the first bins over that in the next few dozen
+_SHORTEST_DETRENDED = 1024
+_HIGHEST_DEGREE = 8
+_LONGEST_LINE_SECONDS = 40.0  # a longer segment's taper confines a line to its hole
+_LINE_WANDER_HZ = 0.25
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """What to regress out."""
+
+    drift_from: int | None = None
+    """Segments of at least this many samples are detrended."""
+    lines: tuple[float, ...] = ()
+    """In Hz."""
+    sfreq: float = 1.0
+    shortest: int = 0
+
+    @property
+    def cleaner(self) -> Cleaner | None:
+        """The function that does it, or None if there is nothing to do."""
+        return self._clean if self.drift_from or self._lines_in(self.shortest) else None
+
+    @property
+    def notes(self) -> list[str]:
+        notes = ["Removed slow drift from the long segments, by a polynomial."] * bool(
+            self.drift_from
+        )
+        if lines := self._lines_in(self.shortest):
+            notes.append(f"Regressed out mains at {', '.join(f'{line:g}' for line in lines)} Hz.")
+        return notes
+
+    def _lines_in(self, length: int) -> tuple[float, ...]:
+        return self.lines if length <= _LONGEST_LINE_SECONDS * self.sfreq else ()
+
+    def _clean(self, block: RealArray) -> RealArray:
+        length = block.shape[-1]
+        rest = (block - block.mean(axis=-1, keepdims=True)).reshape(-1, length)
+        terms = []
+        if self.drift_from and length >= self.drift_from:
+            terms.append((min(_HIGHEST_DEGREE, 1 + length // _SHORTEST_DETRENDED), 0.0))
+        degree = 2 + int(2 * _LINE_WANDER_HZ * length / self.sfreq)
+        terms += [(degree, line / self.sfreq) for line in self._lines_in(length)]
+        for term in terms:
+            basis = _basis(length, *term)
+            rest -= (rest @ basis) @ basis.T
+        return rest.reshape(block.shape)
+
+
+def find_nuisance(
+    values: ComplexArray, power: RealArray, framing: Framing, sfreq: float | None
+) -> Nuisance:
+    """Look for drift and lines in a recording's coefficients and their power in cells."""
+    # Detrending costs each segment a few degrees of freedom, so it is kept to a few long ones.
+    drift_from = max(_SHORTEST_DETRENDED, sum(framing.lengths) // 8)
+    drifts = False
+    if (longest := max(framing.lengths)) >= drift_from:
+        low = np.abs(values[:, framing.columns[longest][:64, 0]]) ** 2
+        drifts = bool((low[:, :3].mean(axis=1) > _DRIFT_RATIO * np.sort(low[:, 8:])[:, 28]).any())
+    lines = tuple(find_lines(power, framing, sfreq)) if sfreq else ()
+    return Nuisance(drift_from if drifts else None, lines, sfreq or 1.0, min(framing.lengths))
+
+
+@lru_cache(maxsize=16)
+def _basis(length: int, degree: int, frequency: float) -> RealArray:
+    """Return orthonormal columns for a sinusoid whose amplitude and phase are polynomials."""
+    columns = legendre.legvander(np.linspace(-1, 1, length), degree)
+    if frequency:
+        phase = 2 * np.pi * frequency * np.arange(length)[:, None]
+        columns = np.hstack([columns * np.cos(phase), columns * np.sin(phase)])
+    sizes, vectors = np.linalg.eigh(columns.T @ columns)
+    kept = sizes > 1e-8 * sizes[-1]
+    return np.asarray(columns @ (vectors[:, kept] / np.sqrt(sizes[kept])))
