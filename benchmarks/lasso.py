@@ -4,12 +4,12 @@ import contextlib
 import io
 import multiprocessing
 import resource
-import sys
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -61,10 +61,11 @@ def _race(rival: Rival, n: int, p: int, size: int, shared: float, penalty: float
 
     def time_to_target(solver: Callable[[float], np.ndarray]) -> tuple[float, float]:
         for tolerance in _TOLERANCES:
-            excess = _objective(correlation, solver(tolerance), size, penalty) - target
-            if excess <= _EQUAL:
-                break
-        return best_time(partial(solver, tolerance), 3), excess
+            with contextlib.suppress(FloatingPointError):  # scikit-learn, when too loose
+                excess = _objective(correlation, solver(tolerance), size, penalty) - target
+                if excess <= _EQUAL:
+                    return best_time(partial(solver, tolerance), 3), excess
+        return np.nan, np.nan
 
     matched, our_excess = time_to_target(lambda tolerance: fit(tolerance=tolerance).precision)
     with warnings.catch_warnings():
@@ -81,6 +82,13 @@ def _race(rival: Rival, n: int, p: int, size: int, shared: float, penalty: float
     return f"| {' | '.join(cells)} |"
 
 
+def _peak_megabytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss would include the parent's peak
+        return float(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
 def _pet_study() -> str:
     """Run in a process of its own, so that the peak memory is this problem's."""
     random = np.random.default_rng(0)
@@ -92,8 +100,7 @@ def _pet_study() -> str:
     wall, processor = time.perf_counter(), time.process_time()
     graph = ggmts.static_graph(values, nodes=nodes, method="lasso", penalty="stability", n_jobs=2)
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    megabytes = _peak_megabytes()
     fits = 5 * len(graph.info["path"]["penalty"]) + 102
     converged = "no" if any("converged" in text for text in graph.info["warnings"]) else "yes"
     return (
@@ -104,8 +111,6 @@ def _pet_study() -> str:
 
 def run() -> str:
     """Return the Markdown section."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pet = pool.submit(_pet_study).result()
     with threadpool_limits(1):
         races = [
             _race(_gglasso, 1000, 100, 3, 0, 0.19),
@@ -115,6 +120,8 @@ def run() -> str:
             _race(_sklearn, 600, 300, 1, 0, 0.08),
             _race(_sklearn, 150, 300, 1, 1, 0.2),
         ]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pet = pool.submit(_pet_study).result()
     lines = [
         "## Graphical lasso",
         "",
