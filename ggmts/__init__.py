@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ggmts.group.api import compare_groups
     from ggmts.static.api import static_graph
     from ggmts.static.nested import nested_test
+    from ggmts.static.plot import plot_p_values
+    from ggmts.static.sin import sin_sample_size
     from ggmts.timeseries.api import band_graphs, timeseries_graph
     from ggmts.timeseries.spectra import Spectra, spectral_matrices
 
@@ -30,6 +32,8 @@ _HOMES = {
     "snakefile": "cohort.packaged",
     "static_graph": "static.api",
     "nested_test": "static.nested",
+    "plot_p_values": "static.plot",
+    "sin_sample_size": "static.sin",
     "compare_groups": "group.api",
 }
 
@@ -42,7 +46,9 @@ __all__ = [
     "compare_groups",
     "load",
     "nested_test",
+    "plot_p_values",
     "simulate",
+    "sin_sample_size",
     "snakefile",
     "spectral_matrices",
     "static_graph",

@@ -17,7 +17,8 @@ from ggmts.core.arrays import ComplexArray, RealArray
 _ITEM = 16  # bytes in a complex number
 
 
-def _routine(module: ModuleType, name: str, n_arguments: int) -> Callable[..., None]:
+def bind_routine(module: ModuleType, name: str, n_arguments: int) -> Callable[..., None]:
+    """Return a BLAS or LAPACK routine as a function of the addresses of its arguments."""
     capsule = module.__pyx_capi__[name]
     get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
         ("PyCapsule_GetName", ctypes.pythonapi)
@@ -29,9 +30,9 @@ def _routine(module: ModuleType, name: str, n_arguments: int) -> Callable[..., N
     return prototype(get_pointer(capsule, get_name(capsule)))
 
 
-_zherk = _routine(cython_blas, "zherk", 10)
-_zpotrf = _routine(cython_lapack, "zpotrf", 5)
-_zpotri = _routine(cython_lapack, "zpotri", 5)
+_zherk = bind_routine(cython_blas, "zherk", 10)
+_zpotrf = bind_routine(cython_lapack, "zpotrf", 5)
+_zpotri = bind_routine(cython_lapack, "zpotri", 5)
 # 64-bit storage serves both widths of LAPACK integer on the little-endian machines SciPy runs on.
 _Integer = ctypes.c_int64
 _ONE, _ZERO = ctypes.c_double(1), ctypes.c_double(0)

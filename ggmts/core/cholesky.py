@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import cython_lapack
 
 from ggmts.core.arrays import RealArray
-from ggmts.core.blas import _routine
+from ggmts.core.blas import bind_routine
 
-_dpotrf = _routine(cython_lapack, "dpotrf", 5)
-_dpotri = _routine(cython_lapack, "dpotri", 5)
+_dpotrf = bind_routine(cython_lapack, "dpotrf", 5)
+_dpotri = bind_routine(cython_lapack, "dpotri", 5)
 
 
 def factorise(matrix: RealArray) -> tuple[RealArray, float] | None:

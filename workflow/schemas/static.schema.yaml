@@ -30,7 +30,7 @@ properties:
     enum: [auto, drop, pairwise, error]
     default: auto
   "null":
-    description: For deviance, the product-of-betas law or Box's series. Quote this key in YAML.
+    description: For deviance, the product-of-betas law or Box's series.
     enum: [exact, box]
     default: exact
   marginal:
