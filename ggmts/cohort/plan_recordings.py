@@ -18,7 +18,7 @@ from ggmts.cohort.project import reading_options
 from ggmts.errors import InputError
 from ggmts.io.failures import listing
 from ggmts.io.names import channel_keys
-from ggmts.spectra.fourier import MIN_SEGMENT
+from ggmts.spectra.framing import MIN_SEGMENT
 from ggmts.spectra.rank import Dependence
 from ggmts.spectra.usable import subtract
 from ggmts.timeseries.nodes import find_name, known_pairs, resolve_regions

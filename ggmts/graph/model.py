@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -103,15 +103,19 @@ def edge_table(
     untested: BoolArray | None = None,
 ) -> pd.DataFrame:
     """Build `Graph.edges`. Measures not in `columns` are missing; other columns come last."""
-    first, second = pair_indices(len(nodes))
-    labels = pd.Index(list(nodes)).array
+    first, second = _pair_labels(tuple(nodes))
     mask = np.zeros(len(first), dtype=bool) if untested is None else untested
-    table: dict[str, Any] = {"node1": labels.take(first), "node2": labels.take(second)}
+    table: dict[str, Any] = {"node1": first.copy(), "node2": second.copy()}
     for name in MEASURES:
         table[name] = columns[name] if name in columns else np.full(len(first), np.nan)
     table["present"] = pd.arrays.BooleanArray(present & ~mask, mask.copy())
     table.update({name: values for name, values in columns.items() if name not in MEASURES})
     return pd.DataFrame(table, copy=False)
+
+
+@lru_cache(maxsize=2)
+def _pair_labels(nodes: tuple[str, ...]) -> list[Any]:
+    return [pd.Index(nodes).array.take(ends) for ends in pair_indices(len(nodes))]
 
 
 def spread(values: NDArray[Any], kept: Sequence[int], n_nodes: int, fill: Any = np.nan) -> Any:

@@ -6,84 +6,18 @@ circle. The coefficients therefore stay independent, which is what makes the nul
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
 from ggmts.core.parallel import chunks, thread_map
+from ggmts.spectra.framing import Framing
 
 Cleaner = Callable[[RealArray], RealArray]
 """Returns a cleaned copy of segments of one length, (channels, segments, times)."""
 
-MIN_SEGMENT = 16
-_LONGEST_FILTERED = 1 << 14  # longer segments have ramps that are long enough to stop leakage
-_MAX_LEAD = 16
 _CHUNK_SAMPLES = 1 << 19
-
-
-@dataclass(frozen=True)
-class Framing:
-    """How segments of given lengths become coefficients. It does not depend on their values."""
-
-    lengths: tuple[int, ...]
-    taper: float = 0.0
-    filtered: bool = False
-    """Short segments give up their first samples to start a whitening filter."""
-    padded: bool = False
-    """Segments are padded with zeros to twice their length, so that no lag wraps around."""
-
-    def lead(self, length: int) -> int:
-        """Return how many samples of a segment go to starting the filter."""
-        short = self.filtered and length <= _LONGEST_FILTERED
-        return min(_MAX_LEAD, length // 16) if short else 0
-
-    def circle(self, length: int) -> int:
-        """Return the length of a segment once its ends overlap."""
-        length -= self.lead(length)
-        if not self.taper:
-            return length
-        most = int(length * (1 - self.taper / 2))
-        return _fast_length(most, least=max(-(-length // 2), most - int(length * self.taper / 8)))
-
-    @property
-    def bins(self) -> int:
-        """Fourier bins in one cycle per sample. Positions count in these: the longest segment's."""
-        return self.circle(max(self.lengths))
-
-    @property
-    def density(self) -> float:
-        """Independent coefficients per bin, over all segments."""
-        return _layout(self).n_samples / self.bins
-
-    @property
-    def positions(self) -> RealArray:
-        """The frequency of each coefficient in bins, ascending, without zero frequency."""
-        return _layout(self).positions
-
-    @property
-    def cells(self) -> IndexArray:
-        """The `cell_edges` of all positions."""
-        return _layout(self).cells
-
-    @property
-    def columns(self) -> dict[int, IndexArray]:
-        """For each length of segment, the columns of its coefficients: (frequencies, segments)."""
-        groups = _layout(self).groups
-        return {
-            self.lengths[group[0]]: columns.reshape(-1, len(group)) for group, columns in groups
-        }
-
-
-@dataclass(frozen=True)
-class _Layout:
-    positions: RealArray
-    cells: IndexArray
-    groups: list[tuple[list[int], IndexArray]]
-    """Segments of one length, and the columns of their coefficients (frequency, then segment)."""
-    n_samples: int
 
 
 def transform(
@@ -95,7 +29,7 @@ def transform(
 ) -> tuple[ComplexArray, RealArray]:
     """Return the coefficients, (channels, positions), and their `cell_power`."""
     p = len(segments[0])
-    values = np.empty((p, len(framing.positions)), dtype=complex) if out is None else out
+    values = np.empty((p, 1 + len(framing.positions)), dtype=complex)[:, 1:] if out is None else out
     power = np.empty((p, len(framing.cells) - 1))
 
     def work(rows: slice) -> None:
@@ -130,14 +64,6 @@ def refilter(
     thread_map(work, chunks(len(changed), _rows_at_once(framing)), n_jobs)
 
 
-def cell_edges(positions: RealArray, most: int = 4096) -> IndexArray:
-    """Cut ascending positions into at most `most` cells of equal width, never between equals."""
-    span = positions[-1] - positions[0] + 1
-    width = np.ceil(span / most)
-    marks = positions[0] - 0.25 + width * np.arange(np.ceil(span / width))
-    return np.unique(np.append(np.searchsorted(positions, marks), len(positions)))
-
-
 def cell_power(values: ComplexArray, edges: IndexArray) -> RealArray:
     """Return each channel's mean squared modulus in each cell."""
     counts = np.diff(edges)
@@ -161,32 +87,6 @@ def _rows_at_once(framing: Framing) -> int:
     return 4 * max(1, _CHUNK_SAMPLES // (4 * sum(framing.lengths)))
 
 
-@lru_cache(maxsize=1024)
-def _fast_length(most: int, least: int) -> int:
-    """Return the longest quick FFT length in a range, if there is one."""
-    for real in (True, False):
-        if (length := fft.prev_fast_len(most, real=real)) >= least:
-            return int(length)
-    return max(most, least)
-
-
-@lru_cache(maxsize=8)
-def _layout(framing: Framing) -> _Layout:
-    members: dict[int, list[int]] = {}
-    for index, length in enumerate(framing.lengths):
-        members.setdefault(length, []).append(index)
-    parts = []
-    for length, indices in members.items():
-        size = framing.circle(length) * (1 + framing.padded)
-        parts.append(np.repeat(np.arange(1, size // 2 + 1) * framing.bins / size, len(indices)))
-    positions = np.concatenate(parts)
-    order = np.argsort(positions, kind="stable")
-    columns = np.split(np.argsort(order), np.cumsum([len(part) for part in parts])[:-1])
-    groups = list(zip(members.values(), columns, strict=True))
-    n_samples = sum(framing.circle(length) * len(indices) for length, indices in members.items())
-    return _Layout(positions[order], cell_edges(positions[order]), groups, n_samples)
-
-
 def _fill(
     values: ComplexArray,
     rows: slice | IndexArray,
@@ -195,7 +95,7 @@ def _fill(
     clean: Cleaner | None,
     filters: RealArray | None,
 ) -> None:
-    groups = _layout(framing).groups
+    groups = framing.groups
     for indices, columns in groups:
         length = framing.lengths[indices[0]]
         lead, circle = framing.lead(length), framing.circle(length)
@@ -207,12 +107,20 @@ def _fill(
         if filters is not None and not lead:
             continue
         block = clean(block) if clean else block
+        if filters is None and isinstance(rows, slice) and len(segments) == 1 and size == circle:
+            # `transform` keeps a spare column for zero frequency, so the FFT can write in place.
+            whole = np.asarray(values.base)[rows, None]
+            np.fft.rfft(_fold(block[..., lead:], circle), norm="ortho", out=whole)
+            return
         if filters is None:
             spectrum = _circular_fft(block[..., lead:], circle, size)
         else:
             taps = _shorten(filters, lead)
             spectrum = _circular_fft(_convolve(block, taps)[..., lead:], circle, size)
-            spectrum /= np.fft.rfft(taps, size)[:, None, 1:]
+            response = np.fft.rfft(taps, size)[:, None, 1:]
+            spectrum *= response.conj() * (
+                1 / (np.square(response.real) + np.square(response.imag))
+            )
         spectrum = spectrum.swapaxes(1, 2).reshape(len(block), -1)
         if len(groups) == 1:
             values[rows] = spectrum
@@ -220,15 +128,24 @@ def _fill(
             values[np.arange(len(values))[rows, None], columns] = spectrum
 
 
-def _circular_fft(block: RealArray, circle: int, size: int) -> ComplexArray:
-    """Centre each segment, overlap its ends to the length `circle`, and transform it."""
+def _fold(block: RealArray, circle: int) -> RealArray:
+    """Centre each segment, and overlap its ends to the length `circle`."""
     mean = block.mean(axis=-1, keepdims=True)
     folded = block[..., :circle] - mean
     if overlap := block.shape[-1] - circle:
-        angle = np.pi / 2 * np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / overlap) ** 2
-        folded[..., :overlap] *= np.sin(angle)
-        folded[..., :overlap] += np.cos(angle) * (block[..., circle:] - mean)
-    spectrum = np.fft.rfft(folded, size, norm="ortho")[..., 1:]
+        ramp = _ramp(overlap)
+        folded[..., :overlap] *= ramp
+        folded[..., :overlap] += ramp[::-1] * (block[..., circle:] - mean)
+    return folded
+
+
+@lru_cache(maxsize=16)
+def _ramp(length: int) -> RealArray:
+    return np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2)
+
+
+def _circular_fft(block: RealArray, circle: int, size: int) -> ComplexArray:
+    spectrum = np.fft.rfft(_fold(block, circle), size, norm="ortho")[..., 1:]
     return spectrum if size == circle else spectrum * np.sqrt(size / circle)
 
 

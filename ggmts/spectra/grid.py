@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
-from ggmts.spectra.fourier import Framing, cell_edges
+from ggmts.spectra.framing import Framing, cell_edges
 from ggmts.spectra.windows import WINDOWS, Window
 
 Intervals = tuple[tuple[float, float], ...]

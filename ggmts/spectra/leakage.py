@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
-from ggmts.spectra.fourier import Framing
+from ggmts.spectra.framing import Framing
 from ggmts.spectra.usable import Hole, runs
 
 _PAIRS_PER_CELL = 96

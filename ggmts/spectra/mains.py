@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ggmts.core.arrays import IndexArray, RealArray
-from ggmts.spectra.fourier import Framing
+from ggmts.spectra.framing import Framing
 from ggmts.spectra.usable import Hole, mean_level, runs
 
 _MAINS = (50.0, 60.0)
@@ -51,8 +51,8 @@ def _has_line(power: RealArray, counts: IndexArray, hertz: RealArray, line: floa
     flanks = [flank for flank in flanks if len(flank) >= 3]
     if not len(near) or not flanks:
         return False
-    base = np.max([np.median(power[:, flank], axis=1) for flank in flanks], axis=0)
-    count = np.median(counts[flanks[0]])
+    base = np.max([np.sort(power[:, flank])[:, len(flank) // 2] for flank in flanks], axis=0)
+    count = counts[flanks[0]].mean()
     base *= count / special.gammaincinv(count, 0.5)
     limit = 1.5 * special.gammainccinv(counts[near], 1e-5 / len(near)) / counts[near]
     return bool((power[:, near] > base[:, None] * limit).any(axis=1).sum() >= 2)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ggmts.core.arrays import ComplexArray, RealArray
-from ggmts.spectra.fourier import Cleaner, Framing
+from ggmts.spectra.fourier import Cleaner
+from ggmts.spectra.framing import Framing
 from ggmts.spectra.mains import find_lines
 
 _DRIFT_RATIO = 100.0  # power in the first bins over that in the next few dozen

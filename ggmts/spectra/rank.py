@@ -64,7 +64,7 @@ class Dependence:
 
 def clearly_full_rank(values: ComplexArray, columns: IndexArray) -> bool:
     """A quick sufficient check, on a few coefficients."""
-    sample = values.take(_evenly(columns, 2 * len(values) + 8), axis=1).view(float)
+    sample = np.ascontiguousarray(values[:, _evenly(columns, 2 * len(values) + 8)]).view(float)
     gram = sample @ sample.T
     gram.flat[:: len(gram) + 1] *= 1 - 2 * _LARGEST_FLOOR
     try:
@@ -82,7 +82,7 @@ def measure_dependence(values: ComplexArray, columns: IndexArray, samples: RealA
     """
     gaps = np.diff(np.sort(samples, axis=1), axis=1)
     noise = np.where(gaps > 0, gaps, np.inf).min(axis=1) ** 2 / 12
-    sample = values.take(_evenly(columns, max(4096, 16 * len(values))), axis=1)
+    sample = values[:, _evenly(columns, max(4096, 16 * len(values)))]
     power = np.square(sample.real) + np.square(sample.imag)
     clearance = (power / noise[:, None]).mean(axis=0)
     enough = np.sort(clearance)[-min(len(clearance), max(128, 4 * len(values)))]
@@ -91,7 +91,7 @@ def measure_dependence(values: ComplexArray, columns: IndexArray, samples: RealA
     typical = np.quantile(power, 0.8, axis=1, keepdims=True)
     level = (power / np.maximum(typical, 1e-30 * power.max(axis=1, keepdims=True))).mean(axis=0)
     weights = 1 / np.maximum(level, max(np.quantile(level, 0.8), 1e-30))
-    sample = (sample * np.sqrt(weights / weights.sum())).view(float)
+    sample = np.multiply(sample, np.sqrt(weights / weights.sum()), order="C").view(float)
     covariance = sample @ sample.T
     variance = np.diag(covariance)
     correlation = covariance / np.sqrt(variance[:, None] * variance)

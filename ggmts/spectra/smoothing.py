@@ -13,7 +13,7 @@ from ggmts.core.parallel import chunks
 from ggmts.spectra.grid import Grid, Smoothing, make_grid
 
 _MOST_KNOTS_PER_WINDOW = 70
-_CACHE_ELEMENTS = 1 << 14  # matrix entries in one stack, so that it stays in the cache
+_CACHE_ELEMENTS = 1 << 15  # matrix entries in one stack, so that it stays in the cache
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,8 @@ class BandCoefficients:
         members, mirrored = grid.members[start:stop], grid.mirrored[start:stop]
         block = select(self.values, self.rows, grid.columns[start:stop])
         if self.gains is not None and self.cells is not None:
-            block = block * self.gains.take(self.cells[members], axis=1)
+            gains = self.gains.take(self.cells[members].repeat(2), axis=1)
+            block = np.multiply(gains, block.view(float), out=gains).view(complex)
         if mirrored.any():
             block = np.where(mirrored, block.conj(), block)
         return block

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
-from ggmts.spectra.fourier import Framing
+from ggmts.spectra.framing import Framing
 from ggmts.spectra.grid import Intervals
 
 # Spectra fall or rise by at most this many dB per octave unless a filter makes them.
@@ -33,6 +33,8 @@ class Hole:
 
 def stop_bands(power: RealArray, framing: Framing) -> list[Hole]:
     """Return stop bands and notches, given each channel's power in cells."""
+    if _is_flat(power):
+        return []
     (level, coarse), positions = mean_level(power, framing.cells), framing.positions
     first, last = positions[coarse[:-1]], positions[coarse[1:] - 1]
     centre = (first + last) / 2
@@ -80,6 +82,13 @@ def mean_level(power: RealArray, edges: IndexArray) -> tuple[RealArray, IndexArr
     return 10 * np.log10(power + floor).mean(axis=0), edges
 
 
+def _is_flat(power: RealArray) -> bool:
+    """A quick check, on the channels' mean power, that spares white noise the search."""
+    mean = (1 / power.sum(axis=1)) @ power
+    pooled = np.convolve(mean, np.ones(1 + 64 // len(power)), "valid")
+    return bool(pooled.max() < 4 * pooled.min())
+
+
 def _without_signal(level: RealArray, centre: RealArray) -> BoolArray:
     dead = np.zeros(len(level), dtype=bool)
     if np.ptp(level) < _NOTCH_DEPTH or len(level) < 8:
@@ -114,13 +123,15 @@ def _running_median(level: RealArray, centre: RealArray) -> RealArray:
     at = np.unique(np.geomspace(1, len(level), 200).round().astype(int)) - 1
     starts = np.minimum(np.searchsorted(centre, centre[at] / 1.15), np.maximum(at - 2, 0))
     stops = np.maximum(np.searchsorted(centre, centre[at] * 1.15), at + 3)
-    medians = [
-        np.sort(part := level[a:b])[len(part) // 2] for a, b in zip(starts, stops, strict=True)
+    sample = level[
+        starts[:, None] + np.arange(15) * (np.minimum(stops, len(level)) - starts)[:, None] // 15
     ]
+    medians = np.sort(sample)[:, 7]
     return np.interp(np.arange(len(level)), at, medians)
 
 
 def runs(mask: BoolArray) -> list[tuple[int, int]]:
     """Return the start and stop of each run of true values."""
-    bounds = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.concatenate([[False], mask, [False]])
+    bounds = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
     return list(zip(bounds[::2], bounds[1::2], strict=True))

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ggmts.errors import InputError
-from ggmts.spectra.fourier import Framing
+from ggmts.spectra.framing import Framing
 from ggmts.spectra.grid import Intervals, Smoothing, make_grid, support
 from ggmts.spectra.usable import Hole, subtract
 from ggmts.spectra.windows import WINDOWS

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -25,10 +26,13 @@ class Tests:
     @classmethod
     def saturated(cls, sizes: Sequence[int]) -> "Tests":
         """Every pair of nodes, given all the others."""
-        first, second = (np.asarray(sizes)[ends] for ends in pair_indices(len(sizes)))
-        return cls(
-            np.minimum(first, second), np.maximum(first, second), sum(sizes) - first - second
-        )
+        return _saturated(tuple(sizes))
+
+
+@lru_cache(maxsize=8)
+def _saturated(sizes: tuple[int, ...]) -> Tests:
+    first, second = (np.asarray(sizes)[ends] for ends in pair_indices(len(sizes)))
+    return Tests(np.minimum(first, second), np.maximum(first, second), sum(sizes) - first - second)
 
 
 def score(

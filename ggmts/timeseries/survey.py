@@ -9,7 +9,7 @@ from ggmts.core.arrays import ComplexArray, RealArray
 from ggmts.errors import InputError
 from ggmts.io.recording import Recording
 from ggmts.spectra import fourier, rank
-from ggmts.spectra.fourier import Framing
+from ggmts.spectra.framing import MIN_SEGMENT, Framing
 from ggmts.spectra.grid import support
 from ggmts.spectra.leakage import leaky_bands
 from ggmts.spectra.mains import line_holes
@@ -36,7 +36,7 @@ class Survey:
 
 def shortest_segment(lengths: Sequence[int], sfreq: float | None) -> float:
     """Return the fewest samples worth keeping: a second, or half of the longest segment."""
-    return max(fourier.MIN_SEGMENT, min(sfreq or 64, max(lengths, default=0) / 2))
+    return max(MIN_SEGMENT, min(sfreq or 64, max(lengths, default=0) / 2))
 
 
 def without_scraps(recording: Recording) -> Recording:
@@ -47,7 +47,7 @@ def without_scraps(recording: Recording) -> Recording:
     if len(scraps) == len(lengths):
         raise InputError(
             f"{recording.source}: it is too short: the longest clean segment has "
-            f"{max(lengths, default=0)} samples, and a spectrum needs {fourier.MIN_SEGMENT}. "
+            f"{max(lengths, default=0)} samples, and a spectrum needs {MIN_SEGMENT}. "
             "Use a longer recording."
         )
     if not scraps:
@@ -140,7 +140,19 @@ def _reduce_leakage(
 ) -> bool:
     """Recompute short segments' coefficients through whitening filters. Return whether any were."""
     order = max(map(framing.lead, set(framing.lengths)))
-    if not order or (filters := fit_filters(power, len(framing.positions), order)).shape[1] == 1:
+    if not order:
+        return False
+    # Leakage is of the order of 1/N of the strongest power, so a mild slope needs no filter.
+    width = min(power.shape[1], int(np.ceil(16 * power.shape[1] / len(framing.positions))))
+    whole = power[:, : power.shape[1] // width * width]
+    pooled = whole.reshape(len(power), -1, width) @ np.ones(width)
+    steep = pooled.max(axis=1) > pooled.min(axis=1) * min(framing.lengths) / 32
+    if not steep.any():
+        return False
+    fitted = fit_filters(power[steep], len(framing.positions), order)
+    filters = np.zeros((len(power), fitted.shape[1]))
+    filters[steep] = fitted
+    if not filters[:, 1:].any():
         return False
     fourier.refilter(values, power, recording.segments, framing, filters, n_jobs, nuisance.cleaner)
     return True

@@ -6,7 +6,7 @@ from scipy import signal, special, stats
 
 import ggmts
 from ggmts import simulate
-from ggmts.spectra.fourier import Framing
+from ggmts.spectra.framing import Framing
 from ggmts.spectra.grid import Smoothing
 from ggmts.spectra.null import null_law
 from ggmts.spectra.quadratic import chi_squared_mixture

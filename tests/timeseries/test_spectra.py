@@ -4,7 +4,8 @@ from scipy import signal
 
 import ggmts
 from ggmts import simulate
-from ggmts.spectra.fourier import Framing, transform
+from ggmts.spectra.fourier import transform
+from ggmts.spectra.framing import Framing
 
 RAW = {"band": "full", "prewhiten": False, "taper": 0}
 N, M = 200, 10
