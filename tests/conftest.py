@@ -5,6 +5,8 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# GGLasso is slow to compile. MNE loads numba too, so this must be set before any test runs.
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 

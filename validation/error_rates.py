@@ -43,6 +43,18 @@ def mixed(sources: Draw) -> Draw:
     return draw
 
 
+def untidy(epoch: int) -> Draw:
+    """1/f noise with a shared 50 Hz line and shared drift, 30 s at 250 Hz."""
+
+    def draw(rng: np.random.Generator) -> np.ndarray:
+        spectrum, time = np.fft.rfft(rng.standard_normal((10, 15_000))), np.arange(7500) / 250
+        x = np.fft.irfft(spectrum / np.sqrt(np.arange(1, 7502)))[:, :7500]
+        x = x / x.std() + rng.standard_normal((10, 2)) @ [np.sin(2 * np.pi * 50.03 * time), time]
+        return x.reshape(10, -1, epoch).swapaxes(0, 1)
+
+    return draw
+
+
 EEG = {"sfreq": 250, "band": (1, 30)}
 CASES: list[tuple[str, Draw, dict[str, Any]]] = [
     *(
@@ -58,7 +70,7 @@ CASES: list[tuple[str, Draw, dict[str, Any]]] = [
         (f"{window} window, p = 10, N = 1024", white(10, 1024), {"window": window})
         for window in ("daniell", "bartlett-priestley", "parzen", "bartlett")
     ),
-    ("cross-validated M, p = 5, N = 512", white(5, 512), {"half_width": "cv"}),
+    ("cross-validated M, p = 5, N = 512 (500 runs)", white(5, 512), {"half_width": "cv"}),
     ("regions of 1 to 5 channels, N = 1024", white(20, 1024), {"nodes": REGIONS}),
     ("lagged, p = 19, N = 2048", white(19, 2048), {"coupling": "lagged"}),
     ("lagged, those regions", white(20, 1024), {"nodes": REGIONS, "coupling": "lagged"}),
@@ -66,6 +78,8 @@ CASES: list[tuple[str, Draw, dict[str, Any]]] = [
     ("lagged, 10 mixed AR(2) sources", mixed(peaks(10, 4096, 0.9, 0.02)), {"coupling": "lagged"}),
     ("AR(2) peaks of radius 0.98, p = 10, N = 1024", peaks(10, 1024, 0.98), {}),
     ("AR(2) peaks of radius 0.99, p = 19, N = 2048", peaks(19, 2048, 0.99, 0.005), {}),
+    ("1/f noise with mains and drift, p = 10, 30 s", untidy(7500), {"sfreq": 250}),
+    ("the same in epochs of 2 s, 1–100 Hz", untidy(500), {"sfreq": 250, "band": (1, 100)}),
 ]
 
 
@@ -97,7 +111,8 @@ def both_nulls(draw: Draw, options: dict[str, Any], seed: int) -> list[float]:
         x = draw(rng)
         return [found(x, null=null, **options).any() for null in ("calibrated", "asymptotic")]
 
-    return list(repeat(work, RUNS, seed).mean(axis=0))
+    runs = RUNS // 4 if options.get("half_width") == "cv" else RUNS
+    return list(repeat(work, runs, seed).mean(axis=0))
 
 
 def violation(draw: Draw, seed: int) -> list[float]:

@@ -83,6 +83,8 @@ def complete(given: Mapping[Any, Any]) -> tuple[Config, list[str]]:
         k: v for name in [*parts, "config"] for k, v in schema(name)["properties"].items()
     }
     given.pop("_whole", None)
+    if given.get("method") == "sin":
+        given.setdefault("correction", "sidak")  # which gives its simultaneous p-values
     if given.get("group") is None:
         given.pop("group", None)
     config, problems = _fill(given, properties, "")

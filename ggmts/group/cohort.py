@@ -49,6 +49,7 @@ class Cohort:
             [row["group"] for row in rows],
             [row["subject"] or None for row in rows],
             encode(columns, len(rows)),
+            tuple(row["group"] for row in self.manifest["recordings"]),
         )
 
 

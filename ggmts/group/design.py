@@ -24,11 +24,13 @@ class Sample:
     groups: list[str]
     subjects: list[str | None]
     covariates: Covariates
+    order: tuple[str, ...] = ()
+    """The groups of the whole sheet, so that an exclusion cannot flip the sign of a difference."""
 
     @property
     def levels(self) -> list[str]:
         """The groups, in order of first appearance."""
-        return list(dict.fromkeys(self.groups))
+        return [name for name in dict.fromkeys([*self.order, *self.groups]) if name in self.groups]
 
     def units(self, group: str, rows: Iterable[int] | None = None) -> dict[Hashable, list[int]]:
         """Return each subject's rows in a group, among `rows` if they are given."""

@@ -14,6 +14,10 @@ from ggmts.io.source import MAX_CHANNELS, Pieces, Source
 
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
 _NAME_KEYS = ("ch_names", "names", "channel_names", "channels", "labels", "label")
+_ORDERS = (
+    "In reader_options, set transpose to [2, 0, 1] for (channels, times, epochs), as from EEGLAB, "
+    "or to [0, 2, 1] for (epochs, times, channels)."
+)
 _SHAPES = "(channels, times), (epochs, channels, times) or a list of (channels, times) arrays"
 
 
@@ -97,11 +101,13 @@ def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any])
             f"{name}: it is not clear which array is the recording; those of 2 or 3 dimensions "
             f"are: {listing(arrays) or 'none'}. Name one with reader_options={{'dataset': NAME}}."
         )
-    array = _Transposed(entries[key]) if options.get("transpose") else entries[key]
+    array = _arranged(entries[key], options.get("transpose"), name)
     labels = _beside(entries, key, _NAME_KEYS)
     labels = [] if labels is None or labels.dtype.kind not in "OSU" else list(labels.ravel())
     source = from_array(array, name, len(labels) or None)
     source.is_fresh = True
+    if array.ndim == 3:
+        source.notes.append("Read as {} epochs of {} channels and {} samples.".format(*array.shape))
     if len(arrays) > 1:
         source.notes.append(f"Of the arrays in the file, {key!r} was read.")
     if labels and len(labels) != len(source.channels):
@@ -127,15 +133,33 @@ def check_options(options: Mapping[str, Any], known: tuple[str, ...], name: str)
         )
 
 
-class _Transposed:
-    """An array on disk with its last two axes swapped, read only when sliced."""
+def _arranged(array: Any, transpose: Any, name: str) -> Any:
+    if transpose is None or transpose is False:
+        return array
+    order = [1, 0] if transpose is True else transpose
+    if (
+        not isinstance(order, list | tuple)
+        or set(order) != set(range(array.ndim))
+        or len(order) != array.ndim
+    ):
+        raise InputError(
+            f"{name}: transpose={transpose!r} does not order the axes of the shape {array.shape}. "
+            + (_ORDERS if array.ndim == 3 else "Give true.")
+        )
+    return _Transposed(array, list(order))
 
-    def __init__(self, array: Any) -> None:
-        self.array, self.ndim, self.dtype = array, array.ndim, array.dtype
-        self.shape = (*array.shape[:-2], *array.shape[-2:][::-1])
+
+class _Transposed:
+    """An array on disk with its axes in another order, read only when sliced."""
+
+    def __init__(self, array: Any, order: list[int]) -> None:
+        self.array, self.order, self.ndim, self.dtype = array, order, array.ndim, array.dtype
+        self.shape = tuple(array.shape[axis] for axis in order)
 
     def __getitem__(self, key: tuple[Any, Any, slice]) -> Any:
-        return np.swapaxes(self.array[..., key[2], key[1]], -1, -2)
+        wanted = [slice(None)] * (self.ndim - 2) + [key[1], key[2]]
+        stored = tuple(wanted[self.order.index(axis)] for axis in range(self.ndim))
+        return np.transpose(self.array[stored], self.order)
 
 
 def _beside(entries: Mapping[str, Any], key: str, wanted: tuple[str, ...]) -> Any:
@@ -174,9 +198,12 @@ def _check_orientation(
     if n_channels <= n_times or (len(shape) == 3 and n_names == n_channels):
         return
     how = "Transpose it" if name == "data" else "Set reader_options={'transpose': True}"
+    remedy = f"{how}: time must be the last axis."
+    if len(shape) == 3:
+        remedy = "Make it (epochs, channels, times)." if name == "data" else _ORDERS
     raise InputError(
         f"{name}: the shape {shape} means {shape[-2]:,} channels of {shape[-1]:,} samples, so the "
-        f"array looks transposed. {how}: time must be the last axis."
+        f"array looks transposed. {remedy}"
     )
 
 

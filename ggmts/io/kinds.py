@@ -63,6 +63,9 @@ _ON_THE_SCALP = (
 
 # A run of contacts so named lies in the anterior cingulate or the temporal lobe.
 _ALSO_ANATOMY = _words(r"acc|temp")
+_CINGULATE = re.compile(
+    r"(?:(?:[lr]h?|left|right)[ _.-])?acc(?:[ _.-](?:[lr]h?|left|right))?", re.I
+)
 
 
 def is_scalp(names: Sequence[str]) -> bool:
@@ -98,6 +101,8 @@ def non_brain(names: Sequence[str], *, is_brain: bool, is_labelled: bool) -> dic
         bare = bare_name(name)
         stem = bare.rstrip("0123456789")
         if stems[stem] > 3 and _ALSO_ANATOMY.search(stem):
+            continue
+        if not scalp and _CINGULATE.fullmatch(bare):
             continue
         reason = next((reason for pattern, reason in rules if pattern.search(bare)), None)
         if reason:

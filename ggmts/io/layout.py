@@ -21,7 +21,15 @@ _UNIT = re.compile(
     r"units?|years?|°c|deg|a\.?u\.?|-?",
     re.I,
 )
-_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average):?", re.I)
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average|median):?", re.I)
+_FURTHER_SUMMARY = re.compile(
+    r"(?:s\.?d\.?|st\.? ?dev\w*|std\w*|standard \w+|s\.?e\.?m?\.?|var(?:iance)?|min(?:imum)?|"
+    r"max(?:imum)?|range|iqr|cv|n|count|\d\d ?%):?",
+    re.I,
+)
+_LABEL_NAME = re.compile(
+    r"(?:sub(?:j|ject)?|participant|patient|sample|name|group)?[ _]?(?:id)?", re.I
+)
 
 
 @dataclass
@@ -142,6 +150,8 @@ def detect_header(rows: list[Row], where: str) -> bool:
     numeric = [i for i in range(min(width, len(first))) if is_numeric(columns[i])]
     if not numeric:
         return not {cell for cell in first if cell} & {cell for row in body for cell in row}
+    if _names_labels(first, columns, numeric) or _names_numbers(first, columns, numeric):
+        return True
     text = [i for i in numeric if is_text(first[i])]
     numbers = [first[i] for i in numeric if is_number(first[i])]
     whole = all(cell.isdecimal() for cell in numbers)
@@ -174,15 +184,44 @@ def is_units(row: Row, below: list[Row]) -> bool:
     )
 
 
-def is_summary(row: Row, names: Row) -> bool:
-    """Tell whether the last row is a spreadsheet's total or mean, and not an observation."""
-    label, *rest = filter(None, row)
-    return (
-        _SUMMARY.fullmatch(label) is not None
-        and label not in names
-        and bool(rest)
-        and all(map(is_number, rest))
+def count_summaries(rows: list[Row], names: Row) -> int:
+    """Return how many last rows are a spreadsheet's totals, means and the like."""
+    labels: list[str] = []
+    for row in reversed(rows):
+        label, *rest = list(filter(None, row)) or [""]
+        known = _SUMMARY.fullmatch(label) or _FURTHER_SUMMARY.fullmatch(label)
+        if not (known and rest and all(map(is_number, rest))) or label in (*names, *labels):
+            break
+        labels.append(label)
+    return len(labels) if any(map(_SUMMARY.fullmatch, labels)) else 0
+
+
+def _names_labels(first: Row, columns: list[Row], numeric: list[int]) -> bool:
+    """A word such as `subject` above a column of labels makes a header, whatever follows it."""
+    return any(
+        cell and _LABEL_NAME.fullmatch(cell) and i not in numeric and cell not in column
+        for i, (cell, column) in enumerate(zip(first, columns, strict=False))
     )
+
+
+def _names_numbers(first: Row, columns: list[Row], numeric: list[int]) -> bool:
+    """Rising numbers that lie far from the columns below them are atlas labels or frequencies."""
+    if len(numeric) < 3 or len(columns[0]) < 10 or not all(is_number(first[i]) for i in numeric):
+        return False
+    heads = [_roughly(first[i]) for i in numeric]
+    far = 0
+    for head, i in zip(heads, numeric, strict=True):
+        below = [_roughly(cell) for cell in columns[i] if is_number(cell)] or [head]
+        far += not 1.5 * min(below) - max(below) / 2 <= head <= 1.5 * max(below) - min(below) / 2
+    return heads == sorted(set(heads)) and 2 * far > len(heads)
+
+
+def _roughly(cell: str) -> float:
+    """Return a number before the table's decimal mark is settled, or NaN if that matters."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return float("nan")
 
 
 def _filled(row: Row) -> int:

@@ -194,9 +194,10 @@ def _arrange(
         notes.append(f"The comment on line {lines[start] - 1} was taken as column names.")
 
     texts, lines, rows = texts[start:], lines[start:], rows[start:]
-    if len(texts) > 1 and layout.is_summary(split(texts[-1], separator), names or []):
-        notes.append(f"Line {lines[-1]} was taken as a row of totals and skipped.")
-        texts, lines = texts[:-1], lines[:-1]
+    if count := layout.count_summaries([split(t, separator) for t in texts[1:][-12:]], names or []):
+        footer = listing([str(line) for line in lines[-count:]])
+        notes.append(f"Line {footer} was taken as totals or other summaries, and skipped.")
+        texts, lines = texts[:-count], lines[:-count]
     widths = [_width(text, separator) for text in texts]
     if names and rows and min(widths) == len(names) + 1 and _are_labels([r[0] for r in rows]):
         names = ["", *names]

@@ -5,33 +5,8 @@ from typing import Any
 
 from ggmts.group.cohort import frequency_unit
 from ggmts.group.wording import count, listing
+from ggmts.report.references import REFERENCES
 
-REFERENCES = {
-    "Drton and Perlman": "Drton M, Perlman MD. A SINful approach to model selection for Gaussian "
-    "concentration graphs.",
-    "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
-    "reported significance levels. Journal of Business & Economic Statistics 1, 292–298.",
-    "Gramfort et al., 2013": "Gramfort A, et al. (2013). MEG and EEG data analysis with "
-    "MNE-Python. Frontiers in Neuroscience 7, 267. doi:10.3389/fnins.2013.00267",
-    "Holm, 1979": "Holm S (1979). A simple sequentially rejective multiple test procedure. "
-    "Scandinavian Journal of Statistics 6, 65–70.",
-    "Kolar et al., 2014": "Kolar M, Liu H, Xing EP (2014). Graph estimation from multi-attribute "
-    "data. Journal of Machine Learning Research 15, 1713–1750.",
-    "Matsuda, 2006": "Matsuda Y (2006). A test statistic for graphical modelling of multivariate "
-    "time series. Biometrika 93, 399–409.",
-    "Tugnait, 2020": "Tugnait JK (2020). Deviance tests for graph estimation from multi-attribute "
-    "Gaussian data. IEEE Transactions on Signal Processing. doi:10.1109/TSP.2020.3023575",
-    "Wilson, 1927": "Wilson EB (1927). Probable inference, the law of succession, and statistical "
-    "inference. Journal of the American Statistical Association 22, 209–212.",
-    "Winkler et al., 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). "
-    "Permutation inference for the general linear model. NeuroImage 92, 381–397. "
-    "doi:10.1016/j.neuroimage.2014.01.060",
-    "Wolstenholme and Walden, 2015": "Wolstenholme RJ, Walden AT (2015). An efficient approach to "
-    "graphical modeling of time series. IEEE Transactions on Signal Processing 63, 3266–3276.",
-    "Zalesky et al., 2010": "Zalesky A, Fornito A, Bullmore ET (2010). Network-based statistic: "
-    "identifying differences in brain networks. NeuroImage 53, 1197–1207. "
-    "doi:10.1016/j.neuroimage.2010.06.041",
-}
 _CORRECTIONS = {
     "holm": "Holm's correction (Holm, 1979)",
     "adaptive_holm": "Guo's adaptive form of Holm's correction (Holm, 1979)",
@@ -52,12 +27,6 @@ _STATISTICS = {
     "paired": "the paired t",
     "partly paired": "a weighted sum of the paired t and Welch's t",
 }
-_SEARCHES = {
-    "single": "Each edge was tested against the complete graph",
-    "backward": "Edges were removed by backward selection",
-    "hybrid": "Edges were chosen by a hybrid of single-edge tests and backward selection",
-}
-_PENALTIES = {"bic": "BIC", "cv": "cross-validation", "stability": "stability selection"}
 
 
 def methods(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -92,8 +61,11 @@ def _timeseries(manifest: Mapping[str, Any]) -> Iterator[str]:
         f"A conditional-independence graph on {nodes} was estimated for each recording{length}, "
         f"with {_software(manifest)} and MNE-Python (Gramfort et al., 2013)."
     )
+    yield from _cleaning(config)
+    if any(band != "full" for band in config.get("bands", {"": None}).values()):
+        yield "Stop bands and mains lines were left out, and drift removed, where they were found."
     if own["prewhiten"]:
-        yield "Each channel was prewhitened by its own autoregressive filter."
+        yield "Each channel's spectrum was flattened by its own autoregressive model."
     taper = f"after a {100 * own['taper']:g}% taper" if own["taper"] else "with no taper"
     yield f"Spectral matrices were estimated with the {own['window']} window, {taper}."
     for name, limits in bands.items():
@@ -116,12 +88,60 @@ def _timeseries(manifest: Mapping[str, Any]) -> Iterator[str]:
             else ", referred to its asymptotic normal distribution."
         )
     )
-    yield (
-        f"{_SEARCHES[own['search']]} at α = {config['alpha']:g}, with "
-        f"{_CORRECTIONS[config['correction']]} over the pairs of {_family(manifest)}."
-    )
+    level, correction = f"α = {config['alpha']:g}", _CORRECTIONS[config["correction"]]
+    yield {
+        "single": f"Each edge was tested against the complete graph at {level}, with {correction} "
+        f"over the pairs of {_family(manifest)}.",
+        "backward": f"Edges were removed by backward selection, with Šidák's correction at {level} "
+        "in each step.",
+        "hybrid": "Edges that were clear at a tenth of the level were kept, and each other edge "
+        f"was tested for addition to them at {level}, with {correction}.",
+    }[own["search"]]
     lagged = "lagged " if own["coupling"] == "lagged" else ""
     yield f"Strength is the {lagged}squared partial coherence over the band, corrected for bias."
+
+
+def _cleaning(config: Mapping[str, Any]) -> Iterator[str]:
+    if config.get("tmin") is not None or config.get("tmax") is not None:
+        end = "their end" if config["tmax"] is None else f"{config['tmax']:g} s"
+        start = "their start" if config["tmin"] is None else f"{config['tmin']:g} s"
+        yield f"Recordings were cropped from {start} to {end}."
+    if reference := config.get("reference"):
+        names = [reference] if isinstance(reference, str) else list(map(str, reference))
+        target = "the average" if names == ["average"] else listing(names, 99)
+        yield f"Data were re-referenced to {target}."
+    if reject := config.get("reject"):
+        limits = reject if isinstance(reject, Mapping) else {"any channel": reject}
+        shown = listing([f"{limit:g} in {kind}" for kind, limit in limits.items()], 99)
+        yield (
+            f"Seconds or epochs with a peak-to-peak amplitude above {shown} (in the data's units) "
+            "were rejected."
+        )
+
+
+def _lasso(own: Mapping[str, Any]) -> Iterator[str]:
+    penalty = own.get("penalty", "bic")
+    choice = {
+        "bic": "chosen by the extended BIC of each refitted graph"
+        if own.get("refit", True)
+        else "chosen by BIC",
+        "cv": "chosen by five-fold cross-validation",
+        "stability": "chosen by five-fold cross-validation",
+    }.get(penalty, f"of {penalty}")
+    matrix = "correlation" if own.get("standardize", True) else "covariance"
+    within = "" if own.get("penalize_diagonal", True) else " that spared the blocks within nodes"
+    yield (
+        f"Edges were selected from the {matrix} matrix by the multi-attribute graphical lasso "
+        f"(Kolar et al., 2014){within}, with a penalty {choice}."
+    )
+    if penalty == "stability":
+        yield (
+            f"Stability selection kept the edges found in {own.get('min_frequency', 0.95):.0%} of "
+            f"{own.get('subsamples', 100)} subsamples of 80% of the rows."
+        )
+    if own.get("covariance", "pearson") != "pearson":
+        yield f"The matrix was estimated from ranks ({own['covariance']})."
+    yield "This selection carries no error guarantee."
 
 
 def _static(manifest: Mapping[str, Any]) -> Iterator[str]:
@@ -137,23 +157,20 @@ def _static(manifest: Mapping[str, Any]) -> Iterator[str]:
         span = " to ".join(f"{number:,}" for number in sorted({min(rows), max(rows)}))
         yield f"Each graph used {span} rows."
     if own["method"] == "lasso":
-        penalty = own.get("penalty", "bic")
-        choice = f"chosen by {_PENALTIES[penalty]}" if penalty in _PENALTIES else f"of {penalty}"
-        yield (
-            "Edges were selected by the multi-attribute graphical lasso (Kolar et al., 2014), with "
-            f"a penalty {choice}. This selection carries no error guarantee."
-        )
-        if own.get("covariance", "pearson") != "pearson":
-            yield f"The covariance was estimated from ranks ({own['covariance']})."
+        yield from _lasso(own)
     elif own["method"] == "sin":
-        yield (
-            "Edges were selected by simultaneous p-values (Drton and Perlman) at "
-            f"α = {config['alpha']:g}."
+        how = (
+            "simultaneous p-values"
+            if config["correction"] == "sidak"
+            else f"Fisher's z with {_CORRECTIONS[config['correction']]}"
         )
+        yield f"Edges were selected by {how} (Drton and Perlman) at α = {config['alpha']:g}."
     else:
+        law = "Box's series" if own.get("null") == "box" else "its exact law"
         yield (
-            "Each edge was tested against the complete graph by its deviance (Tugnait, 2020) at "
-            f"α = {config['alpha']:g}, with {_CORRECTIONS[config['correction']]}."
+            "Each edge was tested against the complete graph by its deviance (Tugnait, 2020), "
+            f"referred to {law}, at α = {config['alpha']:g}, with "
+            f"{_CORRECTIONS[config['correction']]}."
         )
     bias = "" if own["method"] == "lasso" else ", corrected for bias"
     yield f"Strength is the squared {'' if marginal else 'partial '}correlation{bias}."
@@ -162,7 +179,8 @@ def _static(manifest: Mapping[str, Any]) -> Iterator[str]:
 def _known_edges(manifest: Mapping[str, Any]) -> Iterator[str]:
     for state in ("present", "absent"):
         if pairs := manifest["config"][manifest["kind"]].get(f"known_{state}"):
-            yield f"{count(len(pairs), 'edge')} taken as {state} in advance went untested."
+            edges = "The edges" if isinstance(pairs, str) else count(len(pairs), "edge")
+            yield f"{edges} taken as {state} in advance went untested."
 
 
 def _groups(manifest: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator[str]:

@@ -19,11 +19,17 @@ _NO_GROUP = ("", "na", "n/a", "nan")
 
 
 def describe(
-    path: PathLike, *, n: int | None = None, subset: tuple[str, str] | None = None, **options: Any
+    path: PathLike,
+    *,
+    n: int | None = None,
+    subset: tuple[str, str] | None = None,
+    variables: Sequence[str] | None = None,
+    **options: Any,
 ) -> dict[str, Any]:
     """Return the variables and the number of rows that the method can use, as JSON values."""
     checked = _options(options)
-    sample = prepare(read_source(path, None, checked.exclude, subset), checked, n, cohort=True)
+    source = read_source(path, None, checked.exclude, subset)
+    sample = prepare(source, checked, n, cohort=True, variables=variables)
     if checked.method == "deviance":
         invertible_correlation(sample, spare_rows=1)
     elif checked.method == "sin":
@@ -70,13 +76,14 @@ def group_values(path: PathLike, column: str) -> list[str]:
 
 
 def _options(options: dict[str, Any]) -> Options:
-    """Check a config's options, in which `correction` and `alpha` are always filled in.
-
-    The lasso has no use for them, and SIN keeps its own correction in place of the default.
-    """
+    """Check a config's options, in which `correction` and `alpha` are filled in for any method."""
     given = dict(options)
     if given.get("method") == "lasso":
-        given.pop("alpha", None)
-    if given.get("method") == "lasso" or given.get("correction") == "holm":
-        given.pop("correction", None)
+        given = {key: value for key, value in given.items() if key not in ("alpha", "correction")}
+    if isinstance(nodes := given.get("nodes"), dict):
+        # Columns may stand in another order in each table, so a number is a name, not a position.
+        given["nodes"] = {
+            node: [str(name) for name in (names if isinstance(names, list) else [names])]
+            for node, names in nodes.items()
+        }
     return Options(**given)

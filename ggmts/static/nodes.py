@@ -7,6 +7,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ggmts.errors import InputError
 from ggmts.io.tables import read_table
 from ggmts.static.options import NodeSpec
@@ -39,6 +41,13 @@ def by_name_or_position(item: Any, names: Sequence[str]) -> str:
     if position and not all(name.isdecimal() for name in names):
         return names[int(item)]
     return str(item).strip()
+
+
+def uses_positions(spec: NodeSpec, columns: Sequence[str]) -> bool:
+    """Tell whether a mapping gives any variable by its position."""
+    values = spec.values() if isinstance(spec, Mapping) else ()
+    items = [item for value in values for item in np.ravel(np.array(value, dtype=object))]
+    return any(by_name_or_position(item, columns) != str(item).strip() for item in items)
 
 
 def _from_mapping(

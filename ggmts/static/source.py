@@ -71,6 +71,8 @@ def _from_file(
     table = read_table(path)
     label, notes = str(table.source), list(table.notes)
     columns = [str(name) for name in table.columns]
+    if not table.has_header:
+        notes.append(f"Found no row of column names, so line {table.lines[0]} was taken as data.")
     keep = np.ones(len(table.lines), dtype=bool)
     positions = _positions(label, columns, exclude)
     if subset is not None:
@@ -86,7 +88,8 @@ def _from_file(
         notes.append(f"Used the {counted(keep.sum(), 'row')} with {subset[0]} = {subset[1]}.")
     parsed = {}
     for i in positions:
-        numbers = table.numbers(i)
+        labels_rows = i == 0 and sorted(table.text(0)) == sorted(columns[1:])  # of a matrix
+        numbers = None if labels_rows and table.has_header else table.numbers(i)
         parsed[i] = list(compress(table.text(i), keep)) if numbers is None else numbers[keep]
     source = Source(label, [], np.empty(0), list(compress(table.lines, keep)), "line", notes=notes)
     return _fill(source, columns, parsed, names)

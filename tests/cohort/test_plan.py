@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import ggmts
+from ggmts.group.step import write_group
+from ggmts.io.output import read_json
+from ggmts.report.methods import methods
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -168,3 +171,27 @@ def test_one_table_is_split_by_group(lab):
     result = lab.run(method="deviance", split_by="diagnosis")
     expected = ggmts.static_graph(frame.tail(120)[list("abcd")])
     pd.testing.assert_frame_equal(result.graphs["y", "static"].edges, expected.edges)
+
+
+def test_a_dropped_variable_costs_no_rows_and_a_misspelt_one_is_refused(lab):
+    gappy = table(80, 0).assign(e=np.where(np.arange(80) < 35, np.nan, np.sin(np.arange(80))))
+    for index, frame in enumerate([gappy, table(80, 1)]):
+        frame.to_csv(lab.folder / f"{index}.csv", index=False)
+        lab.list(f"t{index}", lab.folder / f"{index}.csv")
+    assert {graph.info["n"] for graph in lab.run(method="deviance").graphs.values()} == {80}
+    with pytest.raises(ggmts.InputError, match="cc, which no table has"):
+        lab.run(method="deviance", nodes={"A": ["a", "cc"], "B": ["b"]})
+
+
+def test_an_exclusion_keeps_the_order_of_the_groups(lab):
+    lab.add("broken").write_text("no FIF")
+    lab.fill(4).run(reference=["O1"], reject=1.0)
+    write_group(lab.out / "cohort.json")
+    differences = pd.read_csv(lab.out / "group" / "differences.tsv", sep="\t")
+    assert set(zip(differences["group1"], differences["group2"], strict=True)) == {("a", "b")}
+    manifest, summary = (
+        read_json(lab.out / name) for name in ("cohort.json", "group/summary.json")
+    )
+    text = methods(manifest, summary)["paragraphs"][0]
+    assert "re-referenced to O1" in text
+    assert "amplitude above 1 in any channel" in text

@@ -171,3 +171,19 @@ def test_array_files(noise, tmp_path):
         read_recording(tmp_path / "two.npz")
     chosen = read_recording(tmp_path / "two.npz", reader_options={"dataset": "y"})
     assert_array_equal(chosen.segments, [-data])
+
+
+def test_epochs_in_eeglabs_order_need_their_axes_named(tmp_path):
+    epochs = np.random.default_rng(0).standard_normal((15, 6, 512))
+    np.save(tmp_path / "x.npy", epochs.transpose(1, 2, 0))
+    for options in (None, {"transpose": True}):
+        with pytest.raises(InputError, match=r"\[2, 0, 1\]"):
+            read_recording(tmp_path / "x.npy", reader_options=options)
+    recording = read_recording(tmp_path / "x.npy", reader_options={"transpose": [2, 0, 1]})
+    np.testing.assert_array_equal(recording.segments, epochs)
+
+
+def test_the_anterior_cingulate_is_no_accelerometer(tmp_path):
+    values = np.random.default_rng(0).standard_normal((200, 4))
+    np.savetxt(tmp_path / "r.csv", values, delimiter=",", header="PCC,ACC,L_ACC,AccX", comments="")
+    assert read_recording(tmp_path / "r.csv").names == ["PCC", "ACC", "L_ACC"]

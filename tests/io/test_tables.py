@@ -135,3 +135,20 @@ def test_a_fault_deep_in_a_large_table_is_found(write, cell):
 
 def test_read_text_only_decodes(write):
     assert read_text(write("# é\r\na: 1\r\n".encode("utf-16"))) == "# é\na: 1\n"
+
+
+@pytest.mark.parametrize("header", ["subject,10,11,12,53", "subject,7.5,10,12.5,15", "10,11,12,53"])
+def test_atlas_labels_and_frequencies_are_a_header(tmp_path, header):
+    volumes = np.random.default_rng(0).integers(3000, 4000, (30, 4))
+    label = "s{}," if header.startswith("subject") else ""
+    lines = [label.format(i) + ",".join(map(str, row)) for i, row in enumerate(volumes)]
+    (tmp_path / "t.csv").write_text("\n".join([header, *lines]) + "\n")
+    table = read_table(tmp_path / "t.csv")
+    assert (table.columns, len(table.lines)) == (header.split(","), 30)
+
+
+def test_a_block_of_summaries_is_skipped(tmp_path):
+    (tmp_path / "t.csv").write_text("id,a,b\nx,1,2\ny,3,5\nz,2,2\nMean,2,3\nSD,1,1.7\nN,3,3\n")
+    table = read_table(tmp_path / "t.csv")
+    assert table.text(0) == ["x", "y", "z"]
+    assert "5, 6, 7" in table.notes[-1]

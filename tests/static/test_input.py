@@ -149,7 +149,7 @@ def test_a_table_of_subjects_splits_by_group(frame, tmp_path):
     found = cohort.describe(path, subset=("group", "1"))
     assert (found["n"], found["variables"]) == (40, list("abcd"))
     assert found["unusable"] == {"subject": "row identifiers", "e": "constant"}
-    options = {"method": "sin", "correction": "holm", "alpha": 0.05}
+    options = {"method": "sin", "correction": "sidak", "alpha": 0.05}
     graph = cohort.estimate(
         path, variables=list("dab"), subset=("group", "1"), max_rows=30, **options
     )
@@ -182,3 +182,14 @@ def test_command_line(frame, tmp_path, capsys, monkeypatch):
     assert "no error guarantee" in capsys.readouterr().err
     assert main(["static", "t.csv", "--exclude", "e"]) == 2
     assert "t.csv: exclude names 'e'" in capsys.readouterr().err
+
+
+def test_a_matrix_with_integer_labels_is_read(frame, tmp_path):
+    frame.set_axis(range(4), axis=1).corr().to_csv(tmp_path / "r.csv")
+    found, expected = ggmts.static_graph(tmp_path / "r.csv", n=80), ggmts.static_graph(frame)
+    np.testing.assert_allclose(found.edges.p_value, expected.edges.p_value, rtol=1e-7)
+
+
+def test_positions_cannot_be_combined_with_exclude(frame):
+    with pytest.raises(ggmts.InputError, match="exclude would shift"):
+        ggmts.static_graph(frame, nodes={"A": [1], "B": [2]}, exclude=["a"])

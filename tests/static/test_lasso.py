@@ -73,8 +73,7 @@ def test_one_attribute_matches_scikit_learn(penalty):
     np.testing.assert_allclose(graph.precision, expected, atol=1e-4)
 
 
-def test_equal_blocks_match_gglasso(monkeypatch):
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling takes longer than all these tests
+def test_equal_blocks_match_gglasso():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         from gglasso.solver.functional_sgl_admm import ADMM_FSGL
