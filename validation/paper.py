@@ -117,7 +117,7 @@ def power_curves() -> str:
             rows.append(row)
         ax.set(title=f"Model {name}", xlabel="Family-wise error rate", ylim=(0, 1))
     figure.axes[0].set_ylabel("Effective power")
-    figure.axes[0].legend(fontsize=8, ncols=2)
+    figure.axes[0].legend(fontsize=8, loc="upper left")
     figure.savefig(FIGURE, dpi=100, metadata={"Software": None})
     return table(["Model", "N", "Holm", "Backward"], rows)
 
@@ -128,13 +128,15 @@ def run() -> str:
 The paper's options are `null="asymptotic", band="full", prewhiten=False, taper=0`.
 
 Mean Z (standard deviation) over 2,000 runs at N = 2048, M = 64. The paper's means are over 600.
+On missing edges they lie 0.1 to 0.2 above ours, which is more than chance; the cause is not known.
 
 {means()}
 
 ### Random models
 
 Percentage of missing edges found (type I) and of true edges missed (type II), at N = 2048, over ten
-random models of each size. The paper shows p = 150 in a figure only.
+random models of each size. The paper shows p = 150 in a figure only. Its Table 6, which rests on one
+model per size, reproduces in magnitude but not to its digits.
 
 {random_models()}
 
@@ -142,7 +144,8 @@ random models of each size. The paper shows p = 150 in a figure only.
 
 As in the paper's Figures 3 and 4: 600 runs, M = N/32, and only the borderline edges are tested.
 Effective power is the share of runs that find all the true ones. The table gives it at a realised
-family-wise error rate of 0.10.
+family-wise error rate of 0.10. The paper sees no difference between the searches; here backward
+selection has more power on model A.
 
 {power_curves()}
 

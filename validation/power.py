@@ -63,6 +63,18 @@ def planted(rng: np.random.Generator) -> list[bool]:
     return [lagged[0], lagged[1:].any(), *(graph.adjacency[0, 1] for graph in bands.values())]
 
 
+def chain(delay: int) -> list[float]:
+    """Return how often the ends of a strong chain of three channels are falsely joined."""
+
+    def work(rng: np.random.Generator) -> list[bool]:
+        x = rng.standard_normal((3, 4096))
+        x[1] += 2 * np.roll(x[0], delay)
+        x[2] += 2 * np.roll(x[1], delay)
+        return [found(x, half_width=width)[1] for width in ("auto", "cv", 8)]
+
+    return list(repeat(work, 200).mean(axis=0))
+
+
 def run() -> str:
     effects = [
         "A delayed edge between mixed sources is found by lagged coupling",
@@ -75,6 +87,13 @@ def run() -> str:
 Share of true edges found, and of 1,000 runs with any false edge, at α = 0.05.
 
 {nulls()}
+
+### Long delays
+
+Each of three channels drives the next with a gain of 2, at N = 4096. The table gives the share of
+200 runs with a false edge between the first and the last.
+
+{table(["Delay in samples", "`auto`", "`cv`", "M = 8"], ([d, *chain(d)] for d in (1, 4, 16)))}
 
 ### Searches
 
