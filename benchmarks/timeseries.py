@@ -99,7 +99,7 @@ def against_coherence(rng: np.random.Generator) -> str:
             rounds=9,
         )
         times = [
-            f"{peer:.2f} s, {peer / ours:.0f}×",
+            f"{peer:.2f} s, {peer / ours:.1f}×",
             f"{floor * 1e3:.0f} ms; ggmts takes {ours / floor:.1f}×",
         ]
         rows.append([name, f"{ours * 1e3:.0f} ms", *times])

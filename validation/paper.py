@@ -1,6 +1,7 @@
 """The tables and power curves of Wolstenholme and Walden."""
 
 import itertools
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,22 @@ def means() -> str:
         ["Edge", "Table 3", "Model B", "Table 5", "Model A"],
         zip(names, three, b, five, a, strict=True),
     )
+
+
+def step_errors() -> str:
+    def work(rng: np.random.Generator, p: int, n: int, m: int) -> list[float]:
+        x, errors = simulate.random_var(p, seed=rng).sample(n, seed=rng), []
+        for options in (PAPER, {}):
+            fast, full = (
+                ggmts.timeseries_graph(x, half_width=m, step=step, **options).edges["statistic"]
+                for step in ("auto", 1)
+            )
+            errors.append((abs(fast - full) / np.maximum(1, abs(full) / 5)).max())
+        return errors
+
+    sizes = [(5, 2048, 64), (10, 1024, 20), (30, 2048, 128), (50, 2048, 128), (64, 8192, 128)]
+    rows = [[*s, *repeat(partial(work, p=s[0], n=s[1], m=s[2]), 10).max(axis=0)] for s in sizes]
+    return table(["p", "N", "M", "Paper's options", "Defaults"], rows)
 
 
 def percent_errors(sizes: list[int], half_width: int, **options: Any) -> list[str]:
@@ -131,6 +148,14 @@ Mean Z (standard deviation) over 2,000 runs at N = 2048, M = 64. The paper's mea
 On missing edges they lie 0.1 to 0.2 above ours, which is more than chance; the cause is not known.
 
 {means()}
+
+### The automatic step
+
+The largest change in any statistic between `step="auto"` and `step=1`, over ten random models.
+Changes in a statistic above 5 are scaled down in proportion, so 0.05 stands for 0.05 or 1%,
+whichever is larger. With the defaults each step has its own exact null, so both tests are valid.
+
+{step_errors()}
 
 ### Random models
 

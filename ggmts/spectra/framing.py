@@ -35,7 +35,7 @@ class Framing:
         if not self.taper:
             return length
         most = int(length * (1 - self.taper / 2))
-        return _fast_length(most, least=max(-(-length // 2), most - int(length * self.taper / 8)))
+        return _fast_length(most, least=max(-(-length // 2), most - int(length * self.taper / 5)))
 
     @property
     def bins(self) -> int:

@@ -63,7 +63,7 @@ def smooth(
     at_once = max(4, min(64, _CACHE_ELEMENTS // coefficients.n_channels**2))
     if grid.smoothing.window == "cosine" and len(centres) > 2:
         gaps = np.diff(centres) / grid.smoothing.half_width
-        if gaps.max() <= 0.5 and gaps.mean() > 4 / _MOST_KNOTS_PER_WINDOW:
+        if gaps.max() < 0.51 and gaps.mean() > 4 / _MOST_KNOTS_PER_WINDOW:
             knots = _place_knots(grid.smoothing, centres.tobytes(), at_once)
             return _smooth_by_knots(coefficients, grid, knots)
     return _smooth_directly(coefficients, grid, centres, at_once)

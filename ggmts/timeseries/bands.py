@@ -94,10 +94,11 @@ def smoothing_with(
     averages = 2 * half_width * scope.framing.density
     if settings.step == "auto":
         # The fewer averages per channel, the faster the divergence changes with frequency.
-        per_half_width = 4 if averages >= 4 * scope.n_channels else 8
-        per_half_width *= 1 if averages >= 2 * scope.n_channels else 2
+        plenty = averages / scope.n_channels
+        per_half_width = 2 if plenty >= 8 else 3 if plenty >= 4 else 6 if plenty >= 2 else 12
         # The calibrated null is that of the sum as evaluated. The paper's is that of the full sum.
-        per_half_width *= 2 if settings.null == "asymptotic" else 1
+        if settings.null == "asymptotic":
+            per_half_width = max(8, 3 * per_half_width)
         per_half_width *= 4 if settings.window == "daniell" else 1
         step = max(1.0, half_width // per_half_width)
         if settings.window == "cosine" and half_width >= 8 * per_half_width:
