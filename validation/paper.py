@@ -160,8 +160,8 @@ whichever is larger. With the defaults each step has its own exact null, so both
 ### Random models
 
 Percentage of missing edges found (type I) and of true edges missed (type II), at N = 2048, over ten
-random models of each size. The paper shows p = 150 in a figure only. Its Table 6, which rests on one
-model per size, reproduces in magnitude but not to its digits.
+random models of each size. The paper shows p = 150 in a figure only. Its Table 6, which rests on
+one model per size, reproduces in magnitude but not to its digits.
 
 {random_models()}
 

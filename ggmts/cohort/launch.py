@@ -75,7 +75,9 @@ def summary(out: Path, graphs_only: bool) -> str:
     lines = ["", *(f"note: {text}" for text in [*manifest["notes"], *group["notes"]])]
     lines += [f"warning: {text}" for text in [*manifest["warnings"], *group["warnings"]]]
     if warned := sum(bool(entry["warnings"]) for entry in recordings if not entry["reason"]):
-        lines.append(f"warning: {warned} recordings have warnings of their own in recordings.tsv.")
+        lines.append(
+            f"warning: recordings.tsv has further warnings, for {warned} of the recordings."
+        )
     lines += ["", *group["headlines"], ""]
     lines.append(f"Analysed {len(recordings) - len(reasons)} of {len(recordings)} recordings.")
     lines += [list_reasons("Excluded:", reasons)] if reasons else []

@@ -17,9 +17,9 @@ _PAIRS_PER_CELL = 96
 _MOST_CELLS = 256
 # Mean cosines of the phase difference: where leakage is certain, and where it is taken to begin.
 _CERTAIN, _EDGE = 0.42, 0.1
-# Leakage can dominate only this far below a channel's strongest frequencies. The margin for long
-# segments keeps a burst of muscle activity near either end from passing for it.
-_WEAK_DB_SHORT, _WEAK_DB_LONG, _LONG = 12.0, 30.0, 4096
+# Leakage can dominate only this far below a channel's strongest frequencies. Where segments are
+# few, the wider margin keeps one burst of muscle activity near an end from passing for it.
+_WEAK_DB_MANY, _WEAK_DB_FEW, _MANY = 12.0, 50.0, 16
 
 
 def leaky_bands(values: ComplexArray, power: RealArray, framing: Framing) -> list[Hole]:
@@ -28,7 +28,7 @@ def leaky_bands(values: ComplexArray, power: RealArray, framing: Framing) -> lis
     if len(pairs) < 4:
         return []
     level = np.add.reduceat(power, cells[:-1], axis=1) / np.diff(cells)
-    margin = _WEAK_DB_LONG if max(framing.lengths) >= _LONG else _WEAK_DB_SHORT
+    margin = _WEAK_DB_MANY if _is_pooled(framing.lengths) else _WEAK_DB_FEW
     weak = level < 10 ** (-margin / 10) * level.max(axis=1, keepdims=True)
     rows = np.flatnonzero(weak.any(axis=1))
     if len(rows) < 2:
@@ -49,6 +49,11 @@ def leaky_bands(values: ComplexArray, power: RealArray, framing: Framing) -> lis
         reason = f"only leakage in {affected.sum()} channels, as in a stop band or notch"
         holes.append(Hole(float(bounds[first]), float(bounds[last]), reason))
     return holes
+
+
+def _is_pooled(lengths: tuple[int, ...]) -> bool:
+    """Tell whether no segment holds much of the data."""
+    return sum(lengths) >= _MANY * max(lengths) / 2 and len(lengths) >= _MANY
 
 
 @lru_cache(maxsize=8)

@@ -129,6 +129,12 @@ def test_artefacts_of_recording_make_no_edges(rng, draw):
     assert all(graph.info["notes"] and covers(graph, 30) for graph in graphs)
 
 
+def test_a_burst_near_an_end_costs_no_frequencies(shared_data):
+    path = shared_data / "formats" / "edf" / "test_edf_overlapping_annotations.edf"
+    graph = ggmts.timeseries_graph(path, tmin=24, tmax=54, band=(1, 30))
+    assert graph.info["frequencies"] == [[1, 30]]
+
+
 def test_coarse_rounding_hides_no_average_reference(shared_data):
     x = read_recording(shared_data / "eegmat" / "Subject03_2.edf").segments[0]
     x = x - x.mean(axis=0)
