@@ -57,6 +57,8 @@ def run() -> str:
 
 {table(["Cores", "`ggmts run`", "Less 3 × the loop"], rows)}
 
+A dry run checks the sheet and plans up to the `plan` step, which decides the later jobs.
+
 {table(["Recordings", "`--dry-run`"], [[f"{n:,}", f"{t:.1f} s"] for n, t in plans])}
 """
 
