@@ -73,6 +73,13 @@ def lay_out(scope: Scope, band: Band, settings: Settings) -> Layout:
     width = given or auto_half_width(scope, intervals)
     smoothing = smoothing_with(scope, intervals, settings, width)
     _check_averages(scope, smoothing)
+    if intervals is None and smoothing.step > scope.framing.bins / 4:
+        raise InputError(
+            f"{scope.source}: a step of {smoothing.step:g} bins skips nearly all of the "
+            f"{scope.framing.bins // 2} Fourier frequencies. Use a smaller one."
+        )
+    if smoothing.step > 2 * width and len(make_grid(smoothing).centres) > 1:
+        warnings.append("The step is wider than the window, so some frequencies are not used.")
     return Layout(smoothing, notes, warnings)
 
 

@@ -152,6 +152,7 @@ def test_a_saturated_graph_is_flagged(rng):
         ({"band": (10, 10.1), "sfreq": 100}, "too short for this band"),
         ({"taper": 2}, "from 0 to 1"),
         ({"step": 0.5}, "whole number"),
+        ({"step": 1000, "band": "full"}, "skips nearly all"),
         ({"n_jobs": 0}, "number of cores"),
         ({"search": "backward", "coupling": "lagged"}, "cannot be combined"),
         ({"nodes": {"a": [0, 1], "b": [1, 2]}}, "in both"),

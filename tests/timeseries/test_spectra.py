@@ -41,6 +41,7 @@ def test_estimate_is_the_direct_sum_over_autocovariances(window):
     np.testing.assert_allclose(spectra.matrices, expected, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The step is wider")
 @pytest.mark.parametrize(("m", "step"), [(32, 8), (30, 7), (16, 40), (16, 31), (100, 25)])
 def test_shared_products_give_the_same_matrices(literal_spectra, rng, m, step):
     x = rng.standard_normal((4, 1001))
