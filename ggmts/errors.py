@@ -18,6 +18,13 @@ def emit(messages: Iterable[str]) -> None:
         warnings.warn(message, AnalysisWarning, stacklevel=3)
 
 
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Return the first few items, and how many more there are."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
 def check_choice(option: str, value: object, choices: Collection[str]) -> None:
     """Refuse a value that is not one of an option's choices."""
     if not isinstance(value, str) or value not in choices:

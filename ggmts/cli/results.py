@@ -16,13 +16,23 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="also draw the graph (.png, .svg, .pdf)")
 
 
+def protect_input(source: str, *targets: str | None) -> None:
+    """Refuse a target that is the input file."""
+    for target in targets:
+        if target and Path(target).resolve() == Path(source).resolve():
+            raise InputError(f"{target} is the input file. Choose another name for the output.")
+
+
+def check_picture(flag: str, name: str | None) -> None:
+    """Refuse a picture of unknown type."""
+    if name and Path(name).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{flag} {name}: the name must end in .png, .svg or .pdf.")
+
+
 def check_targets(args: argparse.Namespace, *others: str | None) -> None:
     """Refuse to write over the input, or a picture of unknown type."""
-    for target in (args.save, args.plot, *others):
-        if target and Path(target).resolve() == Path(args.file).resolve():
-            raise InputError(f"{target} is the input file. Choose another name for the output.")
-    if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {args.plot}: the name must end in .png, .svg or .pdf.")
+    protect_input(args.file, args.save, args.plot, *others)
+    check_picture("--plot", args.plot)
 
 
 def report(graphs: Iterable[Graph]) -> None:

@@ -2,11 +2,9 @@
 
 import argparse
 from dataclasses import fields
-from pathlib import Path
 
-from ggmts.cli.results import add_output_flags, deliver
+from ggmts.cli.results import add_output_flags, check_picture, deliver, protect_input
 from ggmts.core.correction import CORRECTIONS
-from ggmts.errors import InputError
 from ggmts.io.output import atomic, write_json
 from ggmts.static.api import static_graph
 from ggmts.static.options import CHOICES, Options
@@ -66,12 +64,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Estimate the graph and print its edge table."""
-    for target in (args.plot_p_values, args.info):
-        if target and Path(target).resolve() == Path(args.file).resolve():
-            raise InputError(f"{target} is the input file. Choose another name for the output.")
     picture = args.plot_p_values
-    if picture and Path(picture).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot-p-values {picture}: the name must end in .png, .svg or .pdf.")
+    protect_input(args.file, picture, args.info)
+    check_picture("--plot-p-values", picture)
     names = ["n", "names", *(field.name for field in fields(Options))]
     graph = static_graph(args.file, **given_options(args, names))
     if picture:

@@ -9,8 +9,7 @@ from collections.abc import Mapping, Sequence
 from statistics import median_high
 
 from ggmts.cohort.members import Draft, Member, some_ids
-from ggmts.errors import InputError
-from ggmts.io.failures import listing
+from ggmts.errors import InputError, listing
 from ggmts.spectra.rank import Dependence, redundant_channels
 
 _MOST_EXCLUDED = 0.25

@@ -13,7 +13,7 @@ from ggmts.cohort.config import Config
 from ggmts.cohort.folders import WORK
 from ggmts.cohort.jobs import ERROR, list_reasons
 from ggmts.cohort.packaged import ROOT, snakefile
-from ggmts.cohort.project import load_project
+from ggmts.cohort.project import FILE_OPTIONS, load_project
 from ggmts.errors import InputError
 from ggmts.io.output import read_json, to_json, write_text
 
@@ -31,7 +31,7 @@ def launch(
     work.mkdir(parents=True, exist_ok=True)
     # Snakemake sees no user's path or id in a pattern or a command: only "." and hashes.
     config |= {"out": ".", "samples": str(Path(config["samples"]).absolute())}
-    for key in ("nodes", "known_present", "known_absent"):
+    for key in FILE_OPTIONS:
         if isinstance(config[key], str) and os.path.isfile(config[key]):  # noqa: PTH113
             config[key] = str(Path(config[key]).absolute())
 

@@ -7,7 +7,7 @@ from statistics import median_high
 from typing import Any
 
 from ggmts.cohort.jobs import list_reasons
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.spectra.rank import Dependence
 
 
@@ -74,5 +74,4 @@ class Draft:
 
 def some_ids(members: Iterable[Member], most: int = 4) -> str:
     """Name a few recordings."""
-    ids = [member.row["id"] for member in members]
-    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
+    return listing((member.row["id"] for member in members), most)

@@ -15,8 +15,7 @@ from ggmts.cohort.estimate import cropped_lengths, prepare_row
 from ggmts.cohort.ingest import DEPENDENCE
 from ggmts.cohort.members import Draft, Member, some_ids
 from ggmts.cohort.project import reading_options
-from ggmts.errors import InputError
-from ggmts.io.failures import listing
+from ggmts.errors import InputError, listing
 from ggmts.io.names import channel_keys
 from ggmts.spectra.framing import MIN_SEGMENT
 from ggmts.spectra.rank import Dependence

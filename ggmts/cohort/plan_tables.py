@@ -6,8 +6,7 @@ from typing import Any
 from ggmts.cohort.channels import settle_channels
 from ggmts.cohort.config import settings_of
 from ggmts.cohort.members import Draft
-from ggmts.errors import InputError
-from ggmts.io.failures import listing
+from ggmts.errors import InputError, listing
 
 
 def plan_tables(draft: Draft) -> tuple[dict[str, Any], dict[str, Any]]:

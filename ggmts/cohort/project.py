@@ -24,7 +24,7 @@ from ggmts.timeseries.settings import READING
 Row = dict[str, Any]
 _NOT_ANALYSIS = ("samples", "out", "n_jobs")
 _OPTIONAL_READERS = ("antio", "curryreader", "pymef", "mffpy", "neo")
-_FILE_OPTIONS = ("nodes", "known_present", "known_absent")
+FILE_OPTIONS = ("nodes", "known_present", "known_absent")
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def reading_options(config: Config) -> dict[str, Any]:
 
 def option_files(config: Config) -> list[Any]:
     """Return the state of the files that a table's options name."""
-    names = [config[key] for key in _FILE_OPTIONS if isinstance(config.get(key), str)]
+    names = [config[key] for key in FILE_OPTIONS if isinstance(config.get(key), str)]
     return [_stat(Path(name)) for name in names if os.path.isfile(name)]  # noqa: PTH113
 
 

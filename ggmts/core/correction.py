@@ -34,6 +34,12 @@ def adjust(p_values: RealArray, correction: str) -> RealArray:
     return adjusted
 
 
+def sidak(p_values: RealArray, n_tests: int) -> RealArray:
+    """Return Šidák's simultaneous p-values for a family of `n_tests`."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(n_tests * np.log1p(-p_values))
+
+
 def _step_down(p_values: RealArray, adaptive: bool) -> RealArray:
     """Holm's method, or Guo's (2009), which caps the count of true nulls by an estimate.
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ggmts.core.arrays import IndexArray, RealArray, Stack
+from ggmts.core.arrays import BoolArray, IndexArray, RealArray, Stack
 
 _BATCH_ELEMENTS = 1 << 20
 
@@ -20,6 +20,13 @@ def pair_indices(n_nodes: int) -> tuple[IndexArray, IndexArray]:
     first, second = np.triu_indices(n_nodes, 1)
     first.flags.writeable = second.flags.writeable = False
     return first, second
+
+
+def as_adjacency(present: BoolArray, n_nodes: int) -> BoolArray:
+    """Return the symmetric matrix of one flag per pair."""
+    adjacency = np.zeros((n_nodes, n_nodes), dtype=bool)
+    adjacency[pair_indices(n_nodes)] = present
+    return adjacency | adjacency.T
 
 
 def edge_divergence(precision: Stack, sizes: Sequence[int]) -> RealArray:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ggmts.core.arrays import RealArray
-from ggmts.errors import InputError
-from ggmts.io.failures import listing
+from ggmts.errors import InputError, listing
 from ggmts.io.source import MAX_CHANNELS, Pieces, Source
 
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")

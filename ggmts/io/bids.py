@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from ggmts.errors import InputError
-from ggmts.io.failures import listing
+from ggmts.errors import InputError, listing
 from ggmts.io.output import PathLike, read_json, write_json
 from ggmts.io.sheet import Sheet, near_duplicates
 from ggmts.io.tables import read_table

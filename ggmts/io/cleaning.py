@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ggmts.core.arrays import RealArray
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io import overlap, screen
-from ggmts.io.failures import listing
 from ggmts.io.source import Cut, Pieces, Source
 from ggmts.io.timeline import Faults, Timeline, marked, reject_windows, remove_faults
 

@@ -43,12 +43,6 @@ def raise_if_transient(error: BaseException) -> None:
             raise cause from None
 
 
-def listing(items: list[str], limit: int = 8) -> str:
-    """Join items for a message, shortening a long list."""
-    more = f" and {len(items) - limit} more" if len(items) > limit else ""
-    return ", ".join(items[:limit]) + more
-
-
 def _chain(error: BaseException | None) -> list[BaseException]:
     chain: list[BaseException] = []
     while error is not None and error not in chain:

@@ -9,12 +9,12 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io.arrays import check_options, from_array
 from ggmts.io.cleaning import Loaded, Reject, clean
 from ggmts.io.columns import from_frame
 from ggmts.io.edf import check_raw
-from ggmts.io.failures import listing, reading
+from ggmts.io.failures import reading
 from ggmts.io.files import open_file
 from ggmts.io.kinds import is_scalp
 from ggmts.io.mne_objects import from_mne, quietly

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from statistics import median
 
-from ggmts.errors import InputError
-from ggmts.io.failures import listing
+from ggmts.errors import InputError, listing
 from ggmts.io.kinds import BRAIN_TYPES, is_scalp, non_brain
 from ggmts.io.names import channel_key, channel_keys, electrodes, is_numbered, tidy_name
 from ggmts.io.source import Source

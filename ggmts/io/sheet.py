@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ggmts.errors import InputError
-from ggmts.io.failures import listing, raise_if_transient
+from ggmts.errors import InputError, listing
+from ggmts.io.failures import raise_if_transient
 from ggmts.io.numbers import MISSING, is_number, to_float
 from ggmts.io.output import PathLike
 from ggmts.io.tables import Table, read_table

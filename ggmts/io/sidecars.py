@@ -9,9 +9,9 @@ import re
 import warnings
 from pathlib import Path
 
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io.decode import read_text
-from ggmts.io.failures import listing, reading
+from ggmts.io.failures import reading
 from ggmts.io.marks import cuts_for
 from ggmts.io.mne_objects import set_types
 from ggmts.io.names import channel_key

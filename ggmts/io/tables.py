@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ggmts.core.arrays import RealArray
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io import layout
 from ggmts.io.decode import decode, read_bytes, read_text, workbook_text
-from ggmts.io.failures import listing
 from ggmts.io.layout import HEAD, Records, Row, split
 from ggmts.io.numbers import decimal_mark, is_number, is_numeric, is_text, parse_column
 from ggmts.io.output import PathLike

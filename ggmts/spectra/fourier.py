@@ -99,13 +99,13 @@ def _fill(
     for indices, columns in groups:
         length = framing.lengths[indices[0]]
         lead, circle = framing.lead(length), framing.circle(length)
+        if filters is not None and not lead:
+            continue
         size = circle * (1 + framing.padded)
         if len(indices) == 1:
             block = segments[indices[0]][rows][:, None, :]
         else:
             block = np.stack([segments[index][rows] for index in indices], axis=1)
-        if filters is not None and not lead:
-            continue
         block = clean(block) if clean else block
         if filters is None and isinstance(rows, slice) and len(segments) == 1 and size == circle:
             # `transform` keeps a spare column for zero frequency, so the FFT can write in place.

@@ -1,6 +1,6 @@
 """Which coefficients a band uses, and where its spectral matrices are evaluated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -132,6 +132,11 @@ def make_grid(smoothing: Smoothing) -> Grid:
     used = widths > 0
     points = np.concatenate([below, members, above])
     return Grid(smoothing, points, points, mirrored, axis, centres[used], widths[used])
+
+
+def coarse_grid(smoothing: Smoothing) -> Grid:
+    """Lay out the windows without centres so close that they add nothing to a sum or its null."""
+    return make_grid(replace(smoothing, step=max(smoothing.step, smoothing.half_width // 16)))
 
 
 def _trapezoid(low: float, high: float, step: float) -> tuple[RealArray, RealArray]:

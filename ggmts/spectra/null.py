@@ -8,7 +8,6 @@ energy of a Gaussian process with the same correlation between frequencies.
 docs/method.md has the formulas.
 """
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy import special
 
 from ggmts.core.arrays import RealArray
 from ggmts.core.parallel import chunks
-from ggmts.spectra.grid import Grid, Smoothing, make_grid
+from ggmts.spectra.grid import Grid, Smoothing, coarse_grid
 from ggmts.spectra.quadratic import Law, chi_squared_mixture
 
 _STRETCH = 192  # centres whose covariances are computed in full, at each end of a long band
@@ -182,8 +181,7 @@ def _kernels(windows: _Windows, given: int, a: int, b: int, lagged: bool) -> lis
 
 @lru_cache(maxsize=8)
 def _stretches(smoothing: Smoothing) -> tuple[Grid, list[slice], list[_Windows]]:
-    # Centres closer than this add nothing to the sum, so a coarser grid has the same null.
-    grid = make_grid(replace(smoothing, step=max(smoothing.step, smoothing.half_width // 16)))
+    grid = coarse_grid(smoothing)
     parts = chunks(len(grid.centres), _STRETCH)
     return grid, parts, [_Windows(grid, part) for part in parts]
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ggmts.core.divergence import as_adjacency
 from ggmts.errors import emit
 from ggmts.graph.model import Graph, edge_table, spread
 from ggmts.static.deviance import deviance_tests
 from ggmts.static.interpret import interpret_edges
 from ggmts.static.lasso.estimate import lasso_estimate
 from ggmts.static.options import HOLM, EdgeSpec, NodeSpec, Options
-from ggmts.static.result import as_adjacency
 from ggmts.static.sample import Sample, prepare
 from ggmts.static.sin import sin_selection
 from ggmts.static.source import read_source

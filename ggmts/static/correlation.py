@@ -4,9 +4,8 @@ import numpy as np
 
 from ggmts.core.arrays import RealArray
 from ggmts.core.cholesky import factorise, invert
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.static.sample import Sample
-from ggmts.static.wording import listing
 
 COLLINEAR = 1e-10
 """The share of its variance that a variable must keep, given the others, to be analysed."""

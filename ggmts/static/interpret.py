@@ -7,9 +7,9 @@ import numpy as np
 
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.core.cholesky import factorise
-from ggmts.core.divergence import pair_indices
+from ggmts.core.divergence import as_adjacency, pair_indices
 from ggmts.static.correlation import COLLINEAR
-from ggmts.static.result import Estimate, as_adjacency
+from ggmts.static.result import Estimate
 from ggmts.static.sample import Sample
 from ggmts.static.wording import counted
 

@@ -11,13 +11,13 @@ from scipy.special import chdtrc
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.constrained import decompose, expand
 from ggmts.core.directional import compare, maximum_likelihood
-from ggmts.errors import InputError, emit
+from ggmts.errors import InputError, emit, listing
 from ggmts.static.correlation import COLLINEAR, correlation_of, refuse_indefinite
 from ggmts.static.options import EdgeSpec, NodeSpec, Options, check_flag
 from ggmts.static.pairs import named_pairs, read_adjacency
 from ggmts.static.sample import Sample, prepare
 from ggmts.static.source import read_source
-from ggmts.static.wording import counted, listing
+from ggmts.static.wording import counted
 
 _SMALLER = "Use a sparser alternative, or method='lasso' in static_graph to estimate a graph."
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggmts.core.arrays import BoolArray, RealArray
-from ggmts.core.divergence import pair_indices
 
 
 @dataclass
@@ -22,13 +21,6 @@ class Estimate:
     covariance: RealArray
     info: dict[str, Any] = field(default_factory=dict)
     precision: RealArray | None = None
-
-
-def as_adjacency(present: BoolArray, n_nodes: int) -> BoolArray:
-    """Return the symmetric matrix of one flag per pair."""
-    adjacency = np.zeros((n_nodes, n_nodes), dtype=bool)
-    adjacency[pair_indices(n_nodes)] = present
-    return adjacency | adjacency.T
 
 
 def strength(deviance: RealArray, null_mean: RealArray | float) -> RealArray:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ggmts.core.arrays import RealArray
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.graph.model import versions
 from ggmts.static.matrix import align_rows, looks_like_matrix, symmetric_matrix
 from ggmts.static.nodes import resolve_nodes, uses_positions
 from ggmts.static.options import Options, whole_number
 from ggmts.static.source import Source
-from ggmts.static.wording import counted, listing, suggestion
+from ggmts.static.wording import counted, suggestion
 
 _IDENTIFIER = re.compile(
     r"(|unnamed: ?\d+|index|rownames|id|(row|subject|subj|sub|participant|patient|sample|case|obs)"

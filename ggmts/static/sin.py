@@ -8,7 +8,7 @@ from scipy import special
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.cholesky import factorise
-from ggmts.core.correction import adjust, check_correction
+from ggmts.core.correction import adjust, check_correction, sidak
 from ggmts.core.divergence import pair_indices
 from ggmts.errors import InputError
 from ggmts.static.correlation import (
@@ -51,7 +51,7 @@ def sin_selection(sample: Sample, options: Options) -> Estimate:
     statistic = np.sqrt(df) * z
     p_value = 2 * special.ndtr(-np.abs(statistic))
     if options.correction == "sidak":
-        adjusted = _simultaneous(p_value, n_tests)
+        adjusted = sidak(p_value, n_tests)
     else:
         adjusted = adjust(p_value, options.correction)
     margin = _critical_value(options.alpha, n_tests) / np.sqrt(df)
@@ -94,7 +94,7 @@ def sin_matrices(sample: Sample, options: Options) -> tuple[RealArray, RealArray
 
 def indeterminate_bound(n_tests: int) -> float:
     """Return the paper's α(p), (4.8): about the least simultaneous p-value of an absent edge."""
-    return float(_simultaneous(2 * special.ndtr(-np.sqrt(2 * np.log(n_tests))), n_tests))
+    return float(sidak(2 * special.ndtr(-np.sqrt(2 * np.log(n_tests))), n_tests))
 
 
 def sin_sample_size(
@@ -136,11 +136,6 @@ def sin_sample_size(
     given = p - 2 if max_neighbours is None else whole_number("max_neighbours", max_neighbours, 0)
     distance = _critical_value(alpha, tests) - special.ndtri(beta / tests)
     return ceil(given + 2 + (distance / np.arctanh(min_correlation)) ** 2) + 1
-
-
-def _simultaneous(p_value: RealArray, n_tests: int) -> RealArray:
-    with np.errstate(divide="ignore"):
-        return -np.expm1(n_tests * np.log1p(-p_value))
 
 
 def _critical_value(alpha: float, n_tests: int) -> float:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ggmts.core.arrays import RealArray
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io.tables import read_table
 from ggmts.static.options import as_names
-from ggmts.static.wording import counted, listing, suggestion
+from ggmts.static.wording import counted, suggestion
 
 _BLANKS = ("", "na", "n/a", "nan", "null", "none")
 

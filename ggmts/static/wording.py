@@ -3,12 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """Return the first few items, and how many more there are."""
-    words = [str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+from ggmts.errors import listing
 
 
 def counted(number: int, noun: str) -> str:

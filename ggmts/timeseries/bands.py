@@ -1,13 +1,13 @@
 """From a requested band and smoothing to the coefficients and windows that are used."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ggmts.errors import InputError
 from ggmts.spectra.framing import Framing
-from ggmts.spectra.grid import Intervals, Smoothing, make_grid, support
+from ggmts.spectra.grid import Intervals, Smoothing, coarse_grid, make_grid, support
 from ggmts.spectra.usable import Hole, subtract
 from ggmts.spectra.windows import WINDOWS
 from ggmts.timeseries.settings import Band, Settings
@@ -212,7 +212,7 @@ def _check_averages(scope: Scope, smoothing: Smoothing) -> None:
 @lru_cache(maxsize=64)
 def count_averages(smoothing: Smoothing) -> int:
     """Return the number of coefficients with a positive weight in the poorest window."""
-    grid = make_grid(replace(smoothing, step=max(smoothing.step, smoothing.half_width // 16)))
+    grid = coarse_grid(smoothing)
     window = WINDOWS[smoothing.window]
     reach = smoothing.half_width + (1e-9 if window.shape(np.array([0.5]))[0] > 0 else -1e-9)
     ends = [np.searchsorted(grid.axis, grid.centres + side * reach) for side in (-1, 1)]

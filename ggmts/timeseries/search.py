@@ -6,8 +6,8 @@ import numpy as np
 
 from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray
 from ggmts.core.constrained import expand, fit_graph
-from ggmts.core.correction import adjust
-from ggmts.core.divergence import pair_indices
+from ggmts.core.correction import adjust, sidak
+from ggmts.core.divergence import as_adjacency, pair_indices
 from ggmts.core.parallel import thread_map
 from ggmts.spectra.grid import Smoothing, make_grid
 from ggmts.timeseries.scores import Tests, score
@@ -45,8 +45,7 @@ class Search:
         columns = self._blank("order")
         while (candidates := np.flatnonzero(graph & ~present)).size:
             found = self._toggle(graph, candidates)
-            with np.errstate(divide="ignore"):
-                found["p_adjusted"] = -np.expm1(len(candidates) * np.log1p(-found["p_value"]))
+            found["p_adjusted"] = sidak(found["p_value"], len(candidates))
             for name, values in found.items():
                 columns[name][candidates] = values
             weakest = np.argmin(found["statistic"])
@@ -75,13 +74,9 @@ class Search:
         names = ("divergence", "statistic", "p_value", "p_adjusted", "strength", *extra)
         return {name: np.full(len(pair_indices(len(self.sizes))[0]), np.nan) for name in names}
 
-    def _adjacency(self, graph: BoolArray) -> BoolArray:
-        matrix = np.zeros((len(self.sizes),) * 2, dtype=bool)
-        matrix[pair_indices(len(self.sizes))] = graph
-        return matrix | matrix.T
-
     def _fit(self, graph: BoolArray, start: ComplexArray | None) -> ComplexArray:
-        return fit_graph(self.stack, expand(self._adjacency(graph), self.sizes), start, _TOLERANCE)
+        allowed = expand(as_adjacency(graph, len(self.sizes)), self.sizes)
+        return fit_graph(self.stack, allowed, start, _TOLERANCE)
 
     def _toggle(self, graph: BoolArray, candidates: IndexArray) -> Columns:
         """Test `graph` against each graph that has one candidate more, or one fewer.
@@ -100,7 +95,7 @@ class Search:
         total = np.array(thread_map(divergence, candidates, self.n_jobs))
         # A chordal step conditions on the common neighbours. The smaller neighbourhood is no
         # smaller than that, and stands in for it in any other step.
-        adjacency, size = self._adjacency(graph), np.asarray(self.sizes)
+        adjacency, size = as_adjacency(graph, len(self.sizes)), np.asarray(self.sizes)
         first, second = (ends[candidates] for ends in pair_indices(len(size)))
         around, linked = adjacency @ size, graph[candidates]
         given = np.minimum(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ggmts.core.arrays import RealArray
 from ggmts.core.block_lasso import Solution
-from ggmts.core.divergence import edge_divergence
+from ggmts.core.divergence import as_adjacency, edge_divergence
 from ggmts.errors import InputError
 from ggmts.static.correlation import COLLINEAR
 from ggmts.static.lasso.covariance import column_means, estimate_covariance, pair_counts
@@ -15,7 +15,7 @@ from ggmts.static.lasso.path import by_bic
 from ggmts.static.lasso.problem import Problem
 from ggmts.static.lasso.resampling import FOLDS, by_cross_validation, edge_frequencies
 from ggmts.static.options import Options
-from ggmts.static.result import Estimate, as_adjacency, strength
+from ggmts.static.result import Estimate, strength
 from ggmts.static.sample import Sample
 from ggmts.static.wording import counted
 

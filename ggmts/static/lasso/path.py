@@ -10,10 +10,9 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 from ggmts.core.block_lasso import UnboundedError
 from ggmts.core.cholesky import factorise
-from ggmts.core.divergence import pair_indices
+from ggmts.core.divergence import as_adjacency, pair_indices
 from ggmts.static.lasso.covariance import nearest_definite
 from ggmts.static.lasso.problem import Problem
-from ggmts.static.result import as_adjacency
 
 _SPAN = 1e-3
 _RATIO, _PATIENCE = 0.9, 12
