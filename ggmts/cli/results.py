@@ -17,9 +17,11 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def protect_input(source: str, *targets: str | None) -> None:
-    """Refuse a target that is the input file."""
-    for target in targets:
-        if target and Path(target).resolve() == Path(source).resolve():
+    """Refuse a target that is the input file, also under another case or through a link."""
+    original = Path(source).resolve()
+    for target in filter(None, targets):
+        path = Path(target).resolve()
+        if path == original or (path.exists() and original.exists() and path.samefile(original)):
             raise InputError(f"{target} is the input file. Choose another name for the output.")
 
 

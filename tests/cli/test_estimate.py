@@ -88,3 +88,11 @@ def test_bad_input_exits_2_with_a_message(recording, capsys, flags, message):
     printed = capsys.readouterr()
     assert message in printed.err
     assert not printed.out
+
+
+def test_the_input_is_protected_under_another_name(recording, capsys):
+    alias = recording.with_name("alias.h5")
+    alias.hardlink_to(recording)
+    assert main(["estimate", str(recording), "--save", str(alias)]) == 2
+    assert "is the input file" in capsys.readouterr().err
+    assert alias.samefile(recording)
