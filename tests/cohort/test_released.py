@@ -1,4 +1,4 @@
-"""An output folder of ggmts 0.1.0, from the four arrays below, less its report and figures."""
+"""The output folder of each release, from the four arrays below, less its report and figures."""
 
 import tarfile
 from pathlib import Path
@@ -10,30 +10,32 @@ from ggmts.cli import main
 from ggmts.cohort.manifest import BandLimits, read_manifest
 
 
-@pytest.fixture
-def released(lab):
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def released(request, lab):
+    lab.version = request.param
     for index in range(4):
         path = lab.folder / f"{index}.npy"
         np.save(path, np.random.default_rng(index).standard_normal((3, 1280)))
         lab.list(f"s{index}", path)
-    with tarfile.open(Path(__file__).with_name("output-0.1.0.tar.xz")) as archive:
+    with tarfile.open(Path(__file__).with_name(f"output-{lab.version}.tar.xz")) as archive:
         archive.extractall(lab.out, filter="data")
     return lab
 
 
 def test_its_manifest_opens(released):
     manifest = read_manifest(released.out / "cohort.json")
-    assert (manifest.versions["ggmts"], manifest.duration) == ("0.1.0", 10)
+    assert (manifest.versions["ggmts"], manifest.duration) == (released.version, 10)
     assert manifest.bands == {"broad": BandLimits(1, 30, pytest.approx(3.4, abs=0.2))}
     entry = manifest.recordings[1]
     assert (entry.id, entry.group, entry.condition, entry.status) == ("s1", "b", None, "ok")
     assert (entry.graphs, entry.quality["rank"]) == ({"broad": "graphs/s1.broad.h5"}, 3)
 
 
-def test_a_run_over_it_finishes_with_the_same_calibrated_graphs(released):
+def test_a_run_over_it_finishes_with_the_same_graphs(released):
     before = released.result().graphs
     run = ["run", "--samples", str(released.sheet), "--out", str(released.out)]
-    assert main([*run, "--set", "sfreq=128", "--set", "null=calibrated"]) == 0
+    null = before["s0", "broad"].info["null"]
+    assert main([*run, "--set", "sfreq=128", "--set", f"null={null}"]) == 0
     assert (released.out / "report.html").exists()
     after = released.result().graphs
     assert len(after) == 4

@@ -1,6 +1,7 @@
 """What programs written against ggmts can see.
 
-`0.1.0.json` is the output of this script under that release, given a folder that it had analysed.
+Each `VERSION.json` is the output of this script under that release, given a folder that it had
+analysed.
 """
 
 import argparse
@@ -64,6 +65,7 @@ def results():
         warnings.simplefilter("ignore", ggmts.AnalysisWarning)
         graphs = {
             "timeseries": ggmts.timeseries_graph(x, diagnostics=True),
+            "measures": ggmts.timeseries_graph(x, measures=["coherence", "shrunk"]),
             "backward": ggmts.timeseries_graph(x, search="backward"),
             "deviance": ggmts.static_graph(x.T, nodes=nodes, interpret=True),
             "sin": ggmts.static_graph(x.T, method="sin"),
@@ -88,7 +90,7 @@ def outputs(folder):
 
 
 if __name__ == "__main__":
-    complete = import_module("ggmts.cohort.config").complete
+    complete = import_module("ggmts.cohort.runner.config").complete
     configs = {method: complete({"method": method})[0] for method in ("matsuda", "sin", "lasso")}
     parts = {"arguments": arguments(), "flags": flags(), "configs": configs}
     parts |= {"results": results(), "outputs": outputs(Path(sys.argv[1]))}
