@@ -7,8 +7,9 @@ from pathlib import Path
 from statistics import median_high
 from typing import Any, Generic, TypeVar
 
+from ggmts.cohort.excerpts import Excerpt
 from ggmts.cohort.manifest import Entry, Manifest
-from ggmts.cohort.records import Excerpt, Options, Orders, Summary
+from ggmts.cohort.records import Options, Orders, Summary
 from ggmts.cohort.runner.jobs import list_reasons
 from ggmts.errors import InputError, listing
 

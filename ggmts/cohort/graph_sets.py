@@ -7,8 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from ggmts.cohort.excerpts import Excerpt, GraphSet
 from ggmts.cohort.manifest import Labels
-from ggmts.cohort.records import Excerpt, GraphSet, Job, Options
+from ggmts.cohort.records import Job, Options
 from ggmts.errors import listing
 from ggmts.io.sheet import Sheet, SheetRow
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from ggmts.cohort.channels import common_channels
 from ggmts.cohort.draft import Draft
+from ggmts.cohort.excerpts import Excerpt
 from ggmts.cohort.manifest import BandLimits
-from ggmts.cohort.records import Batch, Excerpt, Job, Options, TableSummary, TableTask
+from ggmts.cohort.records import Batch, Job, Options, TableSummary, TableTask
 from ggmts.errors import InputError, listing
 from ggmts.graph.model import Graph
 from ggmts.static.comparable import describe, estimate

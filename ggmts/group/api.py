@@ -23,32 +23,8 @@ _SHARED_SETTINGS = dict.fromkeys(
 _UNEQUAL_BANDWIDTHS = 1.5
 
 
-def _compare(graphs: Any, groups: Any = None, **given: Any) -> GroupComparison:
-    options = GroupOptions.among(given)
-    graphs = _graphs(graphs)
-    roster = _roster(len(graphs), groups, given)
-    nodes = list(dict.fromkeys(node for graph in graphs for node in graph.nodes))
-    stack = EdgeStack.empty(nodes, len(graphs))
-    for row, graph in enumerate(graphs):
-        stack.put(row, graph)
-    further = [name for name in stack.measures if all(name in graph.edges for graph in graphs)]
-    result = analyse({"": stack}, roster, options, further=further)
-    for name in COLUMNS:
-        del getattr(result, name)["band"]
-    info = result.info
-    for record in (*info["findings"], *info["verdicts"]):
-        del record["band"]
-    del info["family"]
-    info |= {"map": info["map"][""], "versions": versions()}
-    info["warnings"][:0] = _mismatches(graphs, nodes, info["warnings"])
-    if partial := [name for name in stack.measures if name not in further]:
-        info["notes"].append(f"Not every graph has {listing(partial)}, which was not tested.")
-    emit(info["warnings"])
-    return result
-
-
-@public(_compare)
-def compare_groups(  # type: ignore[empty-body]
+@public
+def compare_groups(
     graphs: Sequence[Graph],
     groups: Sequence[Any] | None = None,
     *,
@@ -133,6 +109,28 @@ def compare_groups(  # type: ignore[empty-body]
     0     a     b  presence
     3     a     b  strength
     """
+    given = dict(locals())
+    options = GroupOptions.among(given)
+    graphs = _graphs(graphs)
+    roster = _roster(len(graphs), groups, given)
+    nodes = list(dict.fromkeys(node for graph in graphs for node in graph.nodes))
+    stack = EdgeStack.empty(nodes, len(graphs))
+    for row, graph in enumerate(graphs):
+        stack.put(row, graph)
+    further = [name for name in stack.measures if all(name in graph.edges for graph in graphs)]
+    result = analyse({"": stack}, roster, options, further=further)
+    for name in COLUMNS:
+        del getattr(result, name)["band"]
+    info = result.info
+    for record in (*info["findings"], *info["verdicts"]):
+        del record["band"]
+    del info["family"]
+    info |= {"map": info["map"][""], "versions": versions()}
+    info["warnings"][:0] = _mismatches(graphs, nodes, info["warnings"])
+    if partial := [name for name in stack.measures if name not in further]:
+        info["notes"].append(f"Not every graph has {listing(partial)}, which was not tested.")
+    emit(info["warnings"])
+    return result
 
 
 def _graphs(graphs: Any) -> list[Graph]:

@@ -96,24 +96,13 @@ def refuse_unknown(given: Collection[str], known: Collection[str]) -> None:
             raise UnknownOption(f"The option {name!r} is unknown. {nearest(name, known)}")
 
 
-def public(
-    body: Callable[..., Any] | None = None,
-) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Make a function answer a misspelt option with the nearest name.
+def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a function answer a misspelt option with the nearest name."""
+    known = inspect.signature(function).parameters
 
-    With `body`, the function is only a signature and a docstring. `body` does the work, and gets
-    the arguments as the caller stated them, so that no option has to be passed on by hand.
-    """
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        refuse_unknown(kwargs, known)
+        return function(*args, **kwargs)
 
-    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        known = inspect.signature(function).parameters
-
-        @wraps(function)
-        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-            refuse_unknown(kwargs, known)
-            result = function(*args, **kwargs)
-            return body(*args, **kwargs) if body else result
-
-        return call
-
-    return decorate
+    return call

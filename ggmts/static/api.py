@@ -22,16 +22,8 @@ from ggmts.static.summary import network_summary
 _METHODS = {"deviance": deviance_tests, "sin": sin_selection, "lasso": lasso_estimate}
 
 
-def _from_table(data: Any, **given: Any) -> Graph:
-    file, options = TableFile.among(given), StaticOptions.among(given)
-    table = read_source(data, file.names, options.exclude)
-    graph = build_graph(usable_sample(table, options, file.n), options)
-    emit(graph.info["warnings"])
-    return graph
-
-
-@public(_from_table)
-def static_graph(  # type: ignore[empty-body]
+@public
+def static_graph(
     data: Any,
     *,
     n: int | None = None,
@@ -160,6 +152,12 @@ def static_graph(  # type: ignore[empty-body]
     1     a     c      0.00    False
     2     b     c      0.50     True
     """
+    given = dict(locals())
+    file, options = TableFile.among(given), StaticOptions.among(given)
+    table = read_source(data, file.names, options.exclude)
+    graph = build_graph(usable_sample(table, options, file.n), options)
+    emit(graph.info["warnings"])
+    return graph
 
 
 def build_graph(sample: UsableSample, options: StaticOptions) -> Graph:

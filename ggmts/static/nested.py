@@ -57,7 +57,7 @@ class NestedResult:
     info: dict[str, Any] = field(repr=False)
 
 
-@public()
+@public
 def nested_test(
     data: Any,
     *,

@@ -23,12 +23,8 @@ from ggmts.timeseries.settings import (
 )
 
 
-def _one_graph(data: Any, band: Any = None, **options: Any) -> Graph:
-    return estimate_bands(data, {"": band}, **options)[0][""]
-
-
-@public(_one_graph)
-def timeseries_graph(  # type: ignore[empty-body]
+@public
+def timeseries_graph(
     data: Any,
     *,
     sfreq: float | None = None,
@@ -169,6 +165,8 @@ def timeseries_graph(  # type: ignore[empty-body]
     1     a     c    False       0.0
     2     b     c     True       0.5
     """
+    options = {name: value for name, value in locals().items() if name not in ("data", "band")}
+    return estimate_bands(data, {"": band}, **options)[0][""]
 
 
 def band_graphs(

@@ -14,7 +14,8 @@ from ggmts.cohort.manifest import BandLimits, Quality
 from ggmts.cohort.recordings import frequencies
 from ggmts.cohort.recordings.duration import exclude_short, settle_duration
 from ggmts.cohort.recordings.montage import match_names, settle_nodes
-from ggmts.cohort.recordings.reading import Reader, prepare_as_planned
+from ggmts.cohort.recordings.pooled import prepare_as_planned, read
+from ggmts.cohort.recordings.reading import Reader
 from ggmts.cohort.records import Job, Options, PlannedBand, RecordingSummary, RecordingTask
 from ggmts.errors import InputError, listing
 from ggmts.spectra.usable import Hole, subtract
@@ -159,7 +160,7 @@ def _cross_validate(
     for member in sample:
         try:
             job = Job("", member.excerpts, member.orders)
-            recording = Reader([job], reading).read(job)[0]
+            recording = read(Reader([job], reading), job)[0]
             prepared = prepare_as_planned(recording, member.orders, task, settings, n_jobs=1)
             for name, band in task.bands.items():
                 layout, _ = prepared.band(band.request, settings)

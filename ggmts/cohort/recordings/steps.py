@@ -5,7 +5,8 @@ from pathlib import Path
 
 from ggmts.cohort.draft import Draft
 from ggmts.cohort.graph_sets import SPAN
-from ggmts.cohort.recordings.reading import Reader, prepare_as_planned
+from ggmts.cohort.recordings.pooled import prepare_as_planned, read
+from ggmts.cohort.recordings.reading import Reader
 from ggmts.cohort.recordings.settle import settle_recordings
 from ggmts.cohort.records import Batch, Job, RecordingSummary, RecordingTask
 from ggmts.graph.model import Graph
@@ -30,7 +31,7 @@ class Steps:
         self.batch, self.reader = batch, Reader(batch.jobs, batch.reading)
 
     def describe(self, job: Job, folder: Path) -> RecordingSummary:
-        recording, skipped, runs = self.reader.read(job)
+        recording, skipped, runs = read(self.reader, job)
         names, framing = recording.names, framing_of(recording.lengths, Settings())
         found = survey(recording, framing, holes=True, n_jobs=1)
         bin_hz = (recording.sfreq or 1) / framing.bins
@@ -55,7 +56,7 @@ class Steps:
     def estimate(
         self, job: Job, task: RecordingTask, folder: Path, n_jobs: int
     ) -> dict[str, Graph]:
-        settings, recording = Settings(**task.settings), self.reader.read(job)[0]
+        settings, recording = Settings(**task.settings), read(self.reader, job)[0]
         if job.orders.subtract_evoked:
             settings = replace(settings, evoked="subtract")
         prepared = prepare_as_planned(recording, job.orders, task, settings, n_jobs)

@@ -10,9 +10,10 @@ from typing import Any
 
 from msgspec import Struct
 
+from ggmts.cohort.excerpts import GraphSet
 from ggmts.cohort.graph_sets import graph_sets
 from ggmts.cohort.manifest import read_record, write_record
-from ggmts.cohort.records import Batch, GraphSet, Job, PlanRequest
+from ggmts.cohort.records import Batch, Job, PlanRequest
 from ggmts.cohort.runner.batches import digest, make_batches
 from ggmts.cohort.runner.config import Config, complete, is_static, settings_of
 from ggmts.cohort.runner.faults import list_problems

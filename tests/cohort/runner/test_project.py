@@ -8,9 +8,10 @@ import pytest
 from msgspec.structs import replace
 
 import ggmts
+from ggmts.cohort.excerpts import Excerpt, GraphSet
 from ggmts.cohort.ingest import ingest
 from ggmts.cohort.manifest import BandLimits, Labels, Manifest
-from ggmts.cohort.records import Batch, Excerpt, GraphSet, Job
+from ggmts.cohort.records import Batch, Job
 from ggmts.cohort.runner import resources
 from ggmts.cohort.runner.batches import make_batches
 from ggmts.cohort.runner.config import complete
