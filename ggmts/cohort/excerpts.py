@@ -1,5 +1,7 @@
 """The data behind each graph: which parts of which files."""
 
+from pathlib import Path
+
 from msgspec import Struct
 
 from ggmts.cohort.manifest import Labels
@@ -21,6 +23,15 @@ class Excerpt(Struct):
     tmax: float | None = None
     files: list[tuple[str, int, int]] = []
     """The path, bytes and time of change of each file that the recording consists of."""
+    annotations: str | None = None
+    """A separate file of events."""
+    head: str | None = None
+    """The name of a FreeSurfer subject, or the absolute path of a forward solution or transform."""
+
+    @property
+    def named_files(self) -> list[str]:
+        """The files that the row names besides its recording."""
+        return [name for name in (self.annotations, self.head) if name and Path(name).is_absolute()]
 
     @property
     def size_bytes(self) -> int:

@@ -74,7 +74,17 @@ def _excerpt(row: Mapping[str, Any], config: Options) -> Excerpt:
     events, tmin, tmax = (config.get(k) if row.get(k) is None else row[k] for k in SPAN)
     if events is not None:
         events = tuple(map(str, events if isinstance(events, list) else [events]))
-    return Excerpt(row["path"], row["sfreq"], row["n"], row.get("subset"), events, tmin, tmax)
+    return Excerpt(
+        row["path"],
+        row["sfreq"],
+        row["n"],
+        row.get("subset"),
+        events,
+        tmin,
+        tmax,
+        annotations=row["annotations"],
+        head=row["head"],
+    )
 
 
 def _pools(sheet: Sheet) -> list[tuple[str, list[SheetRow]]]:

@@ -22,6 +22,7 @@ from ggmts.io.formats.mne_objects import from_mne, quietly
 from ggmts.io.formats.text_files import open_text
 from ggmts.io.formats.xdf import open_xdf
 from ggmts.io.opened import Opened
+from ggmts.remarks import Remark
 
 Options = dict[str, Any]
 _THROUGH_MNE: dict[str, tuple[str, Callable[[Path, str, Options], Opened]]] = {
@@ -45,7 +46,7 @@ _TEXT = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".gz")
 
 
 def open_file(
-    path: Path, options: Options, sfreq: float | None, stack: ExitStack, messages: list[str]
+    path: Path, options: Options, sfreq: float | None, stack: ExitStack, messages: list[Remark]
 ) -> Opened:
     """Open a recording. What its `load` needs stays open, and MNE quiet, until `stack` closes."""
     name = path.name
@@ -64,8 +65,7 @@ def open_file(
         if source is None:
             stack.enter_context(quietly(messages))
             source = _through_mne(_as_expected(files, stack), name, suffix, options)
-        source.notes += files.notes
-        source.warnings += files.warnings
+        source.remarks += files.remarks
         apply_sidecars(source, files.sidecars)
         return source
 

@@ -14,6 +14,7 @@ from ggmts.io.folders import names_in
 from ggmts.io.formats import fif, matlab
 from ggmts.io.formats.identify import format_of, header_of
 from ggmts.io.output import PathLike
+from ggmts.remarks import Remark, note, warning
 
 _POINTERS = {".vhdr": "DataFile|MarkerFile", ".ahdr": "DataFile|MarkerFile", ".lay": "File"}
 _CURRY = (".dat", ".dap", ".rs3", ".cef", ".ceo", ".cdt", ".dpa", ".dpo")
@@ -25,6 +26,28 @@ _SAME_STEM = {
     **dict.fromkeys(_CURRY, (*_CURRY, ".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo")),
 }
 _PART_OF_A_FOLDER = (".ncs", ".hdr")
+_NAMED_FILE_ABSENT = note(
+    "named_file_absent",
+    "The header names {named}, which is absent, so {chosen} was read.",
+    "A file that the header names is absent, so one with the header's own name was read.",
+)
+_FILES_RENAMED = warning(
+    "files_renamed",
+    "The header names {named}, but the files seem to have been renamed, so {chosen} was read in "
+    "its place.",
+    "The files seem to have been renamed, so those with the header's own name were read.",
+)
+_FILE_SHARED = warning(
+    "file_shared",
+    "The header names {chosen}, which was read, but which also belongs to {owner}. Check that "
+    "both are of the same recording.",
+    "The header names a file that also belongs to another header.",
+)
+_FOLDER_RENAMED = note(
+    "folder_renamed",
+    "The folder was renamed; its files are named {stem}.",
+    "The recording's folder was renamed.",
+)
 
 
 @dataclass
@@ -40,8 +63,7 @@ class RecordingFiles:
     redirects: dict[str, Path] = field(default_factory=dict)
     """Names by which the reader would look for a part, where the right file has another."""
     sidecars: Sidecars = field(default_factory=Sidecars)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
 
     @property
     def paths(self) -> list[Path]:
@@ -124,17 +146,11 @@ def _follow(files: RecordingFiles, named: str, own: str, owner_suffix: str = "")
     if chosen != literal:
         files.redirects[named] = chosen
     if pointed is None:
-        files.notes.append(f"The header names {bare}, which is absent, so {chosen.name} was read.")
+        files.remarks.append(_NAMED_FILE_ABSENT(named=bare, chosen=chosen.name))
     elif not pointed.samefile(chosen):
-        files.warnings.append(
-            f"The header names {named}, but the files seem to have been renamed, so {chosen.name} "
-            "was read in its place."
-        )
+        files.remarks.append(_FILES_RENAMED(named=named, chosen=chosen.name))
     elif owner := _other_owner(header, chosen, owner_suffix):
-        files.warnings.append(
-            f"The header names {chosen.name}, which was read, but which also belongs to "
-            f"{owner.name}. Check that both are of the same recording."
-        )
+        files.remarks.append(_FILE_SHARED(chosen=chosen.name, owner=owner.name))
     return chosen
 
 
@@ -168,7 +184,7 @@ def _follow_renamed_folder(files: RecordingFiles) -> None:
     if files.format == ".ds" and len(stems) == 1 and files.header.stem not in stems:
         own = [file for file in inside if file.stem in stems]
         files.redirects = {files.header.stem + file.suffix: file for file in own}
-        files.notes.append(f"The folder was renamed; its files are named {stems.pop()}.")
+        files.remarks.append(_FOLDER_RENAMED(stem=stems.pop()))
 
 
 def _beside(header: Path, name: str) -> Path | None:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
+from ggmts.remarks import Remark
 
 MAX_CHANNELS = 1024
 MAX_VALUES = 2_000_000_000
@@ -93,8 +94,9 @@ class Opened:
     marks: list[MarkSet] = field(default_factory=list)
     """In order of authority: a label is taken from the first set that has it."""
     positions: dict[int, Position] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    info: Any = None
+    """The `mne.Info`, if the recording came through MNE."""
+    remarks: list[Remark] = field(default_factory=list)
 
 
 def check_size(source: str, n_channels: int, n_times: int) -> None:

@@ -24,10 +24,17 @@ from ggmts.io.recording import Lock, Recording
 from ggmts.io.segments.cleaning import Loaded, clean
 from ggmts.io.segments.loading import load_windows, narrowed
 from ggmts.io.segments.windows import Span, Window, cut_out
+from ggmts.remarks import Remark, sentences, warning
 
 __all__ = ["Span", "read_recording", "read_spans"]
 
 _RAW_CHECKS = {".edf": edf.check_raw, ".bdf": edf.check_raw, ".meg4": ctf.check_raw}
+_MIXED_RATES = warning(
+    "mixed_rates",
+    "The channels have different sampling rates. Nothing above {limit:g} Hz can be analysed, "
+    "because of {channels:8}.",
+    "The channels have different sampling rates, and the slowest limits the frequencies.",
+)
 
 
 def read_recording(data: Any, **options: Any) -> Recording:
@@ -57,7 +64,7 @@ def read_spans(
     spans = [
         usual._replace(**{k: v for k, v in s._asdict().items() if v is not None}) for s in spans
     ]
-    messages: list[str] = []
+    messages: list[Remark] = []
     results: dict[int, Recording | InputError] = {}
     with ExitStack() as stack:
         source = _open(data, given, given.sfreq or default_sfreq, stack, messages)
@@ -83,7 +90,7 @@ def read_spans(
             is_wanted=[i in selection.wanted for i in rows],
             is_reference=[i in selection.reference for i in rows],
         )
-        part = replace(part, is_fresh=is_fresh, warnings=part.warnings + messages)
+        part = replace(part, is_fresh=is_fresh, remarks=part.remarks + messages)
         try:
             results[index] = _finish(part, windows, selection, rows, loaded, given)
         except InputError as error:
@@ -92,7 +99,7 @@ def read_spans(
 
 
 def _open(
-    data: Any, given: Reading, sfreq: float | None, stack: ExitStack, messages: list[str]
+    data: Any, given: Reading, sfreq: float | None, stack: ExitStack, messages: list[Remark]
 ) -> Opened:
     options = dict(given.reader_options or {})
     if isinstance(data, str | os.PathLike):
@@ -132,11 +139,8 @@ def _finish(
     rates = source.rates
     if rates and (slowest := min(rates[i] for i in usable)) < 0.99 * (source.sfreq or 0):
         max_frequency = slowest / 2
-        slow = listing([shown[i] for i in usable if rates[i] == slowest])
-        source.warnings.append(
-            f"The channels have different sampling rates. Nothing above {max_frequency:g} Hz can "
-            f"be analysed, because of {slow}."
-        )
+        slow = [shown[i] for i in usable if rates[i] == slowest]
+        source.remarks.append(_MIXED_RATES(limit=max_frequency, channels=slow))
     return Recording(
         source=source.name,
         segments=cleaned.segments,
@@ -146,8 +150,12 @@ def _finish(
         unusable={shown[i]: reasons[i] for i in wanted if i in reasons}
         | dict.fromkeys(selection.absent, "not in the recording"),
         left_out=dict(selection.left_out),
-        notes=source.notes,
-        warnings=source.warnings,
+        remarks=source.remarks,
+        notes=sentences(source.remarks, warnings=False),
+        warnings=sentences(source.remarks, warnings=True),
+        types={shown[i]: source.types[i] for i in wanted} if source.types else {},
+        labels={shown[i]: source.channels[i] for i in wanted},
+        info=source.info,
         positions={shown[i]: source.positions[i] for i in wanted if i in source.positions},
         is_brain=source.is_brain or (source.is_labelled and is_scalp(shown)),
         max_frequency=max_frequency,

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.names import channel_keys
 from ggmts.io.opened import Position
+from ggmts.remarks import Remark, distinct
 
 
 class Lock(NamedTuple):
@@ -48,6 +49,14 @@ class Recording:
     """The Nyquist frequency of the slowest channel, where the reader upsampled some."""
     locks: list[Lock | None] = field(default_factory=list)
     """For each segment, its place in an epoch, or None for continuous data."""
+    remarks: list[Remark] = field(default_factory=list)
+    """What was decided or found in reading. Of pooled runs, the field `run` may say in which."""
+    types: dict[str, str] = field(default_factory=dict)
+    """The MNE channel type of each node in the input. Empty if the input states none."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """Each node's name in the input, before it was renamed or respelt."""
+    info: Any = field(default=None, compare=False, repr=False)
+    """The `mne.Info` of an input that came through MNE, or of the first run. Never modify it."""
 
     def __post_init__(self) -> None:
         if not any(self.locks):
@@ -111,6 +120,8 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
     nodes: dict[str, str] = {}
     unusable: dict[str, str] = {}
     positions: dict[str, Position] = {}
+    types: dict[str, str] = {}
+    labels: dict[str, str] = {}
     for key in dict.fromkeys(key for own in own_names for key in own):
         name = nodes[key] = next(own[key] for own in own_names if key in own)
         for run, own in zip(runs, own_names, strict=True):
@@ -118,6 +129,10 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
                 unusable.setdefault(name, f"{reason} in {run.source}")
             if own.get(key) in run.positions:
                 positions.setdefault(name, run.positions[own[key]])
+            if own.get(key) in run.types:
+                types.setdefault(name, run.types[own[key]])
+            if own.get(key) in run.labels:
+                labels.setdefault(name, run.labels[own[key]])
     usable = [key for key, name in nodes.items() if name not in unusable]
     if len(usable) < 2:
         lost = listing([f"{name} ({reason})" for name, reason in unusable.items()], 6)
@@ -145,7 +160,19 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         is_brain=any(run.is_brain for run in runs),
         max_frequency=min((r.max_frequency for r in runs if r.max_frequency), default=None),
         locks=[lock for run in runs for lock in run.locks],
+        remarks=distinct(_of_run(remark, run, runs) for run in runs for remark in run.remarks),
+        types=types,
+        labels=labels,
+        info=first.info,
     )
+
+
+def _of_run(remark: Remark, run: Recording, runs: Sequence[Recording]) -> Remark:
+    """Return a remark that holds for every run as it is, and any other with its run's name."""
+    if all(remark in other.remarks for other in runs):
+        return remark
+    fields = remark.fields | {"run": run.source}
+    return replace(remark, template="{run}: " + remark.template, fields=fields)
 
 
 def _by_run(runs: Sequence[Recording], remarks: list[list[str]]) -> list[str]:

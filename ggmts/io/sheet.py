@@ -5,7 +5,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
@@ -14,17 +14,20 @@ from typing import TypedDict
 from ggmts.errors import InputError, listing
 from ggmts.io.failures import raise_if_transient
 from ggmts.io.output import PathLike
-from ggmts.io.text.numbers import MISSING, is_number, to_float
+from ggmts.io.text.numbers import MISSING, is_number, is_numeric, to_float
 from ggmts.io.text.tables import Table, read_table
 
 COLUMNS = ("id", "path", "group", "subject", "sfreq", "n", "events", "tmin", "tmax")
 """The columns that have a meaning. Any other is a covariate."""
+ADDED_COLUMNS = ("annotations", "head")
+"""These have a meaning too, unless they serve as covariates, as they could in release 0.2."""
+_HEAD_FILES = (".fif", ".fif.gz", ".h5")
 # A column so named would quietly become a covariate, and the pairing or grouping would be lost.
 _NEAR = {
     "group": r"groups|grp|grou?p_?(name|id|label)|gruop|condition|cohort|diagnosis",
     "subject": r"subjects|subj|sub|participant|(subject|subj|participant|patient)_?id|patient",
     "sfreq": r"fs|srate|sampl(e|ing)_?(rate|freq(uency)?)",
-    "events": r"event|event_?(ids?|labels?|codes?)|annotations?|trial_type",
+    "events": r"event|event_?(ids?|labels?|codes?)|annotation|trial_type",
     "tmin": r"t_min|t_?start|start(_time)?",
     "tmax": r"t_max|t_?(stop|end)|(stop|end)(_time)?",
 }
@@ -43,6 +46,10 @@ class SheetRow(TypedDict):
     events: list[str] | None
     tmin: float | None
     tmax: float | None
+    annotations: str | None
+    """An absolute path."""
+    head: str | None
+    """An absolute path, or the name of a FreeSurfer subject."""
     covariates: dict[str, str]
 
 
@@ -58,14 +65,18 @@ class Sheet:
     """False if all rows are in the group "all" for want of a column."""
 
 
-def read_sheet(path: PathLike) -> Sheet:
-    """Read a sample sheet, collecting its problems instead of raising the first."""
+def read_sheet(path: PathLike, covariates: Collection[str] = ()) -> Sheet:
+    """Read a sample sheet, collecting its problems instead of raising the first.
+
+    `covariates` are the columns that the config names as covariates or predictors.
+    """
     try:
         table = read_table(path, header=True, expect=("path",))
     except InputError as error:
         return Sheet(problems=[str(error)])
-    sheet = Sheet(notes=list(table.notes))
-    columns = _columns(table, sheet)
+    sheet = Sheet(notes=list(map(str, table.remarks)))
+    meaningful = _meaningful(table, covariates)
+    columns = _columns(table, meaningful, sheet)
     sheet.has_groups = "group" in columns
     if not table.lines:
         sheet.problems.append(f"{table.source}: it lists no recordings. Add a row for each.")
@@ -97,6 +108,16 @@ def read_sheet(path: PathLike) -> Sheet:
         tmin, tmax = _seconds(given, "tmin", faults), _seconds(given, "tmax", faults)
         if tmin is not None and tmax is not None and tmin >= tmax:
             faults.append(f"tmin ({tmin:g}) is not before tmax ({tmax:g}). Correct them.")
+        own = {key: given[key] for key in ADDED_COLUMNS if key in meaningful and key in given}
+        extras = {key: cell for key, cell in own.items() if cell.lower() not in MISSING}
+        for key, cell in extras.items():
+            if key == "annotations" or cell.lower().endswith(_HEAD_FILES):
+                extras[key], found = _locate(cell, folder, folders)
+                if found is None:
+                    faults.append(
+                        f"the {key} file {cell!r} does not exist or cannot be reached (looked for "
+                        f"{extras[key]}). Paths are relative to the sheet."
+                    )
         file, identity = "", None
         if typed := given.get("path"):
             file, identity = _locate(typed, folder, folders)
@@ -124,7 +145,9 @@ def read_sheet(path: PathLike) -> Sheet:
                 "events": events or None,
                 "tmin": tmin,
                 "tmax": tmax,
-                "covariates": {key: cell for key, cell in given.items() if key not in COLUMNS},
+                "annotations": extras.get("annotations"),
+                "head": extras.get("head"),
+                "covariates": {key: cell for key, cell in given.items() if key not in meaningful},
             }
         )
         spans.setdefault(identity or line, []).append(sheet.rows[-1])
@@ -157,10 +180,24 @@ def sheet_text(rows: list[SheetRow], groups: bool = True) -> str:
     return stream.getvalue()
 
 
-def _columns(table: Table, sheet: Sheet) -> list[str]:
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _meaningful(table: Table, covariates: Collection[str]) -> set[str]:
+    """Return the names that are no covariates in this sheet."""
+    meaningful = {*COLUMNS, *ADDED_COLUMNS}
+    for position, name in enumerate(table.columns):
+        if _folded(name) in ADDED_COLUMNS and (
+            name in covariates or is_numeric(table.text(position))
+        ):
+            meaningful.discard(_folded(name))
+    return meaningful
+
+
+def _columns(table: Table, meaningful: set[str], sheet: Sheet) -> list[str]:
     """Return the column names, with the known ones in lower case."""
-    folded = [unicodedata.normalize("NFKC", name).casefold() for name in table.columns]
-    columns = [f if f in COLUMNS else name for f, name in zip(folded, table.columns, strict=True)]
+    columns = [_folded(name) if _folded(name) in meaningful else name for name in table.columns]
     found = listing([repr(name) for name in table.columns])
     for name in ("id", "path"):
         if name not in columns:

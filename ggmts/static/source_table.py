@@ -69,7 +69,7 @@ def _from_file(
     path: Any, names: Sequence[str] | None, exclude: Sequence[str], subset: tuple[str, str] | None
 ) -> SourceTable:
     table = read_table(path)
-    label, notes = str(table.source), list(table.notes)
+    label, notes = str(table.source), list(map(str, table.remarks))
     columns = [str(name) for name in table.columns]
     if not table.has_header:
         notes.append(f"Found no row of column names, so line {table.lines[0]} was taken as data.")

@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from ggmts import InputError
 from ggmts.io.recording import Lock, Recording, join_runs
+from ggmts.remarks import note
 
 
 def run(source="a", names=("Fz", "T3", "Pz"), unusable=None, sfreq=100.0, **fields):
@@ -29,13 +30,17 @@ def test_locks_follow_their_segments():
 
 
 def test_runs_are_joined_by_channel_name():
-    other = run("b", ["T7", "Oz", "FZ"], {"Pz": "flat"}, locks=[], notes=["Both.", "Own."])
-    joined = join_runs([run(notes=["Both."]), other])
+    both, own = note("both", "Both.")(), note("own", "Own.")()
+    types = {"T7": "eeg", "Oz": "ecog"}
+    other = run("b", ["T7", "Oz", "FZ"], {"Pz": "flat"}, locks=[], remarks=[both, own], types=types)
+    joined = join_runs([run(remarks=[both], labels={"Fz": "EEG FZ"}), other])
+    assert (joined.types, joined.labels) == ({"T3": "eeg", "Oz": "ecog"}, {"Fz": "EEG FZ"})
     assert (joined.names, joined.nodes) == (["Fz", "T3"], ["Fz", "T3", "Pz", "Oz"])
     assert joined.unusable == {"Pz": "flat in b", "Oz": "absent in a"}
     assert [list(s[:, 0]) for s in joined.segments] == [[0, 100], [10, 110], [200, 0], [210, 10]]
     assert joined.locks == [Lock("left", 0), Lock("right", 2), None, None]
-    assert joined.notes == ["Both.", "b: Own."]
+    assert list(map(str, joined.remarks)) == ["Both.", "b: Own."]
+    assert [(r.code, r.fields) for r in joined.remarks] == [("both", {}), ("own", {"run": "b"})]
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,8 @@ def test_ids_stay_as_typed(write):
         "tmin": None,
         "tmax": None,
         "n": None,
+        "annotations": None,
+        "head": None,
         "covariates": {"Age": "01"},
     }
 
@@ -88,3 +90,22 @@ def test_faulty_spans_are_reported(write):
     for problem, words in zip(sheet.problems, ["same file", "'soon'", "not before"], strict=True):
         assert words in problem
     assert "share samples" in sheet.notes[-1]
+
+
+def test_files_of_events_and_heads_are_found_beside_the_sheet(write):
+    _, _, stages, forward = (
+        write("x", n).resolve() for n in ("a.edf", "b.edf", "a.txt", "a-fwd.fif")
+    )
+    text = "id,path,Annotations,head\na,a.edf,a.txt,a-fwd.fif\nb,b.edf,n/a,bert\n"
+    rows = read_sheet(write(text)).rows
+    found = [(row["annotations"], row["head"], row["covariates"]) for row in rows]
+    assert found == [(str(stages), str(forward), {}), (None, "bert", {})]
+    (problem,) = read_sheet(write(text.replace("a-fwd", "b-fwd"))).problems
+    assert "the head file 'b-fwd.fif' does not exist" in str(problem)
+
+
+def test_a_covariate_may_have_the_name_of_a_later_column(write):
+    write("x", "a.edf")
+    sheet = read_sheet(write("id,path,annotations,Head\na,a.edf,few,56.5\n"), ["annotations"])
+    assert sheet.problems == []
+    assert sheet.rows[0]["covariates"] == {"annotations": "few", "Head": "56.5"}

@@ -90,7 +90,7 @@ def load_project(given: Mapping[Any, Any]) -> Project:
     files = {path: list(map(file_state, recording_files(path).paths)) for path in paths}
     for one in sets:
         for excerpt in one.excerpts:
-            excerpt.files = files[excerpt.path]
+            excerpt.files = files[excerpt.path] + list(map(file_state, excerpt.named_files))
         readable = [os.access(state[0], os.R_OK) for e in one.excerpts for state in e.files]
         one.key = digest([one.excerpts, readable, shared])
     batches = make_batches([Job(s.key, s.excerpts) for s in sets], empty, config["batch_size"])
@@ -141,7 +141,8 @@ def option_files(config: Config) -> list[Any]:
 
 def _read_rows(config: Config) -> Sheet:
     if not config.get("split_by"):
-        return read_sheet(config["samples"])
+        named = [name for key in options_of(GroupColumns) for name in config["group"][key]]
+        return read_sheet(config["samples"], named)
     from ggmts.static.comparable import group_values
 
     path, column = str(Path(config["samples"]).absolute()), config["split_by"]

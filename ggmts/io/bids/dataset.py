@@ -76,6 +76,8 @@ def bids_rows(
                 "events": None,
                 "tmin": None,
                 "tmax": None,
+                "annotations": None,
+                "head": None,
                 "covariates": {new: facts[path].get(old, "") for old, new in covariates.items()},
             }
         )

@@ -6,14 +6,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ggmts.errors import listing
 from ggmts.io.failures import reading
 from ggmts.io.folders import names_in
 from ggmts.io.text.decode import read_text
 from ggmts.io.text.tables import read_table
+from ggmts.remarks import Remark, warning
 
 DATATYPES = ("eeg", "ieeg", "meg")
 _NAME = re.compile(r"((?:[a-zA-Z]+-[^_.]+_)*)([a-zA-Z]+)(\..*)?")
+_RIVAL_SIDECARS = warning(
+    "rival_sidecars",
+    "{files:8} all apply to this recording, which BIDS forbids. The last was used.",
+    "Several sidecars of one kind apply to the recording, which BIDS forbids.",
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Sidecars:
     """Like the next two, from the top of the dataset down."""
     event_columns: list[Path] = field(default_factory=list)
     coordinates: list[Path] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
 
     @property
     def paths(self) -> list[Path]:
@@ -78,10 +83,7 @@ def find_sidecars(path: Path) -> Sidecars:
         files = applicable(suffix, ".tsv", **more)
         rivals = [file.name for file in files[:-1] if file.parent == files[-1].parent]
         if any(not _entities(rival) <= _entities(files[-1].name) for rival in rivals):
-            found.warnings.append(
-                f"{listing([*rivals, files[-1].name])} all apply to this recording, which BIDS "
-                "forbids. The last was used."
-            )
+            found.remarks.append(_RIVAL_SIDECARS(files=[*rivals, files[-1].name]))
         return files[-1] if files else None
 
     found.channels, found.events = table("channels"), table("events")

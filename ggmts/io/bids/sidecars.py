@@ -19,25 +19,55 @@ from ggmts.io.segments.annotations import Annotation, cuts_for, is_break, note_t
 from ggmts.io.segments.events import add_triggers
 from ggmts.io.text.decode import read_text
 from ggmts.io.text.numbers import MISSING, is_number, is_text, to_float
+from ggmts.remarks import note, warning
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
+_CHANNELS_SIDECAR_UNUSED = note(
+    "channels_sidecar_unused",
+    "{file} was not used, as the file names no channels.",
+    "channels.tsv was not used, as the file names no channels.",
+)
+_ELECTRODES_SIDECAR_UNUSED = note(
+    "electrodes_sidecar_unused",
+    "The positions of the electrodes were not used. {reason}",
+    "The positions in electrodes.tsv could not be used.",
+)
+_BREAKS_UNMARKED = warning(
+    "breaks_unmarked",
+    "{file} calls the recording {kind}, but nothing marks where it breaks. Add 'boundary' events.",
+    "The recording is said to have breaks, but nothing marks them.",
+)
+_CHANNELS_SIDECAR = note(
+    "channels_sidecar",
+    "Channel types and bad channels are those of {file}.",
+    "Channel types and bad channels are those of channels.tsv.",
+)
+_ELECTRODES_SIDECAR = note(
+    "electrodes_sidecar",
+    "The positions of {count} electrodes are those of {file}.",
+    "The positions of the electrodes are those of electrodes.tsv.",
+)
+_UNTIMED_EVENTS = warning(
+    "untimed_events",
+    "In {file}, an onset or duration is not a number, so these events were left out or given no "
+    "duration: {rows:3}.",
+    "Some events have an onset or duration that is not a number.",
+)
 
 
 def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
     """Take channel types, bad channels, positions, events and epochs from the sidecars."""
-    source.warnings += sidecars.warnings
+    source.remarks += sidecars.remarks
     if sidecars.channels and not source.is_labelled:
-        source.notes.append(
-            f"{sidecars.channels.name} was not used, as the file names no channels."
-        )
+        source.remarks.append(_CHANNELS_SIDECAR_UNUSED(file=sidecars.channels.name))
     elif sidecars.channels:
         _apply_channels(source, sidecars.channels)
     if sidecars.electrodes:
         try:
             _apply_electrodes(source, sidecars.electrodes, sidecars.coordinates)
         except InputError as error:  # positions only serve the drawing
-            source.notes.append(f"The positions of the electrodes were not used. {error}")
+            source.remarks.append(_ELECTRODES_SIDECAR_UNUSED(reason=str(error)))
     if source.epoched or len(source.lengths) > 1:
         return
     settings = merged_json(sidecars.description)
@@ -52,10 +82,7 @@ def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
         step = source.trial_length = max(1, round(length * source.sfreq))
         source.cuts += [Cut(i, i, "a new epoch") for i in range(step, source.lengths[0], step)]
     elif kind in ("epoched", "discontinuous") and not source.cuts:
-        source.warnings.append(
-            f"{sidecars.description[-1].name} calls the recording {kind}, but nothing marks "
-            "where it breaks. Add 'boundary' events."
-        )
+        source.remarks.append(_BREAKS_UNMARKED(file=sidecars.description[-1].name, kind=kind))
 
 
 def _finder(source: Opened) -> Callable[[str], int | None]:
@@ -96,7 +123,7 @@ def _apply_channels(source: Opened, sidecar: Path) -> None:
     source.has_stated_types = not {*BRAIN_TYPES, "stim"}.issuperset(types)
     if not source.epoched:
         add_triggers(source)
-    source.notes.append(f"Channel types and bad channels are those of {sidecar.name}.")
+    source.remarks.append(_CHANNELS_SIDECAR(file=sidecar.name))
 
 
 def _apply_electrodes(source: Opened, sidecar: Path, coordinates: list[Path]) -> None:
@@ -117,7 +144,7 @@ def _apply_electrodes(source: Opened, sidecar: Path, coordinates: list[Path]) ->
     for position, point in points.items():
         x, y, z = (point * scale).tolist()
         source.positions[position] = (-y, x, z) if is_turned else (x, y, z)
-    source.notes.append(f"The positions of {len(points)} electrodes are those of {sidecar.name}.")
+    source.remarks.append(_ELECTRODES_SIDECAR(count=len(points), file=sidecar.name))
 
 
 def _apply_events(source: Opened, sidecar: Path, descriptions: list[Path]) -> None:
@@ -150,9 +177,6 @@ def _apply_events(source: Opened, sidecar: Path, descriptions: list[Path]) -> No
         for text in [labels[0], *(v for v in labels[1:] if is_break(v) or v.startswith("BAD"))]:
             source.cuts += cuts_for(Annotation(onset, duration, text, channels), rate)
     if untimed:
-        source.warnings.append(
-            f"In {sidecar.name}, an onset or duration is not a number, so these events were left "
-            f"out or given no duration: {listing(untimed, 3)}."
-        )
+        source.remarks.append(_UNTIMED_EVENTS(file=sidecar.name, rows=untimed))
     source.marks.insert(0, MarkSet(sidecar.name, lambda: marks))
     note_tags(source, (mark.labels[0] for mark in marks))

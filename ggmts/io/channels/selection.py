@@ -20,11 +20,39 @@ from ggmts.io.channels.sensor_words import EAR
 from ggmts.io.channels.types import BRAIN_TYPES
 from ggmts.io.opened import Opened
 from ggmts.io.options import Channels, Reading
+from ggmts.remarks import warning
 
 _INTRACRANIAL = ("ecog", "seeg", "dbs")
 _NEVER_BY_DEFAULT = (*_INTRACRANIAL, "mag", "grad")
 _GROUPS = {"meg": ("mag", "grad"), "ieeg": _INTRACRANIAL}
 _SLOW_HZ = 100.0  # below this, a minority of channels would take most of the EEG band from all
+_PICKED_ABSENT = warning(
+    "picked_absent",
+    "Picked, but not in the recording: {channels:8}.",
+    "Some picked channels are not in the recording.",
+)
+_DROPPED_ABSENT = warning(
+    "dropped_absent",
+    "{channel!r} was to be dropped, but no channel has that name.",
+    "A channel that was to be dropped is not in the recording.",
+)
+_DOUBTFUL_CHANNELS = warning(
+    "doubtful_channels",
+    "Analysed, though the name may mean another kind of signal: {channels:8}. Use drop if they "
+    "are not brain signals.",
+    "Channels were analysed whose names may mean another kind of signal.",
+)
+_RENAMED_ABSENT = warning(
+    "renamed_absent",
+    "To be renamed, but not in the recording: {channels:8}.",
+    "Some channels that were to be renamed are not in the recording.",
+)
+_UNUSUAL_CHANNELS = warning(
+    "unusual_channels",
+    "Analysed, though not 10-05 electrodes like the rest: {channels:8}. Use drop if they are not "
+    "brain signals.",
+    "Channels were analysed that are not 10-05 electrodes like the rest.",
+)
 
 
 @dataclass
@@ -73,13 +101,13 @@ def select(source: Opened, given: Reading) -> Selection:
         if absent and len(picked) < 2:
             raise finder.not_found("picks", absent)
         if absent:
-            source.warnings.append(f"Picked, but not in the recording: {listing(absent)}.")
+            source.remarks.append(_PICKED_ABSENT(channels=absent))
         reasons = {i: reasons.get(i, "not picked") for i in range(len(shown)) if i not in picked}
     for item in _items(drop, "drop"):
         found = finder.find(item) or finder.of_type(item)
         reasons.update(dict.fromkeys(found, "dropped on request"))
         if not found and item not in source.ignored:
-            source.warnings.append(f"{item!r} was to be dropped, but no channel has that name.")
+            source.remarks.append(_DROPPED_ABSENT(channel=str(item)))
 
     selection = Selection(shown, [i for i in range(len(shown)) if i not in reasons])
     selection.absent = list(dict.fromkeys(absent))
@@ -97,10 +125,7 @@ def select(source: Opened, given: Reading) -> Selection:
     if picks is None:
         unsure = [f"{shown[i]} ({doubtful[i]})" for i in selection.wanted if i in doubtful]
         if unsure:
-            source.warnings.append(
-                f"Analysed, though the name may mean another kind of signal: {listing(unsure)}. "
-                "Use drop if they are not brain signals."
-            )
+            source.remarks.append(_DOUBTFUL_CHANNELS(channels=unsure))
         if labelled:
             own = [i for i in selection.wanted if i not in typed and i not in doubtful]
             _warn_of_strangers(source, [shown[i] for i in own])
@@ -188,9 +213,7 @@ def _rename(finder: _Finder, rename: Mapping[str, str]) -> set[int]:
         for position in found[str(old)]:
             finder.shown[position] = terminated(str(new))
     if unused := [old for old, positions in found.items() if not positions]:
-        finder.source.warnings.append(
-            f"To be renamed, but not in the recording: {listing(unused)}."
-        )
+        finder.source.remarks.append(_RENAMED_ABSENT(channels=unused))
     return {position for positions in found.values() for position in positions}
 
 
@@ -232,7 +255,4 @@ def _warn_of_strangers(source: Opened, names: list[str]) -> None:
     strangers = [name for name in names if not electrodes(name)]
     only_eeg = BRAIN_TYPES.intersection(source.types or ["eeg"]) == {"eeg"}
     if only_eeg and 0 < len(strangers) <= len(names) / 2 and is_scalp(names):
-        source.warnings.append(
-            f"Analysed, though not 10-05 electrodes like the rest: {listing(strangers)}. "
-            "Use drop if they are not brain signals."
-        )
+        source.remarks.append(_UNUSUAL_CHANNELS(channels=strangers))

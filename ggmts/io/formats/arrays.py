@@ -10,6 +10,7 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.opened import MAX_CHANNELS, Opened, Pieces
+from ggmts.remarks import note
 
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
 _NAME_KEYS = ("ch_names", "names", "channel_names", "channels", "labels", "label")
@@ -18,6 +19,21 @@ _ORDERS = (
     "or reader_options={'transpose': [0, 2, 1]} for (epochs, times, channels)."
 )
 _SHAPES = "(channels, times), (epochs, channels, times) or a list of (channels, times) arrays"
+_TIME_FIRST = note(
+    "time_first",
+    "The shape ({n_times}, {n_channels}) was read as (times, channels).",
+    "The array was read as (times, channels).",
+)
+_ARRAY_OF_EPOCHS = note(
+    "array_of_epochs",
+    "Read as {shape[0]} epochs of {shape[1]} channels and {shape[2]} samples.",
+    "The array was read as (epochs, channels, times).",
+)
+_ARRAY_CHOSEN = note(
+    "array_chosen",
+    "Of the arrays in the file, {name!r} was read.",
+    "One of several arrays in the file was read.",
+)
 
 
 def from_array(
@@ -36,9 +52,9 @@ def from_array(
     if array.ndim not in (2, 3) or 0 in array.shape:
         raise InputError(f"{name}: its shape is {array.shape}. Give {_SHAPES}.")
     n_channels, n_times = array.shape[-2:]
-    notes = []
+    remarks = []
     if not is_oriented and array.ndim == 2 and _has_time_first(array.shape, n_names):
-        notes.append(f"The shape {array.shape} was read as (times, channels).")
+        remarks.append(_TIME_FIRST(n_times=n_channels, n_channels=n_times))
         array, n_channels, n_times = _Transposed(array, [1, 0]), n_times, n_channels
     if not is_oriented and (array.ndim == 2 or n_times <= 64 or n_channels > MAX_CHANNELS):
         _check_orientation(name, array.shape, n_names)
@@ -54,7 +70,7 @@ def from_array(
         load,
         epoched=array.ndim == 3,
         may_overlap=array.ndim == 3,
-        notes=notes,
+        remarks=remarks,
     )
 
 
@@ -121,9 +137,9 @@ def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any])
     source = from_array(array, name, len(labels) or None)
     source.is_fresh = True
     if array.ndim == 3:
-        source.notes.append("Read as {} epochs of {} channels and {} samples.".format(*array.shape))
+        source.remarks.append(_ARRAY_OF_EPOCHS(shape=list(array.shape)))
     if len(arrays) > 1:
-        source.notes.append(f"Of the arrays in the file, {key!r} was read.")
+        source.remarks.append(_ARRAY_CHOSEN(name=key))
     if labels and len(labels) != len(source.channels):
         raise InputError(
             f"{name}: it names {len(labels)} channels, but {key!r} has the shape {array.shape}. "

@@ -8,9 +8,15 @@ from ggmts.errors import InputError
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Cut, Opened
 from ggmts.io.segments.annotations import is_bad
+from ggmts.remarks import warning
 
 _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 _MARKER = re.compile(r"^Mk\d+=([^,]*),([^,]*),(\d+),(\d+),(\d+)", re.M)
+_BRAINVISION_TRUNCATED = warning(
+    "brainvision_truncated",
+    "The data file is truncated: it {fault}.",
+    "The data file is truncated.",
+)
 
 
 def open_brainvision(path: Path, name: str, options: dict[str, Any]) -> Opened:
@@ -37,7 +43,7 @@ def open_brainvision(path: Path, name: str, options: dict[str, Any]) -> Opened:
                 f"{name}: its data file is truncated (it {fault}), and as channels are stored one "
                 "after another, they cannot be told apart. Copy it again."
             )
-        source.warnings.append(f"The data file is truncated: it {fault}.")
+        source.remarks.append(_BRAINVISION_TRUNCATED(fault=fault))
     return source
 
 

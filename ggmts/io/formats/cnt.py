@@ -9,6 +9,18 @@ import numpy as np
 from ggmts.errors import InputError
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Opened
+from ggmts.remarks import note, warning
+
+_SAMPLE_FORMAT_FOUND = note(
+    "sample_format_found",
+    "The header omits the sample format; the samples show it is {found}.",
+    "The header omits the sample format, which was told from the samples.",
+)
+_SAMPLE_FORMAT_DOUBTED = warning(
+    "sample_format_doubted",
+    "Read as {chosen} on request, but the samples look like {found}.",
+    "The samples do not look like the format that was asked for.",
+)
 
 
 def open_cnt(path: Path, name: str, options: dict[str, Any]) -> Opened:
@@ -50,9 +62,9 @@ def open_cnt(path: Path, name: str, options: dict[str, Any]) -> Opened:
     source = from_mne(mne.io.read_raw_cnt(path, **options), name)
     source.positions = {}  # from the layout on the screen, not from the head
     if chosen == "auto" and end - start not in widths:
-        source.notes.append(f"The header omits the sample format; the samples show it is {found}.")
+        source.remarks.append(_SAMPLE_FORMAT_FOUND(found=found))
     elif found and chosen not in ("auto", found):
-        source.warnings.append(f"Read as {chosen} on request, but the samples look like {found}.")
+        source.remarks.append(_SAMPLE_FORMAT_DOUBTED(chosen=chosen, found=found))
     return source
 
 

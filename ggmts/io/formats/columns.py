@@ -14,6 +14,7 @@ from ggmts.io.channels.names import electrodes
 from ggmts.io.formats import clock
 from ggmts.io.opened import Cut, Mark, MarkSet, Opened, Pieces
 from ggmts.io.segments.events import column_marks
+from ggmts.remarks import note, warning
 
 _TIME = re.compile(
     r"(?:(?:unix|lsl|original|elapsed|device|system|sample)[\s_.]*)?"
@@ -35,6 +36,28 @@ _MARKER = re.compile(
     re.I,
 )
 _LABELS = "its name marks it as a column of labels"
+_CLOCK_STANDS_STILL = warning(
+    "clock_stands_still",
+    "The times in {column!r} do not advance, and were not used.",
+    "The timestamps do not advance, and were not used.",
+)
+_CLOCK_UNIT_UNKNOWN = warning(
+    "clock_unit_unknown",
+    "The column {column!r} advances by {step:g} in an unknown unit, so frequencies are in cycles "
+    "per sample. Give sfreq, or name the column time_s or time_ms.",
+    "The timestamps have an unknown unit, so frequencies are in cycles per sample.",
+)
+_RATE_FROM_CLOCK = note(
+    "rate_from_clock",
+    "The timestamps in {column!r} give a rate of {sfreq:g} Hz.",
+    "The sampling rate was taken from the timestamps.",
+)
+_CLOCK_DISAGREES = warning(
+    "clock_disagrees",
+    "The header's rate of {sfreq:g} Hz was used, but the timestamps in {column!r} give "
+    "{estimate:.4g} Hz. Samples may have been lost.",
+    "The timestamps disagree with the header's rate. Samples may have been lost.",
+)
 
 
 def is_known_column(name: str) -> bool:
@@ -175,7 +198,7 @@ def _apply_clock(
             raise InputError(
                 f"{source.name}: the times in {label!r} do not advance. Sort the rows by time."
             )
-        source.warnings.append(f"The times in {label!r} do not advance, and were not used.")
+        source.remarks.append(_CLOCK_STANDS_STILL(column=label))
         return
     _add_breaks(source, found.breaks, f"gaps in {label!r}")
     if unit is None and expected:
@@ -183,20 +206,14 @@ def _apply_clock(
             return
         unit = min((1.0, 1e-3, 1e-6), key=lambda u: abs(np.log(found.step * u * expected)))
     elif unit is None and found.step > 0.04:
-        source.warnings.append(
-            f"The column {label!r} advances by {found.step:g} in an unknown unit, so frequencies "
-            "are in cycles per sample. Give sfreq, or name the column time_s or time_ms."
-        )
+        source.remarks.append(_CLOCK_UNIT_UNKNOWN(column=label, step=found.step))
         return
     estimate = clock.rate(found, unit or 1.0)
     if source.sfreq is None:
         source.sfreq, source.sfreq_tolerance = estimate, 0.005 if found.is_regular else 0.03
-        source.notes.append(f"The timestamps in {label!r} give a rate of {estimate:g} Hz.")
+        source.remarks.append(_RATE_FROM_CLOCK(column=label, sfreq=estimate))
     elif abs(estimate / source.sfreq - 1) > 0.03:
-        source.warnings.append(
-            f"The header's rate of {source.sfreq:g} Hz was used, but the timestamps in {label!r} "
-            f"give {estimate:.4g} Hz. Samples may have been lost."
-        )
+        source.remarks.append(_CLOCK_DISAGREES(sfreq=source.sfreq, column=label, estimate=estimate))
 
 
 def _add_breaks(source: Opened, rows: Any, reason: str) -> None:

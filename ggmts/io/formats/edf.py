@@ -17,9 +17,25 @@ from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Cut, Opened, Pieces
 from ggmts.io.segments.annotations import annotate
 from ggmts.io.segments.events import add_triggers
+from ggmts.remarks import warning
 
 SAMPLE_BYTES = {".edf": 2, ".bdf": 3}
 _GAP = "gaps between EDF+D records"
+_ANNOTATIONS_MISPLACED = warning(
+    "annotations_misplaced",
+    "MNE misplaces annotations after a gap in an EDF+D file. Pass the file's path.",
+)
+_EDF_TRUNCATED = warning(
+    "edf_truncated",
+    "The file is truncated, or its header is wrong: it holds {seconds:g} s, but {promised}.",
+    "The file is truncated, or its header is wrong.",
+)
+_EDF_RECORD_COUNT = warning(
+    "edf_record_count",
+    "The header's count of records ({stated}) is wrong, as when a recording is not closed "
+    "properly. All {seconds:g} s in the file were read.",
+    "The header's count of records is wrong. All of the file was read.",
+)
 
 
 def open_ordinary_edf(path: Path, name: str, suffix: str) -> Opened | None:
@@ -85,9 +101,7 @@ def check_raw(source: Opened, raw: Any, path: Path) -> None:
         source.rates = rates
     if header.is_discontinuous and len(gaps := _gaps(header, read_annotations(header)[0], sfreq)):
         if len(raw.annotations):
-            source.warnings.append(
-                "MNE misplaces annotations after a gap in an EDF+D file. Pass the file's path."
-            )
+            source.remarks.append(_ANNOTATIONS_MISPLACED())
         starts = np.round((gaps * header.duration - raw.first_time) * sfreq).astype(int)
         source.cuts += [Cut(int(start), int(start), _GAP) for start in starts]
 
@@ -169,11 +183,6 @@ def _describe(source: Opened, header: Header) -> None:
     held, stated = int(header.records) * header.duration, header.stated_records * header.duration
     if held < stated or (header.stated_records <= 0 and header.records % 1):
         promised = f"its header promises {stated:g} s" if stated > 0 else "stops within a record"
-        source.warnings.append(
-            f"The file is truncated, or its header is wrong: it holds {held:g} s, but {promised}."
-        )
+        source.remarks.append(_EDF_TRUNCATED(seconds=held, promised=promised))
     elif held > stated:
-        source.warnings.append(
-            f"The header's count of records ({header.stated_records}) is wrong, as when a "
-            f"recording is not closed properly. All {held:g} s in the file were read."
-        )
+        source.remarks.append(_EDF_RECORD_COUNT(stated=header.stated_records, seconds=held))

@@ -8,9 +8,15 @@ from typing import Any, NamedTuple
 from ggmts.errors import InputError
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Opened
+from ggmts.remarks import warning
 
 _BLOCK_START, _BLOCK_END, _ROLE, _FILE_NAME = 104, 105, 115, 118
 _ROLE_NEXT = struct.pack(">i", 2)
+_FIF_TRUNCATED = warning(
+    "fif_truncated",
+    "The file is truncated: it breaks off after {seconds:g} s.",
+    "The file is truncated.",
+)
 
 
 class Outline(NamedTuple):
@@ -41,9 +47,7 @@ def open_fif(path: Path, name: str, options: dict[str, Any]) -> Opened:
         source = from_mne(raw, name)
         last = Path(raw.filenames[-1])
         if last.suffix.lower() != ".gz" and not read_outline(last).is_closed:  # gzip itself notices
-            source.warnings.append(
-                f"The file is truncated: it breaks off after {raw.n_times / raw.info['sfreq']:g} s."
-            )
+            source.remarks.append(_FIF_TRUNCATED(seconds=float(raw.n_times / raw.info["sfreq"])))
         return source
     try:
         options = {"preload": False, "proj": False} | options

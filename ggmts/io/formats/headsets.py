@@ -10,6 +10,7 @@ from ggmts.errors import InputError
 from ggmts.io.channels.names import electrodes
 from ggmts.io.formats import clock
 from ggmts.io.text.tables import Table
+from ggmts.remarks import Remark, note
 
 # By the number of columns, where that tells it: the board,
 # its EEG columns, and the column that counts its packets.
@@ -20,6 +21,12 @@ _BRAINFLOW = {
     32: ("Cyton Daisy", range(1, 17), 0),
 }
 _EMOTIV_BOOKKEEPING = re.compile(r"(?:eeg\.)?counter|(?:original)?timestamp", re.I)
+_BRAINFLOW_COLUMNS = note(
+    "brainflow_columns",
+    "The {width} unnamed columns were read as BrainFlow writes them for a {board}, with the EEG "
+    "in columns {first} to {last}.",
+    "The unnamed columns were read as BrainFlow writes them.",
+)
 
 
 class Export(NamedTuple):
@@ -29,7 +36,7 @@ class Export(NamedTuple):
     others: Collection[int] = ()
     """The columns that are not electrodes, a clock or a counter."""
     sfreq: float | None = None
-    note: str = ""
+    remarks: tuple[Remark, ...] = ()
 
 
 def recognise(table: Table, remarks: str) -> Export | None:
@@ -66,11 +73,8 @@ def _brainflow(table: Table) -> Export | None:
         return None
     names = [str(number) for number in range(width - 3)]
     names.insert(counter, "Package")
-    note = (
-        f"The {width} unnamed columns were read as BrainFlow writes them for a {board}, with the "
-        f"EEG in columns {eeg[0] + 1} to {eeg[-1] + 1}."
-    )
-    return Export([*names, "Timestamp", "Marker"], others, note=note)
+    remark = _BRAINFLOW_COLUMNS(width=width, board=board, first=eeg[0] + 1, last=eeg[-1] + 1)
+    return Export([*names, "Timestamp", "Marker"], others, remarks=(remark,))
 
 
 def _emotiv(table: Table, remarks: str) -> Export | None:

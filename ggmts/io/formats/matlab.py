@@ -12,6 +12,13 @@ from ggmts.io.channels.types import set_types, stated_type
 from ggmts.io.formats.arrays import check_options, from_array, from_entries
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Mark, MarkSet, Opened
+from ggmts.remarks import note
+
+_FIELDTRIP_STRUCTURE = note(
+    "fieldtrip_structure",
+    "The FieldTrip structure {name!r} was read.",
+    "A FieldTrip structure was read.",
+)
 
 
 def open_eeglab(path: Path, name: str, options: dict[str, Any]) -> Opened:
@@ -50,7 +57,7 @@ def open_matlab(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened
         if {"trial", "label"} <= value.keys() and options.get("dataset", key) == key:
             check_options(options, ("dataset", "transpose"), path.name)
             source = _from_fieldtrip(value, path.name)
-            source.notes.append(f"The FieldTrip structure {key!r} was read.")
+            source.remarks.append(_FIELDTRIP_STRUCTURE(name=key))
             return source
         entries |= {f"{key}/{field}": item for field, item in value.items()}
     return from_entries(entries, path.name, options)

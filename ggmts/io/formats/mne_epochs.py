@@ -12,8 +12,14 @@ from ggmts.io.channels.types import BRAIN_TYPES
 from ggmts.io.formats.arrays import as_array, take
 from ggmts.io.opened import Mark, MarkSet, Opened, Pieces
 from ggmts.io.segments.annotations import Annotation, cuts_for, is_bad, is_break
+from ggmts.remarks import note
 
 _ENOUGH_TO_COMPARE = 32
+_EPOCHS_DROPPED_BEFORE = note(
+    "epochs_dropped_before",
+    "MNE had already dropped {count} epochs: {reasons}.",
+    "MNE had already dropped some epochs.",
+)
 
 
 def from_epochs(epochs: Any, name: str) -> Opened:
@@ -51,7 +57,7 @@ def from_epochs(epochs: Any, name: str) -> Opened:
     dropped = Counter(log[0] for log in epochs.drop_log if log and log[0] != "IGNORED")
     if dropped:
         reasons = listing([f"{count} for {reason}" for reason, count in dropped.most_common()])
-        source.notes.append(f"MNE had already dropped {dropped.total()} epochs: {reasons}.")
+        source.remarks.append(_EPOCHS_DROPPED_BEFORE(count=dropped.total(), reasons=reasons))
     return source
 
 

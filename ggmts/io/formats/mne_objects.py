@@ -16,6 +16,7 @@ from ggmts.io.formats.mne_epochs import from_epochs
 from ggmts.io.opened import Opened, Pieces
 from ggmts.io.segments.annotations import Annotation, annotate
 from ggmts.io.segments.events import add_triggers
+from ggmts.remarks import Remark, note, warning
 
 _HARMLESS = re.compile(
     r"naming conventions|meas(?:urement)?[ _]date|patient information|different \w+pass filters|"
@@ -26,10 +27,18 @@ _HARMLESS = re.compile(
     r"Adding annotations to Epochs"
 )
 _OUTSIDE = re.compile(r"Omitted \d+ annotation|outside (?:the )?data range")
+_IDLE_PROJECTORS = note(
+    "idle_projectors",
+    "{count} projectors are stored but not applied, and were left so.",
+    "Projectors are stored but not applied, and were left so.",
+)
+_MNE_WARNING = warning(
+    "mne_warning", "MNE reports: {text}", "MNE warned of something in the recording."
+)
 
 
 @contextlib.contextmanager
-def quietly(messages: list[str]) -> Iterator[None]:
+def quietly(messages: list[Remark]) -> Iterator[None]:
     """Silence MNE, adding to `messages` those of its warnings that bear on the samples."""
     import mne
 
@@ -40,12 +49,12 @@ def quietly(messages: list[str]) -> Iterator[None]:
     ):
         warnings.simplefilter("always")
         yield
-    for warning in caught:
-        text = " ".join(str(warning.message).split())
-        relevant = issubclass(warning.category, RuntimeWarning | UserWarning)
+    for raised in caught:
+        text = " ".join(str(raised.message).split())
+        relevant = issubclass(raised.category, RuntimeWarning | UserWarning)
         if relevant and not _HARMLESS.search(text):
             check = " Check that the file is not truncated." if _OUTSIDE.search(text) else ""
-            if (message := f"MNE reports: {text}{check}") not in messages:
+            if (message := _MNE_WARNING(text=text + check)) not in messages:
                 messages.append(message)
 
 
@@ -61,7 +70,7 @@ def from_mne(instance: Any, name: str = "data") -> Opened:
         raise InputError(
             f"{name}: an MNE {type(instance).__name__} cannot be analysed. Give a Raw or Epochs."
         )
-    info = instance.info
+    info = source.info = instance.info
     source.is_labelled = True
     set_types(source, instance.get_channel_types())
     if not source.epoched:
@@ -81,7 +90,7 @@ def from_mne(instance: Any, name: str = "data") -> Opened:
             continue
         source.positions[position] = float(point[0]), float(point[1]), float(point[2])
     if idle := sum(not projector["active"] for projector in info["projs"]):
-        source.notes.append(f"{idle} projectors are stored but not applied, and were left so.")
+        source.remarks.append(_IDLE_PROJECTORS(count=idle))
     return source
 
 

@@ -15,9 +15,25 @@ from ggmts.io.formats.arrays import check_options, from_array
 from ggmts.io.opened import Cut, Opened
 from ggmts.io.segments.annotations import Annotation, annotate
 from ggmts.io.segments.events import add_triggers
+from ggmts.remarks import note, warning
 
 Stream = dict[str, Any]
 """As pyxdf returns it."""
+_STREAM_CLOCK_DISAGREES = warning(
+    "stream_clock_disagrees",
+    "The stream's rate of {sfreq:g} Hz was used, but its timestamps give {estimate:.4g} Hz. "
+    "Samples may have been lost.",
+    "The timestamps disagree with the stream's rate. Samples may have been lost.",
+)
+_STREAM_CHOSEN = note(
+    "stream_chosen", "The stream {name!r} was read.", "One stream of the file was read."
+)
+_STREAMS_UNREAD = note(
+    "streams_unread", "Streams that were not read: {names:8}.", "Some streams were not read."
+)
+_PYXDF_ERROR = warning(
+    "pyxdf_error", "pyxdf reports: {text}", "pyxdf reported a fault in the file."
+)
 
 
 def open_xdf(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
@@ -32,9 +48,8 @@ def open_xdf(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
     if found := clock.read_clock(times, sfreq=source.sfreq):
         source.cuts += [Cut(row, row, "gaps in the timestamps") for row in found.breaks.tolist()]
         if abs(found.step * source.sfreq - 1) > 0.03:
-            source.warnings.append(
-                f"The stream's rate of {source.sfreq:g} Hz was used, but its timestamps give "
-                f"{1 / found.step:.4g} Hz. Samples may have been lost."
+            source.remarks.append(
+                _STREAM_CLOCK_DISAGREES(sfreq=source.sfreq, estimate=1 / found.step)
             )
         times = clock.evened(times, found)
     markers = [
@@ -42,10 +57,10 @@ def open_xdf(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
     ]
     annotate(source, [a for stream in markers for a in _annotations(stream, times, source.sfreq)])
     add_triggers(source)
-    source.notes.append(f"The stream {_name(chosen)!r} was read.")
+    source.remarks.append(_STREAM_CHOSEN(name=_name(chosen)))
     if others := [repr(_name(s)) for s in streams if all(s is not x for x in (chosen, *markers))]:
-        source.notes.append(f"Streams that were not read: {listing(others)}.")
-    source.warnings += [f"pyxdf reports: {text}" for text in complaints]
+        source.remarks.append(_STREAMS_UNREAD(names=others))
+    source.remarks += [_PYXDF_ERROR(text=text) for text in complaints]
     return source
 
 
@@ -55,17 +70,17 @@ def _load(path: Path) -> tuple[list[Stream], list[str]]:
 
     complaints: dict[str, None] = {}
 
-    def note(record: logging.LogRecord) -> bool:
+    def collect(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.ERROR:
             complaints[record.getMessage()] = None
         return False
 
     logger = logging.getLogger("pyxdf.pyxdf")
-    logger.addFilter(note)
+    logger.addFilter(collect)
     try:  # pyxdf's smoothing of the times would hide any gap of less than a second
         streams, _ = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
     finally:
-        logger.removeFilter(note)
+        logger.removeFilter(collect)
     return streams, list(complaints)
 
 

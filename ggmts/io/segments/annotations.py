@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ggmts.errors import listing
 from ggmts.io.opened import Cut, Mark, MarkSet, Opened
+from ggmts.remarks import note
 
 # BrainVision puts the marker's type in front: "Comment/BAD_blink".
 _BAD = re.compile(r"\s*(?:comment/\s*)*bad", re.I)
@@ -15,6 +15,11 @@ _BREAK = re.compile(
     r"(?:edge(?![a-z])|boundary|new segment|dc correction|recording (?:resum|paus|gap))|"
     r"stimulus/boundary$",
     re.I,
+)
+_BAD_TAGS_KEPT = note(
+    "bad_tags_kept",
+    "Data marked {tags:8} were kept, as only a description that starts with BAD marks data as bad.",
+    "Data were kept whose description holds the word bad but does not start with it.",
 )
 
 
@@ -51,10 +56,7 @@ def annotate(source: Opened, annotations: Sequence[Annotation]) -> None:
 def note_tags(source: Opened, texts: Iterable[str]) -> None:
     """Say that descriptions such as "feedback/bad" were taken as events."""
     if tags := sorted(t for t in set(texts) if re.search(r"/\s*bad", t, re.I) and not is_bad(t)):
-        source.notes.append(
-            f"Data marked {listing(map(repr, tags))} were kept, as only a description that starts "
-            "with BAD marks data as bad."
-        )
+        source.remarks.append(_BAD_TAGS_KEPT(tags=list(map(repr, tags))))
 
 
 def cuts_for(annotation: Annotation, sfreq: float, piece: int = 0) -> list[Cut]:

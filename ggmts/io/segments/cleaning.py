@@ -13,8 +13,35 @@ from ggmts.io.opened import Cut, Opened, Pieces
 from ggmts.io.options import Reject
 from ggmts.io.segments import dropouts, overlap
 from ggmts.io.segments.timeline import Faults, Timeline, marked, reject_windows, remove_faults
+from ggmts.remarks import note, warning
 
 _VOLTAGES = ("eeg", "ecog", "seeg", "dbs")
+_REJECT_CHANNELS = note(
+    "reject_channels",
+    "The reject limit was passed most often by {channels}.",
+    "Some channels passed the reject limit.",
+)
+_REREFERENCED = note(
+    "rereferenced", "Re-referenced to {reference}.", "The data were re-referenced."
+)
+_STRETCH_LEFT_OUT = note(
+    "stretch_left_out", "Left out {loss}.", "Stretches that are marked or faulty were left out."
+)
+_SPLIT = note(
+    "split",
+    "Split at {count:#place} for {reason}.",
+    "The data were split where the recording is not continuous.",
+)
+_EPOCHS_OVERLAP = warning(
+    "epochs_overlap",
+    "Epochs overlap in time: {length} were cut so that no sample counts twice.",
+    "Epochs overlap in time, and were cut so that no sample counts twice.",
+)
+_MUCH_LEFT_OUT = warning(
+    "much_left_out",
+    "{share:.0%} of the recording was left out: {losses:8}.",
+    "More than a quarter of the recording was left out.",
+)
 
 
 @dataclass
@@ -75,7 +102,7 @@ def clean(source: Opened, loaded: Loaded, average: bool, reject: Reject | None) 
         counts = reject_windows(timeline, pieces, limit, window)
         if counts.any():
             worst = [loaded.names[rows[i]] for i in np.argsort(-counts)[:3] if counts[i]]
-            source.notes.append(f"The reject limit was passed most often by {listing(worst)}.")
+            source.remarks.append(_REJECT_CHANNELS(channels=worst))
             remedy = (
                 f"Raise reject, which is in the data's units (volts for MNE), or drop {worst[0]}."
             )
@@ -132,7 +159,7 @@ def _rereference(
             unusable[reference[0]] = "flat, because it is the reference"
         names = listing([loaded.names[row] for row in reference])
         what = f"the average of {len(reference)} channels" if average else names
-        source.notes.append(f"Re-referenced to {what}.")
+        source.remarks.append(_REREFERENCED(reference=what))
 
 
 def _keep_rows(piece: RealArray, rows: list[int], in_place: bool) -> RealArray:
@@ -170,14 +197,12 @@ def _report(source: Opened, timeline: Timeline, remedy: str) -> None:
         raise InputError(
             f"{source.name}: no clean data remain after leaving out {listing(losses)}. {remedy}"
         )
-    source.notes += [f"Left out {loss}." for loss in losses]
+    source.remarks += [_STRETCH_LEFT_OUT(loss=loss) for loss in losses]
     for reason, count in Counter(timeline.breaks.values()).items():
-        source.notes.append(f"Split at {count} {'place' if count == 1 else 'places'} for {reason}.")
+        source.remarks.append(_SPLIT(count=count, reason=reason))
     shared = timeline.lost[overlap.REASON]
     if shared > len(timeline.offsets):  # more than the one sample at which epochs meet
-        source.warnings.append(
-            f"Epochs overlap in time: {length(shared)} were cut so that no sample counts twice."
-        )
+        source.remarks.append(_EPOCHS_OVERLAP(length=length(shared)))
     share = (timeline.lost.total() - shared) / (len(timeline.keep) - shared)
     if share > 0.25:
-        source.warnings.append(f"{share:.0%} of the recording was left out: {listing(losses)}.")
+        source.remarks.append(_MUCH_LEFT_OUT(share=share, losses=losses))

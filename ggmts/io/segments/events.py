@@ -15,8 +15,15 @@ from ggmts.errors import InputError, listing
 from ggmts.io.opened import Mark, MarkSet, Opened
 from ggmts.io.options import Events
 from ggmts.io.text.numbers import MISSING
+from ggmts.remarks import warning
 
 _BRAINVISION_STIMULUS = re.compile(r"(?:Stimulus/)?S ?(\d+)")
+_SIMILAR_EVENTS = warning(
+    "similar_events",
+    "Events {labels:8} were not used, though they are spelt almost like those that were. List "
+    "them in events if they are the same.",
+    "Events were not used that are spelt almost like those that were.",
+)
 
 
 class UnknownEventError(InputError):
@@ -39,10 +46,7 @@ def find_events(source: Opened, events: Events) -> list[Mark]:
         taken = {_loosely(labels[0]) for labels in chosen}
         others = {labels[0] for labels in counts} - {labels[0] for labels in chosen}
         if alike := sorted(label for label in others if _loosely(label) in taken):
-            source.warnings.append(
-                f"Events {listing(map(repr, alike))} were not used, though they are spelt almost "
-                "like those that were. List them in events if they are the same."
-            )
+            source.remarks.append(_SIMILAR_EVENTS(labels=list(map(repr, alike))))
         found += [mark for mark in marks if mark.labels in chosen]
         pending = [label for label in pending if not hits[label]]
         if not pending:

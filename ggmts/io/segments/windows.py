@@ -12,9 +12,42 @@ from ggmts.io.opened import Cut, Mark, Opened
 from ggmts.io.options import Events
 from ggmts.io.segments import overlap
 from ggmts.io.segments.events import find_events
+from ggmts.remarks import note, warning
 
 LONGEST_EPOCH = 30.0
 """Seconds. A longer stretch is a block, which loses only its bad parts and not all of itself."""
+_EVENTS_USED = note("events_used", "Events used: {counts:8}.", "Only the chosen events were used.")
+_TMAX_BEYOND_DATA = warning(
+    "tmax_beyond_data",
+    "tmax={tmax:g} lies beyond the data, which run from {extent}.",
+    "tmax lies beyond the end of the data.",
+)
+_CROPPED = note(
+    "cropped", "Cropped {each}to {start:g}–{stop:g} s.", "The data were cropped to tmin and tmax."
+)
+_TRIAL_TIMES = note(
+    "trial_times",
+    "Each event gave the data from {start:g} s to {end}.",
+    "Each trial was cut out around its event.",
+)
+_EVENTS_DROPPED = note(
+    "events_dropped", "Dropped {count} of {total} events: {losses}.", "Some events were dropped."
+)
+_MANY_EVENTS_DROPPED = warning(
+    "many_events_dropped",
+    "Dropped {count} of {total} events: {losses}.",
+    "More than a quarter of the events were dropped.",
+)
+_EVENTS_CUT_SHORT = note(
+    "events_cut_short",
+    "The ends of the recording cut short {count} of the events.",
+    "The ends of the recording cut some events short.",
+)
+_TMAX_BEYOND_MARKS = note(
+    "tmax_beyond_marks",
+    "tmax lies beyond the marked duration of {count} of the events.",
+    "tmax lies beyond the marked duration of some events.",
+)
 
 
 class Span(NamedTuple):
@@ -45,7 +78,7 @@ def cut_out(whole: Opened, span: Span) -> tuple[Opened, list[Window]]:
         raise InputError(
             f"{whole.name}: tmin and tmax are in seconds, so they need sfreq. Give it."
         )
-    part = replace(whole, notes=[*whole.notes], warnings=[*whole.warnings])
+    part = replace(whole, remarks=[*whole.remarks])
     marks = [] if span.events is None else find_events(part, span.events)
     if marks and marks[0].piece is None:
         windows = _around(part, marks, span)
@@ -54,8 +87,8 @@ def cut_out(whole: Opened, span: Span) -> tuple[Opened, list[Window]]:
         windows = _cropped(part, marks, span)
     if marks:
         counts = Counter(window.event for window in windows)
-        used = listing([f"{count} of {event!r}" for event, count in sorted(counts.items())])
-        part.notes.append(f"Events used: {used}.")
+        used = [f"{count} of {event!r}" for event, count in sorted(counts.items())]
+        part.remarks.append(_EVENTS_USED(counts=used))
     part.cuts = _cuts_within(whole.cuts, windows)
     if part.starts is not None:
         starts = [part.starts[window.piece] + window.start for window in windows]
@@ -100,9 +133,9 @@ def _crop(source: Opened, tmin: float | None, tmax: float | None) -> tuple[int, 
             f"from {extent}. Choose times within that, with tmin first."
         )
     if end > longest:
-        source.warnings.append(f"tmax={tmax:g} lies beyond the data, which run from {extent}.")
+        source.remarks.append(_TMAX_BEYOND_DATA(tmax=tmax, extent=extent))
     each = "each piece " if len(source.lengths) > 1 else ""
-    source.notes.append(f"Cropped {each}to {first + start / rate:g}–{first + stop / rate:g} s.")
+    source.remarks.append(_CROPPED(each=each, start=first + start / rate, stop=first + stop / rate))
     return start, stop
 
 
@@ -141,12 +174,12 @@ def _around(source: Opened, marks: list[Mark], span: Span) -> list[Window]:
             "Check the annotations, and tmin and tmax, which count from each event."
         )
     end = "the end of its mark" if span.tmax is None else f"{span.tmax:g} s"
-    source.notes.append(f"Each event gave the data from {span.tmin or 0:g} s to {end}.")
+    source.remarks.append(_TRIAL_TIMES(start=span.tmin or 0, end=end))
     if dropped:
-        remarks = source.warnings if 4 * dropped.total() > len(asked) else source.notes
-        remarks.append(f"Dropped {dropped.total()} of {len(asked)} events: {losses}.")
+        kind = _MANY_EVENTS_DROPPED if 4 * dropped.total() > len(asked) else _EVENTS_DROPPED
+        source.remarks.append(kind(count=dropped.total(), total=len(asked), losses=losses))
     if shortened:
-        source.notes.append(f"The ends of the recording cut short {shortened} of the events.")
+        source.remarks.append(_EVENTS_CUT_SHORT(count=shortened))
     return windows
 
 
@@ -166,7 +199,7 @@ def _check_times(
             "each event. Both count from its onset, and tmin comes first."
         )
     if last is not None and (count := sum(1.5 < mark.duration < last - 1 for mark in marks)):
-        source.notes.append(f"tmax lies beyond the marked duration of {count} of the events.")
+        source.remarks.append(_TMAX_BEYOND_MARKS(count=count))
 
 
 def _cuts_within(cuts: list[Cut], windows: list[Window]) -> list[Cut]:

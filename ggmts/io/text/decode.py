@@ -12,6 +12,7 @@ from typing import Any
 from ggmts.errors import InputError
 from ggmts.io.failures import reading
 from ggmts.io.output import PathLike
+from ggmts.remarks import Remark, note
 
 MAX_TEXT_BYTES = 2**31
 _MARKS = (
@@ -24,6 +25,17 @@ _MARKS = (
 # Western text has its accents one or two at a time; other code pages, read as it, give runs.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿŒœŠšŽžµ°²³±§©®«»ºª·–—‘’“”„…€\xa0]|[^\x00-\x7f]{3}")
 _UTF8_PAIR = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
+_NOT_UTF8 = note(
+    "not_utf8",
+    "The file is not UTF-8 and was read as Windows-1252, in which line {line} reads {text!r}. If "
+    "that is wrong, save it as UTF-8.",
+    "The file is not UTF-8 and was read as Windows-1252.",
+)
+_ONE_WORKSHEET = note(
+    "one_worksheet",
+    "Of {count} worksheets, only {title!r} was read.",
+    "Only the first filled worksheet was read.",
+)
 
 
 def read_text(path: PathLike) -> str:
@@ -51,7 +63,7 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
-def decode(content: bytes, source: str) -> tuple[str, list[str]]:
+def decode(content: bytes, source: str) -> tuple[str, list[Remark]]:
     """Return text with plain line ends, and a note if its encoding had to be assumed."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     even, odd = content[0:2000:2], content[1:2000:2]
@@ -65,7 +77,7 @@ def decode(content: bytes, source: str) -> tuple[str, list[str]]:
             f"{source}: it holds binary data or control characters where text should be. "
             "Save it as CSV UTF-8."
         )
-    notes = []
+    remarks = []
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -77,10 +89,7 @@ def decode(content: bytes, source: str) -> tuple[str, list[str]]:
                 f"{source}, line {line}: the text is damaged or in an encoding that the file does "
                 f"not name; it reads {shown!r}. Save the file as UTF-8."
             ) from None
-        notes.append(
-            f"The file is not UTF-8 and was read as Windows-1252, in which line {line} reads "
-            f"{shown!r}. If that is wrong, save it as UTF-8."
-        )
+        remarks.append(_NOT_UTF8(line=line, text=shown))
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     text = text.lstrip("\ufeff").rstrip("\x1a")
@@ -90,18 +99,18 @@ def decode(content: bytes, source: str) -> tuple[str, list[str]]:
             f"{source}, line {line}: there is a NUL character, so the file is damaged or is not "
             "text. Save it again as CSV UTF-8."
         )
-    return text, notes
+    return text, remarks
 
 
-def workbook_text(content: bytes, source: str) -> tuple[str, list[str]]:
-    """Return the first filled sheet of an xlsx workbook as tab-separated text, and notes."""
+def workbook_text(content: bytes, source: str) -> tuple[str, list[Remark]]:
+    """Return the first filled sheet of an xlsx workbook as tab-separated text, and remarks."""
     with reading(source, "an xlsx workbook", "Save it as xlsx or CSV."), warnings.catch_warnings():
         import openpyxl
 
         warnings.simplefilter("ignore")  # about styles and extensions, never about values
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        text, notes = "", []
+        text, remarks = "", []
         for sheet in sheets:
             sheet.reset_dimensions()  # some writers state a wrong extent
             stream = io.StringIO()
@@ -111,10 +120,10 @@ def workbook_text(content: bytes, source: str) -> tuple[str, list[str]]:
             text = stream.getvalue()
             if text.strip():
                 if len(sheets) > 1:
-                    notes.append(f"Of {len(sheets)} worksheets, only {sheet.title!r} was read.")
+                    remarks.append(_ONE_WORKSHEET(count=len(sheets), title=sheet.title))
                 break
         book.close()
-    return text, notes
+    return text, remarks
 
 
 def _shown(cell: Any) -> str:

@@ -10,14 +10,44 @@ from pathlib import Path
 import numpy as np
 
 from ggmts.core.arrays import RealArray
-from ggmts.errors import InputError, listing
+from ggmts.errors import InputError
 from ggmts.io.output import PathLike
 from ggmts.io.text import structure
 from ggmts.io.text.decode import decode, read_bytes, workbook_text
 from ggmts.io.text.numbers import decimal_mark, is_number, is_numeric, is_text, parse_column
 from ggmts.io.text.structure import HEAD, Records, Row, split
+from ggmts.remarks import Remark, note
 
 _BLOCK_CELLS = 100_000
+_TITLES_SKIPPED = note(
+    "titles_skipped", "Skipped above the table: {titles:3}.", "Lines above the table were skipped."
+)
+_COMMENTS_SKIPPED = note(
+    "comments_skipped", "Skipped as comments: line {lines:8}.", "Comment lines were skipped."
+)
+_COMMENT_AS_HEADER = note(
+    "comment_as_header",
+    "The comment on line {line} was taken as column names.",
+    "A comment was taken as column names.",
+)
+_NUMBERS_AS_HEADER = note(
+    "numbers_as_header",
+    "The numbers on line {line} were taken as column names.",
+    "A line of numbers was taken as column names.",
+)
+_UNITS_SKIPPED = note(
+    "units_skipped", "Line {line} was taken as units and skipped.", "A line of units was skipped."
+)
+_TOTALS_SKIPPED = note(
+    "totals_skipped",
+    "Line {lines:8} was taken as totals or other summaries, and skipped.",
+    "Lines of totals or other summaries were skipped.",
+)
+_SHORT_ROWS = note(
+    "short_rows",
+    "Rows that end early were filled with empty cells: line {lines:8}.",
+    "Rows that end early were filled with empty cells.",
+)
 
 
 @dataclass
@@ -30,7 +60,7 @@ class Table:
     has_header: bool
     comments: list[str]
     """Comment lines and title rows."""
-    notes: list[str]
+    remarks: list[Remark]
     lines: list[int]
     """The line in the file of each row."""
     empty_lines: list[int]
@@ -131,7 +161,7 @@ def read_table(
             f"{source}: this is an old or password-protected Excel file. Save it as xlsx or CSV."
         )
     is_workbook = content.startswith(b"PK\x03\x04")
-    text, notes = (workbook_text if is_workbook else decode)(content, source)
+    text, remarks = (workbook_text if is_workbook else decode)(content, source)
     del content
     abrupt = not text.endswith("\n")
     records = structure.find_records(unicodedata.normalize("NFC", text), source)
@@ -142,7 +172,7 @@ def read_table(
     separator = "\t" if has_tabs else records.separator or structure.find_separator(records.texts)
     try:
         structure.restore_named_rows(records, separator, "path" not in expect)
-        table = _arrange(records, separator, source, header, expect, notes)
+        table = _arrange(records, separator, source, header, expect, remarks)
     except csv.Error as error:
         raise InputError(f"{source}: its quoting is broken ({error}). Save it again.") from None
     table.ends_abruptly = abrupt
@@ -155,7 +185,7 @@ def _arrange(
     source: str,
     header: bool | None,
     expect: Collection[str],
-    notes: list[str],
+    remarks: list[Remark],
 ) -> Table:
     texts, lines = records.texts, records.lines
     size = max(60, min(HEAD, _BLOCK_CELLS // max(1, len(split(texts[-1], separator)))))
@@ -164,10 +194,10 @@ def _arrange(
     comments = records.comments | dict(zip(lines[:start], texts, strict=False))
     if start:
         titles = [repr(" ".join(filter(None, row))[:60]) for row in rows[:start]]
-        notes.append(f"Skipped above the table: {listing(titles, 3)}.")
+        remarks.append(_TITLES_SKIPPED(titles=titles))
     first, where = rows[start], f"{source}, line {lines[start]}"
     if late := [str(line) for line in records.comments if line > lines[start]]:
-        notes.append(f"Skipped as comments: line {listing(late)}.")
+        remarks.append(_COMMENTS_SKIPPED(lines=late))
 
     names = None
     comment = records.comments.get(lines[start] - 1, "")
@@ -182,21 +212,20 @@ def _arrange(
     elif lacks_header and header is not False:
         names = commented
         if not comment.startswith(names[0]):
-            notes.append(f"The comment on line {lines[start] - 1} was taken as column names.")
+            remarks.append(_COMMENT_AS_HEADER(line=lines[start] - 1))
     elif header or (header is None and structure.detect_header(rows[start:], where)):
         names, start = first, start + 1
         if header is None and not any(map(is_text, names)):
-            notes.append(f"The numbers on line {lines[start - 1]} were taken as column names.")
+            remarks.append(_NUMBERS_AS_HEADER(line=lines[start - 1]))
     if names and start < len(rows) and structure.is_units(rows[start], rows[start + 1 :]):
-        notes.append(f"Line {lines[start]} was taken as units and skipped.")
+        remarks.append(_UNITS_SKIPPED(line=lines[start]))
         start += 1
 
     texts, lines, rows = texts[start:], lines[start:], rows[start:]
     if count := structure.count_summaries(
         [split(t, separator) for t in texts[1:][-12:]], names or []
     ):
-        footer = listing([str(line) for line in lines[-count:]])
-        notes.append(f"Line {footer} was taken as totals or other summaries, and skipped.")
+        remarks.append(_TOTALS_SKIPPED(lines=lines[-count:]))
         texts, lines = texts[:-count], lines[:-count]
     widths = [_width(text, separator) for text in texts]
     if names and rows and min(widths) == len(names) + 1 and _are_labels([r[0] for r in rows]):
@@ -204,7 +233,7 @@ def _arrange(
     width = len(names) if names else max(set(widths), key=widths.count)
     if not names and separator != " " and len({text.count(separator) for text in texts}) == 1:
         width = max(widths)  # the last column is mostly empty
-    _check_widths(texts, lines, widths, width, separator, source, notes)
+    _check_widths(texts, lines, widths, width, separator, source, remarks)
     columns = names or [""] * width
     kept = [
         i
@@ -217,7 +246,7 @@ def _arrange(
         columns=[columns[i] if names else str(k) for k, i in enumerate(kept)],
         has_header=names is not None,
         comments=[comments[line] for line in sorted(comments)],
-        notes=notes,
+        remarks=remarks,
         lines=lines,
         empty_lines=[line for line in skipped if lines and lines[0] < line < lines[-1]],
         ends_abruptly=False,
@@ -234,7 +263,7 @@ def _check_widths(
     width: int,
     separator: str,
     source: str,
-    notes: list[str],
+    remarks: list[Remark],
 ) -> None:
     """Refuse rows whose cells cannot be assigned to columns."""
     short = []
@@ -249,7 +278,7 @@ def _check_widths(
         if gap:
             short.append(str(line))
     if short:
-        notes.append(f"Rows that end early were filled with empty cells: line {listing(short)}.")
+        remarks.append(_SHORT_ROWS(lines=short))
 
 
 def _width(text: str, separator: str) -> int:

@@ -149,7 +149,7 @@ def test_a_block_of_summaries_is_skipped(tmp_path):
     (tmp_path / "t.csv").write_text("id,a,b\nx,1,2\ny,3,5\nz,2,2\nMean,2,3\nSD,1,1.7\nN,3,3\n")
     table = read_table(tmp_path / "t.csv")
     assert table.text(0) == ["x", "y", "z"]
-    assert "5, 6, 7" in table.notes[-1]
+    assert "5, 6, 7" in str(table.remarks[-1])
 
 
 @pytest.mark.parametrize(
