@@ -1,12 +1,25 @@
 """The error and the warning that ggmts raises about its input."""
 
 import inspect
+import sys
 import warnings
 from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
     """The input cannot be analysed. The message names the cause and the remedy."""
+
+    def __init__(self, *args: object, kind: str = "") -> None:
+        super().__init__(*args)
+        # Errors are alike if one line of code made them, in answer to alike errors.
+        frame, cause = sys._getframe(1), sys.exception()
+        place = f"{frame.f_globals.get('__name__')}:{frame.f_lineno}"
+        self.kind = kind or (f"{place} {kind_of(cause)}" if cause else place)
+
+
+def kind_of(error: BaseException) -> str:
+    """Return a name that alike faults share, whatever files and figures their messages give."""
+    return error.kind if isinstance(error, InputError) else type(error).__name__
 
 
 class AnalysisWarning(UserWarning):

@@ -70,9 +70,10 @@ def _exclude_costly(draft: Draft, usual: list[str], labels: Mapping[str, str], n
         advice = " Set common_channels: auto to let each keep its own." * (noun == "channel")
         draft.warnings.append(f"The recordings have few usable {noun}s in common.{advice}")
     for member in leaving:
-        member.entry.reason = (
+        member.entry.exclude(
+            "costs_channels",
             f"It would cost the cohort too many of its {len(usual)} {noun}s: it lacks "
-            f"{listing(labels[key] for key in lacks[member])}. Lower min_channel_share to keep it."
+            f"{listing(labels[key] for key in lacks[member])}. Lower min_channel_share to keep it.",
         )
 
 

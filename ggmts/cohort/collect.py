@@ -1,6 +1,5 @@
 """The end of step 3: put the graphs under their ids, and account for every recording."""
 
-import re
 import shutil
 from pathlib import Path
 
@@ -9,8 +8,9 @@ import pandas as pd
 from ggmts.cohort.manifest import Entry, read_record, write_record
 from ggmts.cohort.records import Estimated, Plan
 from ggmts.cohort.runner.config import Config, settings_of
+from ggmts.cohort.runner.faults import list_reasons
 from ggmts.cohort.runner.folders import WORK, file_stem, link
-from ggmts.cohort.runner.jobs import RESULT, list_reasons, stop_if_strict
+from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.errors import InputError
 from ggmts.graph.model import versions
 from ggmts.io.output import PathLike, read_json, write_text, write_tsv
@@ -29,7 +29,7 @@ def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp:
         if key := plan.estimate_keys.get(entry.id):
             folder = out / WORK / "estimate" / key
             result = read_record(folder / RESULT, Estimated)
-            entry.reason = result.reason
+            entry.reason, entry.fault = result.reason, result.fault
         if entry.reason:
             entry.status = "excluded"
             continue
@@ -39,10 +39,9 @@ def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp:
         stem = f"graphs/{file_stem(entry.id)}"
         entry.graphs = {band: f"{stem}.{band}.h5" for band in manifest.bands}
         files |= {f"{stem}.{f.name}": f for f in folder.iterdir() if f.name != RESULT}
-    reasons = {entry.id: entry.reason for entry in manifest.recordings if entry.reason}
-    if len(reasons) == len(manifest.recordings):
-        raise InputError(list_reasons("no recording can be analysed:", reasons))
-    stop_if_strict(config["strict"], reasons)
+    if all(entry.reason for entry in manifest.recordings):
+        raise InputError(list_reasons("no recording can be analysed:", manifest.recordings))
+    stop_if_strict(config["strict"], manifest.recordings)
 
     _publish(out, files)
     write_tsv(out / "recordings.tsv", _table(manifest.recordings))
@@ -68,17 +67,12 @@ def _table(recordings: list[Entry]) -> pd.DataFrame:
         {
             **{key: getattr(entry, key) for key in labels},
             **entry.quality,
-            **{key: _once(getattr(entry, key)) for key in ("notes", "warnings")},
+            **{key: " ".join(getattr(entry, key)) for key in ("notes", "warnings")},
         }
         for entry in recordings
     ]
     table = pd.DataFrame(rows, dtype=object)
     return table[[*table.columns.drop(["notes", "warnings"]), "notes", "warnings"]]
-
-
-def _once(remarks: list[str]) -> str:
-    """Join remarks, without the sentences that they repeat."""
-    return " ".join(dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z])", " ".join(remarks))))
 
 
 def _prune(plan_path: Path, plan: Plan) -> None:

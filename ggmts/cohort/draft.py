@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from ggmts.cohort.excerpts import Excerpt
 from ggmts.cohort.manifest import Entry, Manifest
 from ggmts.cohort.records import Options, Orders, Summary
-from ggmts.cohort.runner.jobs import list_reasons
+from ggmts.cohort.runner.faults import list_reasons
 from ggmts.errors import InputError, listing
 
 S = TypeVar("S", bound=Summary)
@@ -55,11 +55,7 @@ class Draft(Generic[S]):
         """The recordings that are still in."""
         if active := [member for member in self.members if not member.entry.reason]:
             return active
-        raise InputError(list_reasons("no recording can be analysed:", self.reasons))
-
-    @property
-    def reasons(self) -> dict[str, str]:
-        return {m.entry.id: m.entry.reason for m in self.members if m.entry.reason}
+        raise InputError(list_reasons("no recording can be analysed:", self.manifest.recordings))
 
     def usual(self, length: Callable[[Member[S]], float]) -> float:
         """Return the shortest group's median length, so that a brief task is not excluded whole.
@@ -87,7 +83,8 @@ class Draft(Generic[S]):
                     else f"most have {usual:.4g} or more, and all would be cut to its length. "
                     "Lower min_length_share to keep it"
                 )
-                member.entry.reason = f"Too short: it has {length(member):.4g} {unit}, but {rule}."
+                reason = f"Too short: it has {length(member):.4g} {unit}, but {rule}."
+                member.entry.exclude("too_short", reason)
 
 
 def some_ids(members: Iterable[Member[Any]], most: int = 4) -> str:

@@ -1,5 +1,7 @@
 """cohort.json: what the plan decided, and what became of each graph set."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, TypeVar
 
 import msgspec
@@ -7,6 +9,7 @@ from msgspec import Struct
 
 from ggmts.errors import InputError
 from ggmts.io.output import PathLike, plain, read_json, write_json
+from ggmts.remarks import Remark
 
 FORMAT_VERSION = 1
 KindName = Literal["timeseries", "static"]
@@ -34,6 +37,14 @@ class Entry(Labels):
     notes: list[str] = []
     warnings: list[str] = []
     graphs: dict[str, str] = {}
+    remarks: list[Remark] = []
+    """The notes and warnings with their codes and fields. Releases up to 0.2.0 wrote none."""
+    fault: str = ""
+    """The kind of the reason, which alike exclusions share."""
+
+    def exclude(self, kind: str, reason: str) -> None:
+        """Leave the graph set out of the analysis."""
+        self.status, self.fault, self.reason = "excluded", kind, reason
 
 
 class BandLimits(Struct):
@@ -64,18 +75,30 @@ class Manifest(Struct, kw_only=True):
 
 def read_manifest(path: PathLike) -> Manifest:
     """Read cohort.json, as this or any earlier release wrote it."""
-    stored = read_json(path)
+    stored = read_record(path, dict[str, Any])
     if (found := stored.get("format_version")) != FORMAT_VERSION:
         raise InputError(
             f"{path}: its format version is {found}, but this ggmts reads {FORMAT_VERSION}. "
             "Run the workflow again."
         )
-    return msgspec.convert(stored, Manifest)
+    with _intact(path):
+        return msgspec.convert(stored, Manifest)
 
 
 def read_record(path: PathLike, kind: type[_Record]) -> _Record:
     """Read a file that `write_record` wrote."""
-    return msgspec.convert(read_json(path), kind)
+    with _intact(path):
+        return msgspec.convert(read_json(path), kind)
+
+
+@contextmanager
+def _intact(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, msgspec.ValidationError) as error:
+        raise InputError(
+            f"{path}: this file is damaged ({error}). Delete it, and run the workflow again."
+        ) from None
 
 
 def write_record(path: PathLike, record: Struct) -> None:

@@ -24,14 +24,15 @@ def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
         folder = Path(work) / "ingest" / one.key
         found = read_record(folder / RESULT, kind.summary)
         entry = Entry(**asdict(one.labels), notes=found.notes, warnings=found.warnings)
-        members.append(Member(replace(entry, reason=found.reason), one.excerpts, found, folder))
+        entry.reason, entry.fault = found.reason, found.fault
+        members.append(Member(entry, one.excerpts, found, folder))
     entries = [member.entry for member in members]
     manifest = Manifest(kind=batch.kind, config={}, bands={}, nodes=[], recordings=entries)
     draft = Draft(members, config, settings_of(config), manifest, list(request.notes))
     _refuse_empty_conditions(draft)
     batch.task = kind.settle(draft)
-    skipped = {m.entry.id: m.found.skipped[0] for m in members if m.found.skipped}
-    stop_if_strict(config["strict"], skipped | draft.reasons)
+    skipped = [replace(m.entry, reason=m.found.skipped[0]) for m in draft.active if m.found.skipped]
+    stop_if_strict(config["strict"], [*skipped, *entries])
 
     manifest.notes, manifest.warnings = draft.notes, draft.warnings
     common = digest([batch, option_files(config)])
@@ -51,4 +52,4 @@ def _refuse_empty_conditions(draft: Draft[Summary]) -> None:
         if condition not in found:
             own = (m.entry for m in draft.members if m.entry.condition == condition)
             headline = f"no recording has usable data for the condition {condition}:"
-            raise InputError(list_reasons(headline, {entry.id: entry.reason for entry in own}))
+            raise InputError(list_reasons(headline, own))

@@ -21,6 +21,8 @@ class Outcome(Struct):
     """A step's result for one graph set. With a `reason` it failed, and all else is empty."""
 
     reason: str = ""
+    fault: str = ""
+    """The kind of the reason, which alike failures share."""
     notes: list[str] = []
     warnings: list[str] = []
 

@@ -90,5 +90,5 @@ def _recount_rows(draft: Draft[TableSummary], variables: list[str]) -> None:
             try:
                 member.found.n_rows = _summarise(member.excerpts[0], options).n_rows
             except InputError as error:
-                member.entry.reason = str(error)
+                member.entry.exclude(error.kind, str(error))
         member.entry.quality["n_rows"] = member.found.n_rows

@@ -24,9 +24,9 @@ class Reader:
         if self._bundles[job.key] is not self._bundle:
             self._bundle, self._held = self._bundles[job.key], {}
         found = [self._excerpt(excerpt) for excerpt in job.excerpts]
-        faults = [str(one) for one in found if isinstance(one, InputError)]
+        faults = [one for one in found if isinstance(one, InputError)]
         if not (runs := [one for one in found if isinstance(one, Recording)]):
-            raise InputError(faults[0])
+            raise faults[0]
         return runs, [f"Left out one of the pooled runs. {fault}" for fault in faults]
 
     def _excerpt(self, wanted: Excerpt) -> Recording | InputError:

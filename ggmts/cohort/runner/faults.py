@@ -1,24 +1,32 @@
 """Stating a fault once, however many recordings have it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
+from ggmts.cohort.manifest import Entry
 from ggmts.errors import listing
 
-# What differs between two reports of one fault: the file, quoted names, and numbers.
 _FILE = re.compile(r"^[^:\n]*\.\w{1,5}(, line \d+)?: |\(looked for .*\)")
 _PARTICULARS = re.compile(r"`[^`]*`|(\d+(?:[.,]\d+)*|(?<!\w)'[^']*')")
 _MOST_KINDS = 20
 
 
-def list_reasons(headline: str, reasons: Mapping[str, str]) -> str:
-    """Return a message with a line for each reason why recordings are excluded."""
+def list_reasons(headline: str, entries: Iterable[Entry], most: int = _MOST_KINDS) -> str:
+    """Return a message with a line for each kind of reason why some of these are excluded."""
+    kinds: dict[str, list[Entry]] = {}
+    for entry in entries:
+        if entry.reason:
+            kinds.setdefault(entry.fault or entry.reason, []).append(entry)
     lines = []
-    for names in _alike(reasons.items()):
-        count = f" ({len(names)} recordings), as for {names[0]}" if names[1:] else ""
-        lines.append(f"{listing(names, 6)}{count}: {reasons[names[0]]}")
-    if rest := len(lines[_MOST_KINDS:]):
-        lines[_MOST_KINDS:] = [f"and {rest} more reasons"]
+    for first, *others in kinds.values():
+        names = listing((entry.id for entry in (first, *others)), 6)
+        if others:
+            names += f" ({1 + len(others)} recordings)"
+        if any(entry.reason != first.reason for entry in others):
+            names += f", for one kind of reason. For {first.id}"
+        lines.append(f"{names}: {first.reason}")
+    if rest := len(lines[most:]):
+        lines[most:] = [f"and {rest} more {'reason' if rest == 1 else 'reasons'}"]
     return "\n  - ".join([headline, *lines])
 
 

@@ -5,17 +5,17 @@ import shutil
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
-from ggmts.cohort.manifest import read_record, write_record
+from ggmts.cohort.manifest import Entry, read_record, write_record
 from ggmts.cohort.records import Batch, Job, Outcome, Plan
 from ggmts.cohort.runner.config import RECORDING_KEYS, TABLE_KEYS
 from ggmts.cohort.runner.faults import list_reasons
 from ggmts.cohort.runner.folders import WORK, file_state, file_stem
 from ggmts.core.parallel import single_threaded_blas
-from ggmts.errors import AnalysisWarning, InputError, listing
+from ggmts.errors import AnalysisWarning, InputError, kind_of, listing
 from ggmts.io.failures import raise_if_transient
 from ggmts.io.output import PathLike, write_json, write_text
 from ggmts.options.spelling import as_config, respell
@@ -66,7 +66,8 @@ def run_batch(
         try:
             result = work(job, folder)
         except InputError as error:
-            result = Outcome(respell(str(error), {*RECORDING_KEYS, *TABLE_KEYS}, as_config))
+            reason = respell(str(error), {*RECORDING_KEYS, *TABLE_KEYS}, as_config)
+            result = Outcome(reason, fault=error.kind)
         except Exception as error:
             raise_if_transient(error)
             if isinstance(error, OSError | ImportError):
@@ -74,7 +75,8 @@ def run_batch(
             traceback.print_exc()
             result = Outcome(
                 f"{Path(path).name}: ggmts failed on it unexpectedly "
-                f"({type(error).__name__}: {error}). The log has the details; please report them."
+                f"({type(error).__name__}: {error}). The log has the details; please report them.",
+                fault=kind_of(error),
             )
         write_record(folder / RESULT, result)
     write_json(marker, [job.key for job in batch.jobs])
@@ -113,7 +115,7 @@ def stored_file(plan: Plan, work: Path, name: str) -> str:
     return str(folder / parts[2])
 
 
-def stop_if_strict(strict: bool, reasons: dict[str, str]) -> None:
+def stop_if_strict(strict: bool, entries: Sequence[Entry]) -> None:
     """Turn exclusions into an error, if the config asks for that."""
-    if strict and reasons:
-        raise InputError(list_reasons("strict is true, and recordings would be excluded:", reasons))
+    if strict and any(entry.reason for entry in entries):
+        raise InputError(list_reasons("strict is true, and recordings would be excluded:", entries))

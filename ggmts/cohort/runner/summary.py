@@ -23,6 +23,6 @@ def summary(out: Path, graphs_only: bool) -> str:
     if findings := [*verdicts, *group.get("headlines", [])]:
         lines += ["", *dict.fromkeys(findings)]
     lines += ["", f"Analysed {len(recordings) - len(reasons)} of {len(recordings)} recordings."]
-    lines += [list_reasons("Excluded:", reasons)] if reasons else []
+    lines += [list_reasons("Excluded:", recordings)] if reasons else []
     label, name = ("Graphs", "graphs") if graphs_only else ("Report", "report.html")
     return "\n".join([*lines, f"{label}: {(out / name).absolute()}"])

@@ -2,21 +2,32 @@ import numpy as np
 import pytest
 
 from ggmts.cli import main
-from ggmts.cohort.runner.faults import list_reasons
+from ggmts.errors import InputError
 from ggmts.options.spelling import as_config, as_flag, as_set_flag, respell
 
 
-def test_a_common_fault_is_stated_once():
-    reasons = {
-        f"s{i}": f"s{i}.npy: its {i + 3}.5 s are too few. Give `tmax: 4`." for i in range(30)
-    }
-    reasons |= {"x": "x.npy: its 2 s are too few. Give `tmax: 5`.", "y": "y.edf: it is empty."}
-    assert list_reasons("Excluded:", reasons).split("\n  - ") == [
-        "Excluded:",
-        f"s0, s1, s2, s3, s4, s5 and 24 more (30 recordings), as for s0: {reasons['s0']}",
-        f"x: {reasons['x']}",
-        "y: y.edf: it is empty.",
-    ]
+def test_a_common_fault_is_stated_once(lab):
+    for seconds in (3, 4, 5):
+        lab.add(f"s{seconds}", lab.raw(seconds=seconds))
+    lab.list("empty", lab.folder / "empty.edf").touch()
+    with pytest.raises(InputError) as refusal:
+        lab.run(tmin=6)
+    _, short, empty = str(refusal.value).split("\n  - ")
+    assert short.startswith("s3, s4, s5 (3 recordings), for one kind of reason. For s3: 0_raw.fif")
+    assert empty.startswith("empty: empty.edf")
+
+
+def test_an_error_that_is_passed_on_keeps_the_kind_of_its_cause():
+    def passed_on(cause):
+        try:
+            raise cause
+        except Exception as error:
+            return InputError(f"a.edf: {error}").kind
+
+    first, second = (InputError(f"{number} s are too few") for number in (1, 2))
+    causes = [first, second, InputError("1 s are too few"), KeyError(), InputError("", kind="own")]
+    kinds = list(map(passed_on, causes))
+    assert [kinds.index(kind) for kind in kinds] == [0, 0, 2, 3, 4]
 
 
 def test_a_fault_of_many_rows_is_stated_once(tmp_path, capsys):
