@@ -12,10 +12,10 @@ import msgspec
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ggmts.cohort.exports import file_labels
 from ggmts.cohort.manifest import Manifest
+from ggmts.cohort.stored import fresh_folder, read_cohort
 from ggmts.graph.layout import arrange
-from ggmts.group.exports import file_labels
-from ggmts.group.stored import fresh_folder, read_cohort
 from ggmts.group.wording import count
 from ggmts.io.output import PathLike, to_json, write_text
 from ggmts.report import opening

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import ggmts
+from ggmts.cohort.compare import write_group
 from ggmts.cohort.manifest import read_manifest, read_record
-from ggmts.group.step import write_group
 from ggmts.report.methods import methods
 from ggmts.report.summary import Summary
 

@@ -7,8 +7,8 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 import ggmts
-from ggmts.group.exports import file_labels
-from ggmts.group.step import write_group
+from ggmts.cohort.compare import write_group
+from ggmts.cohort.exports import file_labels
 from validation.synthetic import THRESHOLD, graph, to_strength, write_cohort
 
 NODES = ["Fz", "Cz", "Pz", "Oz"]

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ggmts
+from ggmts.cohort.compare import write_group
 from ggmts.cohort.runner.config import complete
-from ggmts.group.step import write_group
 from tests.cohort.conftest import Lab
 from tests.release import surface
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ggmts
-from ggmts.group.step import write_group
+from ggmts.cohort.compare import write_group
 from ggmts.report.step import write_report
 from validation.synthetic import to_strength, write_cohort
 

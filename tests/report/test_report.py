@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from ggmts.cohort.compare import write_group
 from ggmts.cohort.manifest import read_manifest, read_record
-from ggmts.group.step import write_group
 from ggmts.report.methods import methods
 from ggmts.report.step import write_report
 from ggmts.report.summary import Summary

@@ -10,7 +10,7 @@ from ggmts.cohort.runner.jobs import logged
 from ggmts.cohort.runner.project import saved_project
 from ggmts.errors import InputError
 
-_MODULES = {"group": "ggmts.group.step", "report": "ggmts.report.step"}
+_MODULES = {"group": "ggmts.cohort.compare", "report": "ggmts.report.step"}
 
 
 def run_step(step: str, outputs: list[str], log: str, threads: int) -> None:

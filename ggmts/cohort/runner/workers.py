@@ -23,7 +23,7 @@ ADDRESS = "GGMTS_WORKERS"
 # What to import while a step runs, for the steps that follow it.
 _AHEAD = {
     "": ("ggmts.cohort.runner.steps", "ggmts.cohort.recordings.steps", "mne.io.edf", "mne.epochs"),
-    "plan": ("ggmts.group.step",),
+    "plan": ("ggmts.cohort.compare",),
     "group": ("ggmts.report.step",),
 }
 

@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 from ggmts.cohort.manifest import Manifest
-from ggmts.group.stored import frequency_unit
+from ggmts.cohort.stored import frequency_unit
 from ggmts.group.wording import count, listing
 from ggmts.report.methods.wording import CORRECTIONS, family
 from ggmts.report.results import band_title

@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ggmts.cohort.compare import write_group
 from ggmts.cohort.recordings.own_channels import _differ
-from ggmts.group.step import write_group
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import ggmts
-from ggmts.group.step import write_group
+from ggmts.cohort.compare import write_group
 
 GGMTS = [sys.executable, "-m", "ggmts"]
 OWN_RULE = """

@@ -1,11 +1,11 @@
 """The group step of the workflow."""
 
+from ggmts.cohort.exports import write_exports
 from ggmts.cohort.manifest import FORMAT_VERSION
+from ggmts.cohort.stored import fresh_folder, read_cohort
 from ggmts.group.analysis import analyse
-from ggmts.group.exports import write_exports
 from ggmts.group.options import GroupColumns, GroupOptions
 from ggmts.group.result import COLUMNS
-from ggmts.group.stored import fresh_folder, read_cohort
 from ggmts.io.output import PathLike, write_json, write_tsv
 
 

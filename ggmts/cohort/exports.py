@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from ggmts.cohort.stored import Cohort, frequency_unit
 from ggmts.graph.export import write_graphml, write_matrix
 from ggmts.graph.matrix import square
-from ggmts.group.stored import Cohort, frequency_unit
 
 _LONGEST_LABEL = 40
 
