@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ggmts.cli.flags import add_flags, typed_options
 from ggmts.cli.run import add_workflow_flags, config_from, run_workflow
-from ggmts.cohort.options import RecordingCohortOptions
+from ggmts.cohort.options import RecordingCohortOptions, named_covariates
 from ggmts.cohort.runner import participants
 from ggmts.cohort.runner.faults import list_problems
 from ggmts.cohort.runner.folders import WORK, check_output_folder
@@ -14,6 +14,7 @@ from ggmts.io.bids import bids_rows, write_description
 from ggmts.io.options import Reading
 from ggmts.io.output import write_text
 from ggmts.io.sheet import sheet_text
+from ggmts.io.sheet.columns import NO_GROUPS
 
 _FLAGS = ("conditions", "pool_runs", "events", "tmin", "tmax")
 _SHEET = "ggmts_samples.tsv"
@@ -38,6 +39,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a column of participants.tsv, or task or session (default: group)",
     )
+    parser.add_argument(
+        "--condition-column",
+        nargs="+",
+        metavar="NAME",
+        help="task, session, a column of sessions.tsv, or none (default: session, if most "
+        "participants have the same sessions)",
+    )
     add_flags(parser, "conditions, over the config", RecordingCohortOptions, Reading, only=_FLAGS)
     add_workflow_flags(parser)
 
@@ -52,18 +60,23 @@ def run(args: argparse.Namespace) -> None:
         tasks=args.task_label,
         sessions=args.session_label,
         group_column=args.group_column,
+        condition_columns=args.condition_column,
+        covariates=named_covariates(config),
+        pool_runs=bool(config.get("pool_runs")),
     )
-    if problems := sheet.problems + check_output_folder(out, []):
+    if problems := list(map(str, sheet.problems)) + check_output_folder(out, []):
         raise InputError(list_problems("the dataset cannot be analysed:", problems))
     write_description(out, args.bids_dir)
     (out / WORK).mkdir(exist_ok=True)
     labels = {"sub": args.participant_label, "ses": args.session_label, "task": args.task_label}
     graphs_only = args.level == "participant"
     own = participants.own_folder(out, labels) if graphs_only and any(labels.values()) else out
-    groups = sheet.has_groups or not config.get("conditions")  # else the conditions are the groups
-    for note in sheet.notes:
-        if groups or "group 'all'" not in note:
-            print(f"note: {args.respell(note)}", flush=True)
+    has_conditions = sheet.has_conditions or config.get("conditions")
+    groups = sheet.has_groups or not has_conditions  # else the conditions are the groups
+    for remark in sheet.remarks:
+        if groups or remark.code != NO_GROUPS.code:
+            kind = "warning" if remark.is_warning else "note"
+            print(f"{kind}: {args.respell(str(remark))}", flush=True)
     write_text(own / _SHEET, sheet_text(sheet.rows, groups))
     config |= {"samples": str(own / _SHEET), "out": str(own)}
     if run_workflow(config, args, graphs_only) and own != out:

@@ -5,40 +5,106 @@ With `conditions`, one row gives several sets. With `pool_runs`, several rows gi
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from ggmts.cohort.excerpts import Excerpt, GraphSet
 from ggmts.cohort.manifest import Labels
+from ggmts.cohort.options import conditions_of, named_covariates
 from ggmts.cohort.records import Job, Options
-from ggmts.errors import listing
+from ggmts.errors import InputError
+from ggmts.io.bids.inheritance import parse_name
 from ggmts.io.sheet import Sheet, SheetRow
+from ggmts.io.sheet.columns import NO_GROUPS
+from ggmts.io.sheet.rows import category
+from ggmts.remarks import Remark, note, warning
 
 SPAN = ("events", "tmin", "tmax")
-"""The reading options that a row of the sheet may set for itself."""
+"""The reading options that a row of the sheet, or a condition, may set for itself."""
+_EVENTS_TWICE = warning(
+    "events_twice",
+    "config: conditions chooses the events, and so does the key or the sheet's column events. "
+    "Keep one of them.",
+)
+_NO_ANNOTATIONS = warning(
+    "missing_annotations",
+    "config: the annotations file {path!r} does not exist. Correct the path.",
+    "The annotations file does not exist.",
+)
+_NAMES_CLASH = warning(
+    "names_clash",
+    "{source}: several graphs would be named {ids:8}. Rename a recording, subject, group or "
+    "condition.",
+    "Several graphs would have one name.",
+)
+_NO_SUBJECTS = warning(
+    "pooling_without_subjects",
+    "config: pool_runs needs to know whose recordings they are. Add a column subject to the sheet.",
+)
+_BAD_COVARIATE = warning(
+    "bad_covariate", "{source}: {reason}", "A covariate or predictor cannot be used."
+)
+_SPANS_UNUSED = note("spans_unused", "The columns events, tmin and tmax mean nothing for tables.")
+_AS_GROUPS = note(
+    "conditions_as_groups",
+    "The conditions {conditions:8} are compared as groups.",
+    "The conditions are compared as groups.",
+)
+_UNPAIRED = note(
+    "conditions_unpaired",
+    "The sheet names no subjects, so the conditions are compared as if they had different people.",
+)
+_NOT_POOLED = note(
+    "not_pooled",
+    "Did not pool {ids:8}: the sheet names no subject.",
+    "Recordings without a subject were not pooled.",
+)
+_COVARIATE_VARIES = note(
+    "covariate_varies",
+    "Where {columns:8} differs between pooled runs, it counts as missing.",
+    "A covariate that differs between pooled runs counts as missing.",
+)
+_SESSIONS_POOLED = warning(
+    "sessions_pooled",
+    "The runs that are pooled for {ids:8} come from different sessions. To keep sessions apart, "
+    "make them the condition.",
+    "Pooled runs come from different sessions.",
+)
 
 
 def graph_sets(sheet: Sheet, config: Options) -> list[GraphSet]:
-    """Return the graph sets, and add to the sheet's notes and problems."""
-    conditions = config.get("conditions")
-    if conditions and (config["events"] is not None or any(r.get("events") for r in sheet.rows)):
-        sheet.problems.append(
-            "config: conditions chooses the events, and so does the key or the sheet's column "
-            "events. Keep one of them."
-        )
-    if "events" not in config and any(r.get(k) is not None for r in sheet.rows for k in SPAN):
-        sheet.notes.append("The columns events, tmin and tmax mean nothing for tables.")
-    if conditions and not sheet.has_groups:
-        sheet.notes = [note for note in sheet.notes if "no 'group' column" not in note]
-        sheet.notes.append(f"The conditions {listing(conditions)} are compared as groups.")
+    """Return the graph sets, and add to the sheet's remarks and problems."""
+    _check_options(sheet, config)
     pools = _pools(sheet) if config.get("pool_runs") else [(r["id"], [r]) for r in sheet.rows]
     sets = [one for name, rows in pools for one in _sets(name, rows, sheet.has_groups, config)]
+    if not sheet.has_groups and any(one.labels.condition for one in sets):
+        sheet.remarks = [remark for remark in sheet.remarks if remark.code != NO_GROUPS.code]
+        groups = list(dict.fromkeys(one.labels.group for one in sets))
+        sheet.remarks.append(_AS_GROUPS(conditions=groups))
+    if sheet.has_conditions and not any(row["subject"] for row in sheet.rows):
+        sheet.remarks.append(_UNPAIRED())
     counts = Counter(one.labels.id.casefold() for one in sets)
     if clashes := {one.labels.id: 0 for one in sets if counts[one.labels.id.casefold()] > 1}:
-        sheet.problems.append(
-            f"{config['samples']}: several graphs would be named {listing(clashes)}. Rename a "
-            "recording, subject, group or condition."
-        )
+        sheet.problems.append(_NAMES_CLASH(source=config["samples"], ids=list(clashes)))
     return sets
+
+
+def covariate_problems(sheet: Sheet, config: Options) -> list[Remark]:
+    """Return what the group tests would refuse in the covariates and predictors that are named."""
+    if not sheet.rows or not named_covariates(config):
+        return []
+    from ggmts.group.covariates import encode, predictor  # imports pandas
+
+    problems = []
+    for key in ("covariates", "predictors"):
+        for name in filter(sheet.rows[0]["covariates"].__contains__, config["group"][key]):
+            cells = [row["covariates"][name] for row in sheet.rows]
+            try:
+                encode({name: cells}, len(cells)) if key == "covariates" else predictor(name, cells)
+            except InputError as error:
+                source = Path(config["samples"]).name
+                problems.append(_BAD_COVARIATE(source=source, reason=str(error)))
+    return problems
 
 
 def bundles(jobs: Iterable[Job]) -> list[list[Job]]:
@@ -51,67 +117,90 @@ def bundles(jobs: Iterable[Job]) -> list[list[Job]]:
     return list({id(bundle): bundle for bundle in owner.values()}.values())
 
 
+def _check_options(sheet: Sheet, config: Options) -> None:
+    conditions = conditions_of(config).values()
+    has_events = config.get("events") is not None or any(row["events"] for row in sheet.rows)
+    if has_events and conditions and all("events" in own for own in conditions):
+        sheet.problems.append(_EVENTS_TWICE())
+    if "events" not in config and any(r.get(k) is not None for r in sheet.rows for k in SPAN):
+        sheet.remarks.append(_SPANS_UNUSED())
+    if (path := config.get("annotations")) and not Path(path).exists():
+        sheet.problems.append(_NO_ANNOTATIONS(path=path))
+
+
 def _sets(name: str, rows: list[SheetRow], has_groups: bool, config: Options) -> Iterator[GraphSet]:
     first = rows[0]
-    covariates = {
-        column: value if all(row["covariates"][column] == value for row in rows) else ""
-        for column, value in first["covariates"].items()
-    }
+    covariates = first["covariates"] | dict.fromkeys(_varying(rows), "")
+    group, session = first["group"], first["condition"]
     if not config.get("conditions"):
-        labels = Labels(name, first["group"], first["subject"], None, covariates)
-        yield GraphSet(labels, [_excerpt(row, config) for row in rows])
-        return
-    for condition, events in config["conditions"].items():
-        group = first["group"] if has_groups else condition
+        group = group if has_groups else session or group
+        labels = Labels(name, group, first["subject"], session, covariates)
+        yield GraphSet(labels, [_excerpt(row, config, {}) for row in rows])
+    for condition, own in conditions_of(config).items():
+        # There are two factors. Without groups, the sheet's conditions take their place.
+        if not has_groups:
+            cell = session or condition, condition
+        else:
+            cell = group, f"{session}_{condition}" if session else condition
         # The conditions of one recording are one person's, whether or not the sheet says whose.
-        labels = Labels(
-            f"{name}_{condition}", group, first["subject"] or name, condition, covariates
-        )
-        yield GraphSet(labels, [_excerpt(row, config | {"events": events}) for row in rows])
+        subject = first["subject"] or name
+        labels = Labels(f"{name}_{condition}", cell[0], subject, cell[1], covariates)
+        yield GraphSet(labels, [_excerpt(row, config, own) for row in rows])
 
 
-def _excerpt(row: Mapping[str, Any], config: Options) -> Excerpt:
-    events, tmin, tmax = (config.get(k) if row.get(k) is None else row[k] for k in SPAN)
+def _excerpt(row: Mapping[str, Any], config: Options, condition: Options) -> Excerpt:
+    """What a condition sets comes before what the row sets, and that before the config."""
+    chosen = config | {key: value for key, value in row.items() if value is not None} | condition
+    events, annotations = chosen.get("events"), chosen.get("annotations")
     if events is not None:
         events = tuple(map(str, events if isinstance(events, list) else [events]))
     return Excerpt(
-        row["path"],
-        row["sfreq"],
-        row["n"],
-        row.get("subset"),
-        events,
-        tmin,
-        tmax,
-        annotations=row["annotations"],
+        path=row["path"],
+        sfreq=row["sfreq"],
+        n=row["n"],
+        subset=row.get("subset"),
+        events=events,
+        tmin=chosen.get("tmin"),
+        tmax=chosen.get("tmax"),
+        annotations=annotations and str(Path(annotations).absolute()),
         head=row["head"],
     )
 
 
 def _pools(sheet: Sheet) -> list[tuple[str, list[SheetRow]]]:
-    """Return the name and the rows of each subject in each group."""
+    """Return the name and the rows of each subject in each group and condition."""
     pools = defaultdict(list)
     for row in sheet.rows:
-        pools[row["subject"], row["group"], None if row["subject"] else row["id"]].append(row)
-    if alone := [name for _, _, name in pools if name]:
-        if len(alone) == len(sheet.rows):
-            sheet.problems.append(
-                "config: pool_runs needs to know whose recordings they are. Add a column subject "
-                "to the sheet."
-            )
-        sheet.notes.append(f"Did not pool {listing(alone)}: the sheet names no subject.")
-    varying = {
-        column: 0
-        for first, *others in pools.values()
-        for column, value in first["covariates"].items()
-        if any(row["covariates"][column] != value for row in others)
-    }
-    if varying:
-        sheet.notes.append(
-            f"Where {listing(varying)} differs between pooled runs, it counts as missing."
-        )
-    groups_of = Counter(subject for subject, _, _ in pools if subject)
-    by_group = max(groups_of.values(), default=0) > 1
-    return [
-        (name or (f"{subject}_{group}" if by_group else str(subject)), rows)
-        for (subject, group, name), rows in pools.items()
+        alone = None if row["subject"] else row["id"]
+        pools[row["subject"], row["group"], row["condition"], alone].append(row)
+    if unnamed := [row["id"] for row in sheet.rows if not row["subject"]]:
+        if len(unnamed) == len(sheet.rows):
+            sheet.problems.append(_NO_SUBJECTS())
+        sheet.remarks.append(_NOT_POOLED(ids=unnamed))
+    if varying := {column: 0 for rows in pools.values() for column in _varying(rows)}:
+        sheet.remarks.append(_COVARIATE_VARIES(columns=list(varying)))
+    memberships = {(row["subject"], row["group"]) for row in sheet.rows if row["subject"]}
+    by_group = len(memberships) > len({subject for subject, _ in memberships})
+    named = [
+        (alone or "_".join(filter(None, [subject, group * by_group, condition])), rows)
+        for (subject, group, condition, alone), rows in pools.items()
     ]
+    if joined := [name for name, rows in named if len(set(map(_session, rows))) > 1]:
+        sheet.remarks.append(_SESSIONS_POOLED(ids=joined))
+    return named
+
+
+def _varying(rows: list[SheetRow]) -> list[str]:
+    """Return the covariates that differ between pooled runs."""
+    return [
+        column
+        for column in rows[0]["covariates"]
+        if len({category(row["covariates"][column]) for row in rows}) > 1
+    ]
+
+
+def _session(row: SheetRow) -> str | None:
+    """Return a row's session, as a covariate of that name or a BIDS file name gives it."""
+    stated = {column.casefold(): cell for column, cell in row["covariates"].items()}.get("session")
+    name = parse_name(Path(row["path"]).name)
+    return stated or (name.entities.get("ses") if name else None)

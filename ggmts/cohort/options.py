@@ -1,12 +1,26 @@
 """The config keys that only a cohort has."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ggmts.options.declare import Declared, option
-from ggmts.options.kinds import NAMES, POSITIVE, SHARE, SWITCH, TEXT, choice, mapping_of, whole
+from ggmts.group.options import GroupColumns
+from ggmts.options.declare import Declared, option, options_of
+from ggmts.options.kinds import (
+    NAMES,
+    POSITIVE,
+    SHARE,
+    SWITCH,
+    TEXT,
+    Kind,
+    choice,
+    mapping_of,
+    number,
+    whole,
+)
+from ggmts.options.yaml_text import parse_yaml
 from ggmts.static.options import METHODS
 from ggmts.timeseries.settings import BANDS
 
@@ -16,12 +30,57 @@ def _name_files(bands: Mapping[str, Any]) -> bool:
     return plain and 0 < len(bands) == len({name.lower() for name in bands})
 
 
+def _is_condition(given: Any) -> bool:
+    """Accept events, or a mapping with any of `events`, `tmin` and `tmax`."""
+    own = given if isinstance(given, Mapping) else {"events": given}
+    is_valid = all(key in _SPAN and _SPAN[key].accepts(value) for key, value in own.items())
+    if not own or not is_valid or own.get("events") in ([], ""):
+        return False
+    return bool(own.get("tmin", -math.inf) < own.get("tmax", math.inf))
+
+
+def _parse_condition(words: list[str]) -> Any:
+    text = ",".join(words)
+    return parse_yaml(text, text) if text.startswith("{") else NAMES.parse(words)
+
+
 def _are_conditions(conditions: Mapping[str, Any]) -> bool:
-    named = all(name.strip() and name.isprintable() for name in conditions)
-    return named and bool(conditions) and all(one not in ([], "") for one in conditions.values())
+    return bool(conditions) and all(name.strip() and name.isprintable() for name in conditions)
 
 
-_CONDITIONS = mapping_of(NAMES, "names with one or more events each, like {rest: [T0], move: [T1]}")
+_SPAN = {"events": NAMES, "tmin": number(), "tmax": number()}
+_OWN_TIMES = {
+    "type": "object",
+    "properties": {key: kind.schema for key, kind in _SPAN.items()},
+    "additionalProperties": False,
+}
+_CONDITIONS = mapping_of(
+    Kind(
+        "",
+        _is_condition,
+        {"anyOf": [*NAMES.schema["anyOf"], _OWN_TIMES]},
+        _parse_condition,
+        NAMES.flag,
+    ),
+    "names with one or more events each, like {rest: [T0], move: [T1]}, or with events and a tmin "
+    "that is before their tmax, like {before: {events: T1, tmin: -1, tmax: 0}}",
+)
+
+
+def conditions_of(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return what each condition sets of `events`, `tmin` and `tmax`."""
+    conditions = config.get("conditions") or {}
+    return {
+        name: dict(own) if isinstance(own, Mapping) else {"events": own}
+        for name, own in conditions.items()
+    }
+
+
+def named_covariates(config: Mapping[str, Any]) -> list[str]:
+    """Return the columns that a config, checked or not, names as covariates or predictors."""
+    group = config.get("group")
+    lists = [group.get(key) for key in options_of(GroupColumns)] if isinstance(group, dict) else []
+    return [str(name) for names in lists if isinstance(names, list | tuple) for name in names]
 
 
 @dataclass(frozen=True)
@@ -90,7 +149,9 @@ class RecordingCohortOptions(Declared):
             accepts=lambda given: _CONDITIONS.accepts(given) and _are_conditions(given),
         ),
         "Named sets of events, such as {rest: [T0], move: [T1, T2]}. Each recording gives one "
-        "graph for each. Without a group column, the conditions are the groups.",
+        "graph for each, from whichever of the events it has. A condition may have times of its "
+        "own, as in {before: {events: T1, tmin: -1, tmax: 0}}. Without a group column, the "
+        "conditions are the groups.",
         "NAME=EVENT,EVENT",
     )
     pool_runs: bool = option(

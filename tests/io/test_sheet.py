@@ -15,6 +15,7 @@ def test_ids_stay_as_typed(write):
         "path": str(files[1].resolve()),
         "group": "g",
         "subject": None,
+        "condition": None,
         "sfreq": 250.5,
         "events": None,
         "tmin": None,
@@ -45,7 +46,7 @@ def test_all_problems_are_reported_together(write):
         "'rest' and 'Rest'",
     ]
     problems = read_sheet(write(text)).problems
-    assert all(part in problem for part, problem in zip(expected, problems, strict=True))
+    assert all(part in str(problem) for part, problem in zip(expected, problems, strict=True))
 
 
 @pytest.mark.parametrize(
@@ -53,15 +54,15 @@ def test_all_problems_are_reported_together(write):
     [("id,file\na,b\n", "'path' is missing"), ("id,path\n", "no recordings"), ("", "no table")],
 )
 def test_a_useless_sheet_is_a_problem_not_an_exception(write, text, message):
-    assert message in read_sheet(write(text)).problems[0]
+    assert message in str(read_sheet(write(text)).problems[0])
 
 
 def test_without_a_group_column_all_are_one_group(write):
     write("x", "a.edf")
-    sheet = read_sheet(write("id,path,condition\na,a.edf,x\n#b,b.edf,y\n"))
+    sheet = read_sheet(write("id,path,cohort\na,a.edf,x\n#b,b.edf,y\n"))
     assert [row["group"] for row in sheet.rows] == ["all"]
-    notes = " ".join(sheet.notes)
-    assert "'condition' is taken as a covariate" in notes and "comments: line 3" in notes
+    notes = " ".join(map(str, sheet.remarks))
+    assert "'cohort' is taken as a covariate" in notes and "comments: line 3" in notes
 
 
 def test_a_linked_file_keeps_its_own_name(write, tmp_path):
@@ -80,7 +81,7 @@ def test_one_file_may_give_several_spans(write):
         (["T1", "S  2"], -0.5, None, {}),
         (["T0"], None, 4, {}),
     ]
-    assert "share" not in str(sheet.notes)
+    assert "rows_share_samples" not in [remark.code for remark in sheet.remarks]
 
 
 def test_faulty_spans_are_reported(write):
@@ -88,8 +89,8 @@ def test_faulty_spans_are_reported(write):
     rows = ["a,a.edf,0,30", "b,a.edf,0,30.0", "c,a.edf,soon,", "d,a.edf,9,2"]
     sheet = read_sheet(write("\n".join(["id,path,tmin,tmax", *rows, ""])))
     for problem, words in zip(sheet.problems, ["same file", "'soon'", "not before"], strict=True):
-        assert words in problem
-    assert "share samples" in sheet.notes[-1]
+        assert words in str(problem)
+    assert "share samples" in str(sheet.remarks[-1])
 
 
 def test_files_of_events_and_heads_are_found_beside_the_sheet(write):

@@ -11,8 +11,9 @@ from typing import Any
 from msgspec import Struct
 
 from ggmts.cohort.excerpts import GraphSet
-from ggmts.cohort.graph_sets import graph_sets
+from ggmts.cohort.graph_sets import covariate_problems, graph_sets
 from ggmts.cohort.manifest import read_record, write_record
+from ggmts.cohort.options import named_covariates
 from ggmts.cohort.records import Batch, Job, PlanRequest
 from ggmts.cohort.runner.batches import digest, make_batches
 from ggmts.cohort.runner.config import Config, complete, is_static, settings_of
@@ -23,6 +24,7 @@ from ggmts.group.options import GroupColumns
 from ggmts.io.files import recording_files
 from ggmts.io.output import read_json
 from ggmts.io.sheet import Sheet, SheetRow, read_sheet
+from ggmts.io.sheet.rows import UNREADABLE
 from ggmts.options.declare import options_of
 from ggmts.timeseries.settings import READING
 
@@ -70,8 +72,8 @@ def load_project(given: Mapping[Any, Any]) -> Project:
     config, problems = complete(given)
     sheet = _read_rows(config)
     sets = [] if sheet.problems else graph_sets(sheet, config)
-    problems += sheet.problems
-    if not sheet.problems:
+    problems += map(str, sheet.problems + covariate_problems(sheet, config))
+    if sheet.rows:
         problems += _sheet_problems(sheet, config)
     inputs = [config["samples"], *(row["path"] for row in sheet.rows)]
     problems += check_output_folder(Path(config["out"]), inputs)
@@ -94,7 +96,7 @@ def load_project(given: Mapping[Any, Any]) -> Project:
         readable = [os.access(state[0], os.R_OK) for e in one.excerpts for state in e.files]
         one.key = digest([one.excerpts, readable, shared])
     batches = make_batches([Job(s.key, s.excerpts) for s in sets], empty, config["batch_size"])
-    return Project(config, sets, sheet.notes, batches)
+    return Project(config, sets, list(map(str, sheet.remarks)), batches)
 
 
 def save_project(project: Project, out: Path) -> None:
@@ -141,15 +143,14 @@ def option_files(config: Config) -> list[Any]:
 
 def _read_rows(config: Config) -> Sheet:
     if not config.get("split_by"):
-        named = [name for key in options_of(GroupColumns) for name in config["group"][key]]
-        return read_sheet(config["samples"], named)
+        return read_sheet(config["samples"], named_covariates(config))
     from ggmts.static.comparable import group_values
 
     path, column = str(Path(config["samples"]).absolute()), config["split_by"]
     try:
         groups = group_values(path, column)
     except InputError as error:
-        return Sheet(problems=[str(error)])
+        return Sheet(problems=[UNREADABLE(reason=str(error))])
     blank: Any = dict.fromkeys(SheetRow.__annotations__) | {"path": path, "covariates": {}}
     return Sheet([blank | {"id": name, "group": name, "subset": (column, name)} for name in groups])
 

@@ -121,7 +121,17 @@ def _entities(file: str) -> set[str]:
 
 
 def _levels(folder: Path) -> list[Path]:
-    """Return the folders from the root of the dataset down to this one."""
+    """Return the folders from the root of the dataset down to this one.
+
+    A linked folder inherits from where it really lies and, more nearly, from where it is linked.
+    """
+    real, linked = _down_to(folder.resolve()), _down_to(folder)
+    heights = [(len(own) - i, level) for own in (real, linked) for i, level in enumerate(own)]
+    levels = [level for _, level in sorted(heights, key=lambda item: -item[0])]
+    return list({level.resolve(): level for level in levels}.values())
+
+
+def _down_to(folder: Path) -> list[Path]:
     for depth, above in enumerate([folder, *folder.parents][:3]):
         if above.name.startswith("sub-"):
             return [*reversed(folder.parents[: depth + 1]), folder]

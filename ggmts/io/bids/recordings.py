@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ggmts.errors import listing
 from ggmts.io.bids.inheritance import DATATYPES, Name, parse_name
+from ggmts.io.bids.stages import other_stages
+from ggmts.remarks import Remark, note
 
 # The file that stands for a recording, in order of preference. "" is a BTi folder.
 _HEADERS = (
@@ -16,8 +17,13 @@ _DERIVED = ("raw", "epo")
 _LOOKS_RECORDED = re.compile(
     r"(?i).*(?:_(?:i?eeg|meg)(?!\.(?:json|html|png)$)(?:\..*)?|\.(?:vhdr|edf|bdf|set|ds|con|xdf))"
 )
-_PEERS = ("sub", "ses", "task", "acq")
+OTHER_STAGE = "another stage of the same recording was used"
 Found = dict[Path, Name]
+_FILES_SKIPPED = note(
+    "files_skipped",
+    "Left out because {reason}: {files}.",
+    "Some files of the dataset were left out.",
+)
 
 
 def find_recordings(root: Path) -> tuple[Found, dict[Path, str]]:
@@ -56,18 +62,16 @@ def find_recordings(root: Path) -> tuple[Found, dict[Path, str]]:
         ) != path:
             skipped[path] = f"it is another copy of {first_path.name}"
     kept = {path: found[path] for path in sorted(firsts.values())}
-    skipped |= _other_stages(kept)
+    skipped |= dict.fromkeys(other_stages(kept), OTHER_STAGE)
     return {path: name for path, name in kept.items() if path not in skipped}, skipped
 
 
-def skip_notes(skipped: dict[Path, str]) -> list[str]:
-    """Return a sentence for each reason, which names every file."""
+def skip_remarks(skipped: dict[Path, str]) -> list[Remark]:
+    """Return a remark for each reason, which names every file."""
     reasons: dict[str, list[str]] = {}
     for path, reason in sorted(skipped.items()):
         reasons.setdefault(reason, []).append(path.name)
-    return [
-        f"Left out because {why}: {listing(files, len(files))}." for why, files in reasons.items()
-    ]
+    return [_FILES_SKIPPED(reason=why, files=files) for why, files in reasons.items()]
 
 
 def _entries(root: Path) -> Iterator[Path]:
@@ -91,29 +95,3 @@ def _is_recording(name: Name) -> bool:
 
 def _is_auxiliary(name: Name) -> bool:
     return name.entities.get("acq") in ("calibration", "crosstalk")
-
-
-def _other_stages(found: Found) -> dict[Path, str]:
-    """Return all but one of the stages that MNE-BIDS-Pipeline saves of each recording."""
-
-    def rank(name: Name) -> int:
-        processing = name.entities.get("proc")
-        if name.suffix not in _DERIVED:
-            return 2
-        if processing == "clean":
-            return _DERIVED.index(name.suffix)
-        stages = [("sss", "raw"), ("filt", "raw"), (None, "raw"), (None, "epo")]
-        stage = (processing, name.suffix)
-        return 3 + (stages.index(stage) if stage in stages else len(stages))
-
-    def peers(path: Path) -> tuple[object, ...]:
-        return path.parent, *(found[path].entities.get(entity) for entity in _PEERS)
-
-    best: dict[tuple[object, ...], int] = {}
-    for path, name in found.items():
-        best[peers(path)] = min(rank(name), best.get(peers(path), rank(name)))
-    return {
-        path: "another stage of the same recording was used"
-        for path, name in found.items()
-        if rank(name) > best[peers(path)]
-    }

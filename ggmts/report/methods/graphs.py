@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 from ggmts.cohort.manifest import Manifest
+from ggmts.cohort.options import conditions_of
 from ggmts.cohort.stored import frequency_unit
 from ggmts.group.wording import count, listing
 from ggmts.report.methods.wording import CORRECTIONS, family
@@ -110,8 +111,13 @@ def _selection(manifest: Manifest) -> Iterator[str]:
     def marks(events: object) -> str:
         return listing(list(map(str, events if isinstance(events, list) else [events])), 99, "or")
 
-    if conditions := config.get("conditions"):
-        defined = [f"{name} (events {marks(events)})" for name, events in conditions.items()]
+    def span(own: dict[str, object]) -> str:
+        events = [f"events {marks(own['events'])}"] if "events" in own else []
+        ends = {"tmin": "from", "tmax": "to"}
+        return " ".join(events + [f"{ends[key]} {own[key]:g} s" for key in ends if key in own])
+
+    if conditions := conditions_of(config):
+        defined = [f"{name} ({span(own)})" for name, own in conditions.items()]
         yield f"The conditions were {listing(defined, 99)}."
     elif config.get("events") is not None:
         yield f"Only the data at the events {marks(config['events'])} were used."

@@ -42,9 +42,9 @@ def test_filters_and_groups(root):
     by_task = bids_rows(root, participants=["sub-01"], group_column="task")
     assert [row["group"] for row in by_task.rows] == ["rest", "maths"]
     assert len(bids_rows(root, tasks=["rest"], sessions="a").rows) == 1
-    first, second = bids_rows(root, participants=["01", "9"], group_column="sex").problems
+    first, second = map(str, bids_rows(root, participants=["01", "9"], group_column="sex").problems)
     assert "sub-9" in first and "'sex'" in second
-    assert "no recordings" in bids_rows(root / "sub-01").problems[0]
+    assert "no recordings" in str(bids_rows(root / "sub-01").problems[0])
 
 
 @pytest.mark.parametrize("sidecar", ["eeg/sub-01_task-rest_run-1", "sub-01_task-rest"])
@@ -89,7 +89,7 @@ def test_each_recording_that_is_skipped_is_named(root, write):
     for name in [*skipped, "sub-02/eeg/sub-02_task-rest_eeg.json"]:
         write("x", name)
     sheet = bids_rows(root)
-    said = " ".join(sheet.notes)
+    said = " ".join(map(str, sheet.remarks))
     assert len(sheet.rows) == 3 and "sub-09" in said and "json" not in said
     assert [name for name in skipped if name.split("/")[-1] not in said] == []
 
@@ -112,7 +112,7 @@ def test_derivatives_give_the_cleanest_stage(write, tmp_path):
         "proc-clean_epo.fif",
         "proc-filt_raw.fif",
     ]
-    assert "not named as cleaned (proc-clean): sub-03" in sheet.notes[-1]
+    assert "not named as cleaned (proc-clean): sub-03" in str(sheet.remarks[-1])
 
 
 def test_sessions_add_covariates_and_groups(root, write):
