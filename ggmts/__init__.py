@@ -19,15 +19,15 @@ if TYPE_CHECKING:
     from ggmts.static.plot import plot_p_values
     from ggmts.static.sin import sin_sample_size
     from ggmts.timeseries.api import band_graphs, timeseries_graph
-    from ggmts.timeseries.matrices import Spectra, spectral_matrices
+    from ggmts.timeseries.spectra import Spectra, spectral_matrices
 
 _HOMES = {
     "Graph": "graph.model",
     "load": "graph.model",
     "timeseries_graph": "timeseries.api",
     "band_graphs": "timeseries.api",
-    "Spectra": "timeseries.matrices",
-    "spectral_matrices": "timeseries.matrices",
+    "Spectra": "timeseries.spectra",
+    "spectral_matrices": "timeseries.spectra",
     "snakefile": "cohort.runner.packaged",
     "static_graph": "static.api",
     "nested_test": "static.nested",

@@ -10,6 +10,9 @@ from msgspec import Struct, field
 
 from ggmts.cohort.excerpts import Excerpt, GraphSet
 from ggmts.cohort.manifest import KindName, Manifest, Quality
+from ggmts.remarks import Remark
+from ggmts.timeseries.screening import Screening
+from ggmts.timeseries.subspace.record import Subspace
 
 Options = dict[str, Any]
 """Config keys and their checked values."""
@@ -25,6 +28,8 @@ class Outcome(Struct):
     """The kind of the reason, which alike failures share."""
     notes: list[str] = []
     warnings: list[str] = []
+    remarks: list[Remark] = []
+    """The typed form of the notes and warnings. Tables have none."""
 
 
 class Summary(Outcome):
@@ -40,13 +45,6 @@ class TableSummary(Summary):
     n_rows: int = 0
 
 
-class RankLoss(Struct):
-    """A run's redundant channels, and each other channel's weight in the patterns that it lacks."""
-
-    redundant: dict[str, str] = {}
-    patterns: dict[str, list[float]] = {}
-
-
 class RecordingSummary(Summary):
     """The fields that `Recording` also has mean the same here."""
 
@@ -59,12 +57,7 @@ class RecordingSummary(Summary):
     locks: list[tuple[str, int] | None] = []
     has_evoked: bool = False
     holes_hz: list[HoleHz] = []
-    redundant: dict[str, str] = {}
-    """Those of `names` that only repeat other channels, with the reason."""
-    bridges: list[tuple[str, str]] = []
-    rank: int = 0
-    runs: list[RankLoss] = []
-    """What each pooled run has lost. The orders repeat it, so that it is found only once."""
+    subspace: Subspace = field(default_factory=lambda: Subspace([]))
 
     @property
     def seconds(self) -> float:
@@ -106,17 +99,15 @@ class TableTask(Struct, tag=True):
 
 
 class Orders(Struct):
-    """For each of the cohort's channels, its row in one recording or why it has none.
+    """What the plan has decided for one recording. Channels have the cohort's names."""
 
-    `lengths` are the samples to use from the start of each segment. `restore_rank` is set if
-    good channels are taken out of rank-deficient data.
-    """
-
-    rows: dict[str, int] = {}
+    names: dict[str, str] = {}
+    """The cohort's name for each of the recording's own."""
     unusable: dict[str, str] = {}
+    """Those of the cohort's channels that it cannot use, with the reason."""
+    subspace: Subspace | None = None
     lengths: list[int] = []
-    runs: list[RankLoss] = []
-    restore_rank: bool = False
+    """The samples to use from the start of each segment."""
     subtract_evoked: bool = False
 
 
@@ -135,6 +126,7 @@ class Batch(Struct):
     reading: Options
     task: RecordingTask | TableTask | None = None
     jobs: list[Job] = []
+    screening: Screening = field(default_factory=Screening)
 
 
 class PlanRequest(Struct):

@@ -18,3 +18,8 @@ def runs(mask: BoolArray) -> IndexArray:
     """Return the (start, stop) of each run of True."""
     padded = np.concatenate([[False], mask, [False]])
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def evenly(items: IndexArray, most: int) -> IndexArray:
+    """Return at most so many of the items, evenly spaced."""
+    return items if len(items) <= most else items[np.arange(most) * len(items) // most]

@@ -24,7 +24,7 @@ from ggmts.io.recording import Lock, Recording
 from ggmts.io.segments.cleaning import Loaded, clean
 from ggmts.io.segments.loading import load_windows, narrowed
 from ggmts.io.segments.windows import Span, Window, cut_out
-from ggmts.remarks import Remark, sentences, warning
+from ggmts.remarks import Remark, warning
 
 __all__ = ["Span", "read_recording", "read_spans"]
 
@@ -151,8 +151,6 @@ def _finish(
         | dict.fromkeys(selection.absent, "not in the recording"),
         left_out=dict(selection.left_out),
         remarks=source.remarks,
-        notes=sentences(source.remarks, warnings=False),
-        warnings=sentences(source.remarks, warnings=True),
         types={shown[i]: source.types[i] for i in wanted} if source.types else {},
         labels={shown[i]: source.channels[i] for i in wanted},
         info=source.info,

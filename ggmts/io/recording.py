@@ -37,10 +37,6 @@ class Recording:
     """Wanted channels without usable data (marked bad, flat, missing), each with its reason."""
     left_out: dict[str, str] = field(default_factory=dict)
     """Channels that are no part of the graph (ECG, triggers, not picked), with the reason."""
-    notes: list[str] = field(default_factory=list)
-    """Routine decisions, as sentences: stretches left out, columns ignored, the reference."""
-    warnings: list[str] = field(default_factory=list)
-    """Whatever may make the result differ from what the user meant."""
     positions: dict[str, Position] = field(default_factory=dict)
     """Sensor positions in head coordinates, where the file has them."""
     is_brain: bool = False
@@ -154,8 +150,6 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         nodes=list(nodes.values()),
         unusable=unusable,
         left_out={name: why for name, why in left_out.items() if name not in nodes.values()},
-        notes=_by_run(runs, [run.notes for run in runs]),
-        warnings=_by_run(runs, [run.warnings for run in runs]),
         positions=positions,
         is_brain=any(run.is_brain for run in runs),
         max_frequency=min((r.max_frequency for r in runs if r.max_frequency), default=None),
@@ -173,13 +167,3 @@ def _of_run(remark: Remark, run: Recording, runs: Sequence[Recording]) -> Remark
         return remark
     fields = remark.fields | {"run": run.source}
     return replace(remark, template="{run}: " + remark.template, fields=fields)
-
-
-def _by_run(runs: Sequence[Recording], remarks: list[list[str]]) -> list[str]:
-    """State once what holds for every run, and name the run for the rest."""
-    named = (
-        text if all(text in other for other in remarks) else f"{run.source}: {text}"
-        for run, own in zip(runs, remarks, strict=True)
-        for text in own
-    )
-    return list(dict.fromkeys(named))

@@ -1,1 +1,1 @@
-"""Graphs of time series."""
+"""Graphs of time series. `engine.py` is the whole path, and each folder is one of its stages."""

@@ -10,9 +10,7 @@ from ggmts.io.options import Channels, Events, Reject
 from ggmts.io.output import plain
 from ggmts.io.read import read_recording
 from ggmts.options.declare import public
-from ggmts.timeseries.analysis import analyse
-from ggmts.timeseries.matrices import Spectra, band_spectra
-from ggmts.timeseries.prepare import prepare
+from ggmts.timeseries.engine import Settled, estimate, prepare
 from ggmts.timeseries.settings import (
     READING,
     Pairs,
@@ -21,6 +19,7 @@ from ggmts.timeseries.settings import (
     check_family,
     split_options,
 )
+from ggmts.timeseries.spectra import Spectra, band_spectra
 
 
 @public
@@ -223,10 +222,9 @@ def estimate_bands(
     checked = {name: check_band(band) for name, band in bands.items()}
     n_jobs = count_jobs(n_jobs)
     with single_threaded_blas():
-        prepared = prepare(
-            read_recording(data, **reading), list(checked.values()), settings, n_jobs
-        )
-        graphs = analyse(prepared, checked, settings, family)
+        recording = read_recording(data, **reading)
+        prepared = prepare(recording, checked.values(), settings, Settled(), n_jobs)
+        graphs = estimate(prepared, checked, family)
     for name, graph in graphs.items():
         graph.info.update({key: plain(reading[key]) for key in READING})
         graph.info.update({"band_name": name} if name else {})

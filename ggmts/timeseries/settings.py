@@ -7,6 +7,7 @@ from typing import Any
 
 from ggmts.errors import InputError
 from ggmts.io.options import Reading
+from ggmts.measures import MEASURES
 from ggmts.options import kinds
 from ggmts.options.declare import Declared, option, options_of, refuse_unknown
 from ggmts.options.kinds import (
@@ -89,8 +90,8 @@ class Settings(Declared):
     )
     measures: Sequence[str] | None = option(
         None,
-        list_of(choice("coherence", "shrunk"), "a list that holds coherence, shrunk or both"),
-        "Further columns of the edge table: ordinary coherence, and shrunk partial coherence.",
+        list_of(choice(*MEASURES), f"a list of some of {', '.join(MEASURES)}"),
+        f"Further columns of the edge table: {', '.join(m.noun for m in MEASURES.values())}.",
         "NAME",
     )
     profile: bool = option(

@@ -38,8 +38,9 @@ def test_the_public_cohort(lab, shared_data):
     lab.sheet = shared_data / "eegmat" / "samples.tsv"
     result = lab.run()
     assert (len(result.graphs), result.reasons, result.duration) == (32, {}, 59)
-    for words in ("ECG", "A2-A1", "constant padding"):
+    for words in ("ECG", "A2-A1"):
         assert words in result.said
+    assert "constant padding" in " ".join(result.recordings[0]["notes"])
     assert len(result.nodes) == 19
 
 

@@ -72,7 +72,7 @@ def test_runs_are_pooled_and_each_file_is_read_once_in_a_step(lab, monkeypatch):
         ("p1_rest", "b", "p1", "rest"),
     ]
     assert {graph.info["n_times"] for graph in result.graphs.values()} == {2 * 12 * 256}
-    assert "p0_move, and likewise 1 more: In each run: Events used: 6 of 'L'" in result.said
+    assert "Events used: 6 of 'L'" in " ".join(result.entries["p0_move"]["notes"])
     assert result.entries["p1_rest"]["covariates"] == {"age": "31", "run": ""}
 
 

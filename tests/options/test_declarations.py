@@ -15,9 +15,9 @@ from ggmts.cohort.runner.config import complete
 from ggmts.group.options import GroupColumns, GroupOptions
 from ggmts.io.options import Reading
 from ggmts.options.declare import options_of
-from ggmts.spectra.windows import WINDOWS
 from ggmts.static.options import NestedOptions, StaticOptions, TableFile, TableOptions
 from ggmts.timeseries.settings import Call, Settings
+from ggmts.timeseries.smooth.windows import WINDOWS
 from tools import options as derived
 
 X = np.random.default_rng(0).standard_normal((4, 1500))

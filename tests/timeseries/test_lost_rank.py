@@ -7,7 +7,7 @@ from scipy import signal
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.spectra.span import missing_part, precision_without
+from ggmts.timeseries.subspace.precision import missing_part, precision_without
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 EEG = {"sfreq": 160, "band": (1, 30)}

@@ -6,10 +6,10 @@ from scipy import signal, special, stats
 
 import ggmts
 from ggmts import simulate
-from ggmts.spectra.framing import Framing
-from ggmts.spectra.grid import Smoothing
-from ggmts.spectra.null import null_law
-from ggmts.spectra.quadratic import chi_squared_mixture
+from ggmts.timeseries.condition.null import null_law
+from ggmts.timeseries.condition.quadratic import chi_squared_mixture
+from ggmts.timeseries.smooth.grid import Smoothing
+from ggmts.timeseries.transform.framing import Framing
 
 K = 41
 ONE_WINDOW = Smoothing(Framing((1000,)), ((100, 100 + K - 1),), "daniell", 100.0, 1.0, 100.0)

@@ -6,10 +6,10 @@ import pytest
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.spectra.coefficients import BandCoefficients
-from ggmts.spectra.framing import Framing
-from ggmts.spectra.inflation import measure_inflation
-from ggmts.spectra.instants import tiles_of
+from ggmts.timeseries.condition.inflation import measure_inflation
+from ggmts.timeseries.steady.analytic import tiles_of
+from ggmts.timeseries.transform.coefficients import BandCoefficients
+from ggmts.timeseries.transform.framing import Framing
 from validation.recordings import innovations, own_bursts, rows_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
@@ -54,7 +54,7 @@ def test_inflation_is_the_mean_product_of_two_channels_powers(rng):
     x = rng.standard_normal((4, 20_000))
     x[:2] *= gain
     values = np.fft.rfft(x)[:, 1:]
-    coefficients = BandCoefficients(values, np.arange(10_000), framing.positions)
+    coefficients = BandCoefficients.of(values, framing, None)
     found = measure_inflation(coefficients, tiles_of(framing, None, 400), None, None, False, 1)
     expected = [np.mean(gain**4) / np.mean(gain**2) ** 2, 1, 1, 1, 1, 1]
     np.testing.assert_allclose(found.by_tile.mean(axis=0), expected, rtol=0.1)

@@ -4,8 +4,8 @@ from scipy import signal
 
 import ggmts
 from ggmts import simulate
-from ggmts.spectra.fourier import transform
-from ggmts.spectra.framing import Framing
+from ggmts.timeseries.transform.fourier import coefficients_of
+from ggmts.timeseries.transform.framing import Framing
 
 RAW = {"band": "full", "prewhiten": False, "taper": 0}
 N, M = 200, 10
@@ -76,7 +76,7 @@ def test_default_estimate_is_in_the_units_of_the_data():
 
 
 def test_taper_keeps_white_noise_coefficients_independent():
-    values, _ = transform([np.eye(400)], Framing((400,), taper=0.5))
+    values, _ = coefficients_of([np.eye(400)], Framing((400,), taper=0.5))
     inner = values[:, 20:-1]
     np.testing.assert_allclose(inner.conj().T @ inner, np.eye(inner.shape[1]), atol=1e-6)
 

@@ -57,7 +57,7 @@ else:
     "null": {"description": "The distribution that gives the p-values. The robust one allows for bursts, delays and weak directions. The calibrated one is quicker, and assumes stationary data. The asymptotic one is Matsuda's, and finds false edges at practical sizes.", "default": "robust", "enum": ["robust", "calibrated", "asymptotic"]}
     "min_strength": {"description": "An edge is present only if its strength is shown to exceed this.", "default": 0.0, "type": "number", "minimum": 0, "exclusiveMaximum": 1}
     "evoked": {"description": "What to do with the mean over the epochs of each event. With auto it is subtracted if it is larger than chance, as it is when the epochs are time-locked to a response.", "default": "auto", "enum": ["auto", "subtract", "keep"]}
-    "measures": {"description": "Further columns of the edge table: ordinary coherence, and shrunk partial coherence.", "default": null, "anyOf": [{"type": "array", "items": {"enum": ["coherence", "shrunk"]}}, {"type": "null"}]}
+    "measures": {"description": "Further columns of the edge table: ordinary coherence, shrunk partial coherence.", "default": null, "anyOf": [{"type": "array", "items": {"enum": ["coherence", "shrunk"]}}, {"type": "null"}]}
     "profile": {"description": "Keep each pair's strength by frequency with the graph.", "default": true, "type": "boolean"}
     "search": {"description": "How edges are selected. Only single, which tests each edge once, controls the family-wise error rate.", "default": "single", "enum": ["single", "backward", "hybrid"]}
     "correction": {"description": "The correction for testing every edge.", "default": "holm", "enum": ["holm", "adaptive_holm", "bonferroni", "sidak", "fdr_bh", "fdr_by", "none"]}

@@ -12,8 +12,8 @@ from ggmts.cohort.draft import Draft, Member, some_ids
 from ggmts.cohort.options import CohortOptions
 from ggmts.cohort.records import RecordingSummary
 from ggmts.errors import InputError
-from ggmts.spectra.framing import MIN_SEGMENT
-from ggmts.timeseries.survey import shortest_segment
+from ggmts.timeseries.transform.framing import MIN_SEGMENT
+from ggmts.timeseries.transform.spectrum import shortest_segment
 
 _NEARLY_USUAL = 0.75  # a recording with this share of the usual duration is never too short
 

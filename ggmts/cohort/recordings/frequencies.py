@@ -9,10 +9,12 @@ import numpy as np
 from ggmts.cohort.draft import Draft, Member
 from ggmts.cohort.records import PlannedBand, RecordingSummary
 from ggmts.errors import InputError
-from ggmts.spectra.usable import Hole, merged, subtract
-from ggmts.timeseries.bands import Scope, lay_out
+from ggmts.remarks import sentences
+from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import Band, Settings, check_band
-from ggmts.timeseries.survey import framing_of
+from ggmts.timeseries.smooth.layout import Scope, lay_out
+from ggmts.timeseries.transform.spectrum import framing_of
+from ggmts.timeseries.transform.usable import Hole, merged, subtract
 
 _LEAST_BAND_SHARE = 0.75  # of the part of a band that the typical recording can use
 
@@ -27,7 +29,7 @@ class Shape:
     is_brain: bool
 
     def scope(self, source: str, holes: list[Hole], settings: Settings) -> Scope:
-        framing = framing_of(self.lengths, settings)
+        framing = framing_of(self.lengths, Screening.of(settings, []))
         scope = Scope(source, framing, self.sfreq, self.rank, [], self.is_brain)
         return replace(scope, holes=[hole.scaled(1 / scope.unit) for hole in holes])
 
@@ -152,8 +154,8 @@ def _settle_band(
             )
     widths = [layout.smoothing.half_width * unit for layout, unit in layouts]
     layout, unit = layouts[0]
-    draft.notes += [f"Band {name}: {text}" for text in layout.notes]
-    draft.warnings += [f"Band {name}: {text}" for text in layout.warnings]
+    draft.notes += [f"Band {name}: {text}" for text in sentences(layout.remarks, warnings=False)]
+    draft.warnings += [f"Band {name}: {text}" for text in sentences(layout.remarks, warnings=True)]
     intervals = layout.smoothing.intervals or ((0, layout.smoothing.framing.bins / 2),)
     low, high = (round(float(edge * unit), 9) for edge in (intervals[0][0], intervals[-1][1]))
     width = max(widths) if isinstance(settings.half_width, str) else widths[0]

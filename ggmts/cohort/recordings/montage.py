@@ -13,7 +13,7 @@ from ggmts.cohort.recordings.own_channels import settle_own_channels
 from ggmts.cohort.records import RecordingSummary
 from ggmts.errors import listing
 from ggmts.io.channels.names import channel_keys
-from ggmts.timeseries.nodes import find_name, known_pairs, resolve_regions
+from ggmts.timeseries.project.nodes import find_name, known_pairs, resolve_regions
 from ggmts.timeseries.settings import Settings
 
 
@@ -56,15 +56,11 @@ def settle_nodes(
             "so the hypotheses differ where those do."
         )
     for member in draft.active:
-        member.orders.rows = {labels[k]: member.rows[k] for k in keys if member.can_use(k)}
+        member.orders.names = {name: labels[key] for name, key in _keys(member).items()}
         member.orders.unusable = {
             labels[k]: member.unusable[k] for k in keys if k in member.unusable
         }
-        member.orders.runs = member.found.runs
-        good = len(member.found.names) - len(member.found.redundant)
-        # Once a third of the channels are gone, the others no longer reveal them.
-        few_gone = 2 * good / 3 <= len(member.orders.rows) < good
-        member.orders.restore_rank = few_gone and member.found.rank < good
+        member.orders.subspace = member.found.subspace.renamed(member.orders.names)
     names = [labels[key] for key in keys]
     settings = _restrict(draft, settings, regions, everything, names)
     draft.manifest.nodes = list(settings.nodes or names)
@@ -81,15 +77,15 @@ def _find_unusable(draft: Draft[RecordingSummary], keys: Sequence[str]) -> None:
     siblings = defaultdict(list)
     for member in draft.active:
         found, key_of = member.found, _keys(member)
-        bridges = [{key_of[name] for name in pair} for pair in found.bridges]
-        member.bridged = {key for pair in bridges if pair <= set(keys) for key in pair}
-        # A channel is no copy of one that is in no node.
-        freed = set().union(*bridges) - member.bridged
-        reasons = {key_of[name]: why for name, why in (found.unusable | found.redundant).items()}
+        wanted = {name for name, key in key_of.items() if key in keys}
+        twins = [pair for pair in found.subspace.twins if set(pair) <= wanted]
+        member.bridged = {key_of[name] for pair in twins for name in pair}
+        lost = found.unusable | found.subspace.redundant_among(wanted)
+        reasons = {key_of[name]: why for name, why in lost.items()}
         member.unusable = {
             key: reasons.get(key, "not in the recording")
             for key in keys
-            if key not in member.rows or (key in reasons and key not in freed)
+            if key not in member.rows or key in reasons
         }
         if member.entry.condition is not None:
             siblings[member.entry.id.removesuffix(member.entry.condition)].append(member)

@@ -29,6 +29,14 @@ class Reader:
             raise faults[0]
         return runs, [f"Left out one of the pooled runs. {fault}" for fault in faults]
 
+    def siblings(self, run: Recording) -> tuple[object, list[Recording]]:
+        """Return a run's file, and all that the jobs take from it with the same channels."""
+        for file, spans in self._held.items():
+            parts = [one for one in spans.values() if isinstance(one, Recording)]
+            if any(one is run for one in parts):
+                return file, [one for one in parts if one.names == run.names]
+        raise LookupError("The run is not among those of the bundle at hand.")
+
     def _excerpt(self, wanted: Excerpt) -> Recording | InputError:
         file = wanted.path, wanted.sfreq
         if file not in self._held:

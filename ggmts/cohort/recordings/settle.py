@@ -1,29 +1,28 @@
 """The plan for a cohort of recordings: one duration, one set of channels, one smoothing."""
 
-import re
 from collections import Counter, defaultdict
 from dataclasses import astuple, replace
 from itertools import compress
-from pathlib import Path
 from statistics import median_low
 
 import numpy as np
 
-from ggmts.cohort.draft import Draft, Member, some_ids
+from ggmts.cohort.draft import Draft, Member
 from ggmts.cohort.manifest import BandLimits, Quality
 from ggmts.cohort.recordings import frequencies
 from ggmts.cohort.recordings.duration import exclude_short, settle_duration
 from ggmts.cohort.recordings.montage import match_names, settle_nodes
-from ggmts.cohort.recordings.pooled import prepare_as_planned, read
+from ggmts.cohort.recordings.planned import joined, prepare_as_planned
 from ggmts.cohort.recordings.reading import Reader
 from ggmts.cohort.records import Job, Options, PlannedBand, RecordingSummary, RecordingTask
 from ggmts.errors import InputError, listing
-from ggmts.spectra.usable import Hole, subtract
+from ggmts.measures import MEASURES
 from ggmts.timeseries.settings import Settings
+from ggmts.timeseries.smooth.band import take_band
+from ggmts.timeseries.transform.usable import Hole, subtract
 
 _CROSS_VALIDATED = 5  # recordings
 _FEWEST_EPOCHS = 5  # per event type; subtracting their mean costs the data of one
-_MOST_NOTES = 8  # kinds; recordings.tsv has them all
 
 
 def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> RecordingTask:
@@ -34,19 +33,19 @@ def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> Recor
     _exclude_rateless(draft)
     exclude_short(draft)
     frequencies.exclude_narrow(draft)
-    _note_reading(draft)
+    _note_left_out(draft)
     names, settings = settle_nodes(draft, labels, Settings(**draft.settings))
     duration = settle_duration(draft)
     if settings.evoked == "auto":
         _settle_evoked(draft)
-    # The report shows ordinary coherence beside each graph, whether or not groups are tested on it.
-    settings = replace(settings, measures=sorted({"coherence", *(settings.measures or ())}))
+    stored = {name for name, measure in MEASURES.items() if measure.is_always_stored}
+    settings = replace(settings, measures=sorted(stored.union(settings.measures or ())))
 
     shapes = {
         m: frequencies.Shape(
             tuple(filter(None, m.orders.lengths)),
             m.found.sfreq,
-            min(len(m.orders.rows), m.found.rank),
+            min(len(names) - len(m.orders.unusable), m.found.subspace.rank),
             m.found.is_brain,
         )
         for m in draft.active
@@ -90,7 +89,7 @@ def _quality(member: Member[RecordingSummary]) -> Quality:
     return {
         "sfreq": found.sfreq,
         "n_channels": len(found.names),
-        "rank": found.rank,
+        "rank": found.subspace.rank,
         "n_segments": len(found.lengths),
         "clean_seconds": found.seconds,
         "used_seconds": None,
@@ -107,7 +106,7 @@ def _exclude_rateless(draft: Draft[RecordingSummary]) -> None:
                 member.entry.reason = "The file states no sampling rate. Give it in a column sfreq."
 
 
-def _note_reading(draft: Draft[RecordingSummary]) -> None:
+def _note_left_out(draft: Draft[RecordingSummary]) -> None:
     """Say once, for the whole cohort, what was left out on reading."""
     active = draft.active
     counts = Counter(item for member in active for item in member.found.left_out.items())
@@ -118,21 +117,6 @@ def _note_reading(draft: Draft[RecordingSummary]) -> None:
         f"Left out {listing(names, 12)} in {count} of {len(active)} recordings: {reason}."
         for (reason, count), names in grouped.items()
     ]
-    alike: dict[str, dict[str, str]] = defaultdict(dict)
-    for member in active:
-        files = "|".join(re.escape(Path(excerpt.path).name) for excerpt in member.excerpts)
-        for note in member.found.notes:
-            # Notes are alike if they differ only in their run and in numbers outside quotes.
-            kind = re.sub(rf"^(?:{files}|In each run): |('[^']*')|\d[\d.]*", r"\1", note)
-            alike[kind].setdefault(member.entry.id, note)
-    for notes in sorted(alike.values(), key=len, reverse=True)[:_MOST_NOTES]:
-        (name, note), *others = notes.items()
-        draft.notes.append(f"{name}{f', and likewise {len(others)} more' * bool(others)}: {note}")
-    if warned := [member for member in active if member.found.warnings]:
-        draft.warnings.append(
-            f"Reading raised warnings for {some_ids(warned)}; see recordings.tsv. The first: "
-            f"{warned[0].found.warnings[0]}"
-        )
 
 
 def _settle_evoked(draft: Draft[RecordingSummary]) -> None:
@@ -160,10 +144,10 @@ def _cross_validate(
     for member in sample:
         try:
             job = Job("", member.excerpts, member.orders)
-            recording = read(Reader([job], reading), job)[0]
-            prepared = prepare_as_planned(recording, member.orders, task, settings, n_jobs=1)
+            recording = joined(*Reader([job], reading).runs(job))
+            prepared = prepare_as_planned(recording, member.orders, task, n_jobs=1)
             for name, band in task.bands.items():
-                layout, _ = prepared.band(band.request, settings)
+                layout, _ = take_band(prepared.signals, prepared.scope, band.request, settings, 1)
                 chosen[name].append(layout.smoothing.half_width * prepared.scope.unit)
         except InputError:
             continue  # the estimate step meets the same fault, and reports it

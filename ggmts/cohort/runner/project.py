@@ -1,6 +1,7 @@
 """A checked config and sample sheet, and the keys that tell when work is out of date."""
 
 import os
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
@@ -26,9 +27,10 @@ from ggmts.io.output import read_json
 from ggmts.io.sheet import Sheet, SheetRow, read_sheet
 from ggmts.io.sheet.rows import UNREADABLE
 from ggmts.options.declare import options_of
-from ggmts.timeseries.settings import READING
+from ggmts.timeseries.screening import Screening
+from ggmts.timeseries.settings import READING, Settings
 
-_WORK_FORMAT = 2  # of the records in .work; results in another format are computed anew
+_WORK_FORMAT = 3  # of the records in .work; results in another format are computed anew
 _NOT_ANALYSIS = ("samples", "out", "n_jobs")
 _OPTIONAL_READERS = ("antio", "curryreader", "pymef", "mffpy", "neo", "pyxdf")
 SAVED = f"{WORK}/project.json"
@@ -90,11 +92,17 @@ def load_project(given: Mapping[Any, Any]) -> Project:
     shared = [_WORK_FORMAT, empty, option_files(config), version("ggmts"), readers]
     paths = {excerpt.path for one in sets for excerpt in one.excerpts}
     files = {path: list(map(file_state, recording_files(path).paths)) for path in paths}
+    taken = defaultdict(list)
+    for excerpt in (excerpt for one in sets for excerpt in one.excerpts):
+        taken[excerpt.path].append(digest(excerpt))
     for one in sets:
         for excerpt in one.excerpts:
             excerpt.files = files[excerpt.path] + list(map(file_state, excerpt.named_files))
         readable = [os.access(state[0], os.R_OK) for e in one.excerpts for state in e.files]
-        one.key = digest([one.excerpts, readable, shared])
+        # A file is examined once, on all the stretches that are taken from it.
+        one.key = digest(
+            [one.excerpts, [sorted(taken[e.path]) for e in one.excerpts], readable, shared]
+        )
     batches = make_batches([Job(s.key, s.excerpts) for s in sets], empty, config["batch_size"])
     return Project(config, sets, list(map(str, sheet.remarks)), batches)
 
@@ -132,7 +140,9 @@ def empty_batch(config: Config) -> Batch:
         return Batch("static", {k: own[k] for k in own if k not in ("alpha", "correction")})
     reading = {name: config[name] for name in ("names", *READING)}
     # The config's rate is for files that state none, so that a mixed cohort can use it.
-    return Batch("timeseries", {**reading, "default_sfreq": config["sfreq"]})
+    reading["default_sfreq"] = config["sfreq"]
+    screening = Screening.of(Settings.among(config), config["bands"].values())
+    return Batch("timeseries", reading, screening=screening)
 
 
 def option_files(config: Config) -> list[Any]:

@@ -1,0 +1,45 @@
+"""What ingest finds out about a file: once, on all the stretches that the cohort takes from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ggmts.io.recording import Recording
+from ggmts.timeseries.screening import Screening
+from ggmts.timeseries.steady.evoked import responding_events
+from ggmts.timeseries.subspace.diagnosis import diagnose, with_twins_in
+from ggmts.timeseries.subspace.record import Subspace
+from ggmts.timeseries.transform.spectrum import shortest_segment, transform
+from ggmts.timeseries.transform.usable import Hole
+
+
+@dataclass(frozen=True)
+class Examined:
+    """The findings for one condition of one file."""
+
+    subspace: Subspace
+    holes_hz: list[Hole]
+    has_evoked: bool
+
+
+def examine(parts: Sequence[Recording], screening: Screening) -> list[Examined]:
+    """Return the findings for each part of a file. All parts have the same channels.
+
+    They share one subspace, so that conditions do not differ by how their rank was judged.
+    """
+    segments = [segment for part in parts for segment in part.segments]
+    locks = [lock for part in parts for lock in part.locks]
+    whole = replace(parts[0], segments=segments, locks=locks)
+    spectrum = transform(whole, screening, n_jobs=1)
+    subspace = diagnose(spectrum, screening.weak)
+    holes = [hole.scaled(spectrum.bin_width) for hole in spectrum.holes]
+    responding = responding_events(spectrum, screening)
+
+    shortest = shortest_segment(whole.lengths, whole.sfreq)
+    owners = [i for i, part in enumerate(parts) for length in part.lengths if length >= shortest]
+    found = []
+    for index, part in enumerate(parts):
+        own = [segment for segment, owner in enumerate(owners) if owner == index]
+        with_twins = with_twins_in(subspace, spectrum, own) if len(parts) > 1 else subspace
+        has_evoked = any(lock.event in responding for lock in part.locks if lock)
+        found.append(Examined(with_twins, holes, has_evoked))
+    return found

@@ -1,0 +1,57 @@
+"""Handing a recording to the engine, with what the plan has settled for it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ggmts.cohort.records import Orders, RecordingTask
+from ggmts.io.recording import Recording, join_runs
+from ggmts.remarks import warning
+from ggmts.timeseries.engine import Prepared, Settled, prepare
+from ggmts.timeseries.settings import Settings
+from ggmts.timeseries.transform.spectrum import without_scraps
+from ggmts.timeseries.transform.usable import Hole
+
+RUN_LEFT_OUT = warning("run_left_out", "{reason}", "One of the pooled runs was left out.")
+
+
+def joined(runs: Sequence[Recording], skipped: Sequence[str]) -> Recording:
+    """Return a graph set's runs as one recording, given why any other was left out."""
+    recording, scraps = without_scraps(join_runs(runs))
+    left_out = [RUN_LEFT_OUT(reason=reason) for reason in skipped]
+    return replace(recording, remarks=[*left_out, *recording.remarks, *scraps])
+
+
+def prepare_as_planned(
+    recording: Recording, orders: Orders, task: RecordingTask, n_jobs: int
+) -> Prepared:
+    """Prepare all of a recording's channels, for the duration that the plan orders."""
+    settings = Settings(**task.settings)
+    if orders.subtract_evoked:
+        settings = replace(settings, evoked="subtract")
+    settled = Settled(
+        channels=task.channels,
+        unusable=orders.unusable,
+        subspace=orders.subspace,
+        is_shortened=sum(orders.lengths) < recording.n_times,
+        holes_hz=[Hole(*hole) for hole in task.holes_hz],
+        bandwidths={name: band.bandwidth for name, band in task.bands.items()},
+    )
+    recording = _renamed(recording.shorten(orders.lengths), orders.names)
+    bands = [band.request for band in task.bands.values()]
+    return prepare(recording, bands, settings, settled, n_jobs)
+
+
+def _renamed(recording: Recording, new: Mapping[str, str]) -> Recording:
+    def keyed(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {new[name]: value for name, value in values.items() if name in new}
+
+    return replace(
+        recording,
+        names=[new[name] for name in recording.names],
+        nodes=[new[name] for name in recording.nodes],
+        unusable=keyed(recording.unusable),
+        positions=keyed(recording.positions),
+        types=keyed(recording.types),
+        labels=keyed(recording.labels),
+    )

@@ -1,1 +1,0 @@
-"""Numerical core for time series: from segments of samples to spectral matrices and nulls."""

@@ -1,0 +1,203 @@
+"""How much more each pair's partial coherency varies than it would in stationary Gaussian data.
+
+The partial coherency of a tile is a sum over samples of the product of two channels' residuals.
+Its variance is estimated from those products themselves, as Newey and West do for a regression:
+samples within about two seconds of each other may be correlated in any way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, Stack
+from ggmts.core.blas import invert_in_place, upper_grams
+from ggmts.core.divergence import hermitian, pair_indices
+from ggmts.core.parallel import chunks, thread_map
+from ggmts.timeseries.smooth.matrices import SingularError
+from ggmts.timeseries.steady.analytic import Tile
+from ggmts.timeseries.subspace.precision import Lost, precision_without
+from ggmts.timeseries.transform.coefficients import BandCoefficients
+
+_MEMORY_SECONDS = 2.0
+_FEWEST_BLOCKS, _USUAL_BLOCKS, _MOST_BLOCKS = 30, 60, 64
+_MOST_LAGS = 12
+_MOST_ROWS, _MOST_STRETCHES = 32, 4
+_CACHE_ELEMENTS, _HELD_ELEMENTS = 1 << 16, 1 << 20
+_LARGEST_LEVERAGE = 0.95
+
+
+@dataclass(frozen=True)
+class Inflation:
+    """Variances over their stationary values, for each pair of channels."""
+
+    by_tile: RealArray
+    """Of the partial coherency in each tile, (`rows_of` the tiles, pairs)."""
+    common: RealArray
+    """Of its mean over each stretch of tiles, and last over the band, (stretches + 1, pairs).
+    A burst that mixes channels shifts all those frequencies together."""
+    tile_error: float
+    common_error: float
+    """The standard errors of those two, where they are 1."""
+
+
+def rows_of(tiles: list[Tile]) -> list[slice]:
+    """Return the tiles that share a row of results: one each, unless they are very many."""
+    return chunks(len(tiles), -(-len(tiles) // _MOST_ROWS))
+
+
+def stretches_of(tiles: list[Tile]) -> list[slice]:
+    """Return a few runs of neighbouring tiles."""
+    return chunks(len(tiles), max(2, -(-len(tiles) // _MOST_STRETCHES)))
+
+
+def _precision(
+    samples: ComplexArray, tile: Tile, coefficients: BandCoefficients, lost: Lost | None
+) -> ComplexArray:
+    """Return the inverse of the Gram matrix of some samples of a tile."""
+    gram = upper_grams([samples])
+    if lost is None:
+        if invert_in_place(gram) is not None:
+            raise SingularError(tile.low)
+        return hermitian(gram)[0]
+    shapes = tile.factors(coefficients)[:, None] * lost.topographies
+    return precision_without(hermitian(gram), shapes[None])[0]
+
+
+def measure_inflation(
+    coefficients: BandCoefficients,
+    tiles: list[Tile],
+    lost: Lost | None,
+    seconds: float | None,
+    lagged: bool,
+    n_jobs: int,
+) -> Inflation:
+    """Measure it for the whole coherency, or for its imaginary part alone."""
+    p, size = coefficients.n_channels, np.mean([len(tile.members) for tile in tiles])
+    rank = p - (lost.count if lost else 0)
+    blocks = max(_FEWEST_BLOCKS, seconds / _MEMORY_SECONDS) if seconds else _USUAL_BLOCKS
+    blocks = max(blocks, size / _MOST_LAGS)
+    first, second = pair_indices(p)
+    pairs = first * p + second
+    affordable = max(_FEWEST_BLOCKS, _HELD_ELEMENTS // len(pairs))
+    n_halves = int(min(2 * min(blocks, _MOST_BLOCKS, affordable), size))
+    by_tile = np.empty((len(tiles), len(pairs)), dtype=np.float32)
+
+    def work(stretch: slice) -> Stack:
+        """Fill in the stretch's tiles, and return the centred products in each half block."""
+        parts, means, levels = [], [], []
+        sums = np.zeros((n_halves, len(pairs)), dtype=np.float32)
+        for index, tile in enumerate(tiles[stretch], stretch.start):
+            residuals = _residuals(tile, coefficients, lost, rank, lagged)
+            n = residuals.shape[1]
+            mean = (residuals @ residuals.conj().T).take(pairs) / n
+            squares = np.square(residuals.view(np.float32)).sum(axis=0)
+            level = squares[::2] + squares[1::2]
+            level /= level.mean()
+            variance = _variance(residuals, mean, level, pairs, _lag_weights(n / blocks), lagged)
+            by_tile[index] = variance / (1 + 3 / (n - rank))  # the residuals' own leverage
+            places = _block_places(tile.times, n_halves)
+            planes = np.zeros((n + 1, 2, p), dtype=np.float32)
+            planes[:n] = residuals.view(np.float32).reshape(p, n, 2).transpose(1, 2, 0)
+            parts.append(planes[places])
+            means.append((mean.imag if lagged else mean.real).copy())
+            levels.append(np.append(level, 0)[places].sum(axis=1))
+            if index + 1 == stretch.stop or sum(part.size for part in parts) > _HELD_ELEMENTS:
+                _add_products(sums, np.concatenate(parts, axis=1), pairs, lagged)
+                parts.clear()
+        expected = np.array(means)
+        for own, level in zip(sums, np.array(levels, dtype=np.float32).T, strict=True):
+            own -= level @ expected
+        return sums
+
+    stretches = stretches_of(tiles)
+    sums = thread_map(work, stretches, n_jobs)
+    sizes = [sum(len(tile.members) for tile in tiles[stretch]) for stretch in stretches]
+    common = [
+        (np.einsum("bp,bp->p", own, own) + 2 * np.einsum("bp,bp->p", own[1:], own[:-1])) * 2 / count
+        for own, count in zip([*sums, sum(sums[1:], sums[0])], [*sizes, sum(sizes)], strict=True)
+    ]
+    bias = (1 - 3 / n_halves) * (1 + 3 / (size - rank))
+    covered = (1 + 2 * _lag_weights(size / blocks).sum()) / size
+    rows = rows_of(tiles)
+    covered *= len(rows) / len(tiles)
+    return Inflation(
+        np.array([by_tile[row].mean(axis=0, dtype=float) for row in rows]),
+        np.array(common, dtype=float) / bias,
+        float(np.sqrt(1.1 * covered * (1 + lagged))),
+        float(np.sqrt(6 / n_halves)),
+    )
+
+
+def _add_products(sums: Stack, planes: Stack, pairs: IndexArray, lagged: bool) -> None:
+    """Add each block's real or imaginary products. `planes` is (blocks, samples, 2, channels)."""
+    p = planes.shape[-1]
+    for some in chunks(len(planes), _CACHE_ELEMENTS // p**2):
+        own = planes[some]
+        left = np.stack([own[:, :, 1], -own[:, :, 0]], axis=2) if lagged else own.copy()
+        products = left.reshape(len(own), -1, p).swapaxes(1, 2) @ own.reshape(len(own), -1, p)
+        sums[some] += products.reshape(len(own), -1).take(pairs, axis=1)
+
+
+def _residuals(
+    tile: Tile, coefficients: BandCoefficients, lost: Lost | None, rank: int, lagged: bool
+) -> Stack:
+    """Return what the other channels leave of each, with a mean power of about one.
+
+    A sample of high leverage has fitted itself, so its residuals are scaled up again (HC2).
+    """
+    samples = tile.analytic_signal(coefficients)
+    n = samples.shape[1]
+    precision = _precision(samples, tile, coefficients, lost)
+    residuals = precision @ samples
+    parts = residuals.view(float)
+    leverage = np.einsum("pt,pt->t", samples.view(float), parts).reshape(n, 2).sum(axis=1)
+    parts *= ((1 - np.minimum(leverage, _LARGEST_LEVERAGE)) ** -0.5).repeat(2)
+    scale = (np.einsum("pt,pt->p", parts, parts) * precision.diagonal().real) ** -0.25
+    parts *= (scale * np.sqrt(n) * (1 - rank / n) ** 0.25)[:, None]
+    if lagged and coefficients.slopes is not None:
+        residuals *= np.exp(-1j * np.angle(tile.factors(coefficients)))[:, None]
+    return residuals.astype(np.complex64)
+
+
+def _lag_weights(span: float) -> RealArray:
+    """Return a trapezoid over the lags from 1: flat for half of `span`, and zero beyond it."""
+    lags = np.arange(1, np.ceil(span) + 1)
+    return np.asarray(np.minimum(span + 1 - lags, 1) * np.minimum(2 - 2 * lags / (span + 1), 1))
+
+
+def _variance(
+    residuals: Stack, mean: Stack, level: Stack, pairs: IndexArray, weights: RealArray, lagged: bool
+) -> RealArray:
+    """Return the long-run variance of every pair's products.
+
+    A product of pairs at two samples is also a product of two channels' own lagged products,
+    so one Gram matrix gives it for all pairs. A product is expected to be the pair's `mean`
+    times the `level` of all channels at its time.
+    """
+    p, n = residuals.shape
+    counts = np.append(1, 2 * weights).astype(np.float32)
+    around = np.hstack([residuals, residuals[:, : len(weights)]])
+
+    def long_run(later: Stack) -> RealArray:
+        total, products = np.zeros((p, p), dtype=np.float32), np.empty_like(residuals)
+        flat = products.view(np.float32)
+        for lag, count in enumerate(counts):
+            np.multiply(residuals, later[:, lag : lag + n], out=products)
+            total += count * (flat @ flat.T)
+        return np.asarray(total.take(pairs) / n)
+
+    overlaps = np.array([level @ np.roll(level, lag) / n for lag in range(len(counts))])
+    overlaps[0] *= p / (p + 1)  # the level's own noise
+    expected, rest = float(counts @ overlaps), 1 - float(counts.sum()) / n
+    if not lagged:
+        return (long_run(around.conj()) - expected * np.abs(mean) ** 2) / rest
+    imaginary = long_run(around.conj()) - long_run(around) - 2 * expected * mean.imag**2
+    return np.asarray(imaginary / np.maximum(1 - mean.real**2, 1e-3) / rest)
+
+
+def _block_places(times: RealArray, n_blocks: int) -> IndexArray:
+    """Return each block's samples, padded with one past the last."""
+    starts = np.searchsorted(times, np.arange(n_blocks + 1) / n_blocks)
+    counts = np.diff(starts)
+    offsets = np.arange(counts.max())
+    return np.where(offsets < counts[:, None], starts[:-1, None] + offsets, len(times))

@@ -1,0 +1,110 @@
+"""The path from a recording to its graphs. The library and the workflow both take it.
+
+A recording has been read (stage 1) before it comes here. Each later stage has its folder.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from ggmts.graph.model import Graph
+from ggmts.io.recording import Recording
+from ggmts.timeseries.condition.choice import condition
+from ggmts.timeseries.condition.robust import usable_null
+from ggmts.timeseries.measure import measure
+from ggmts.timeseries.project.nodes import project
+from ggmts.timeseries.screening import Screening
+from ggmts.timeseries.settings import Band, Settings
+from ggmts.timeseries.smooth.band import Smoothed, singular, take_band
+from ggmts.timeseries.smooth.layout import Layout, Scope
+from ggmts.timeseries.smooth.matrices import SingularError
+from ggmts.timeseries.steady.band import Steadying, steady
+from ggmts.timeseries.steady.evoked import without_evoked
+from ggmts.timeseries.subspace.diagnosis import diagnose, with_twins_in
+from ggmts.timeseries.subspace.record import Subspace
+from ggmts.timeseries.subspace.signals import Signals, signals_of
+from ggmts.timeseries.test.graphs import graphs_of, known_among
+from ggmts.timeseries.transform.spectrum import transform
+from ggmts.timeseries.transform.usable import Hole
+
+
+@dataclass(frozen=True)
+class Settled:
+    """What a cohort has decided for a recording. Alone, a recording decides all this itself."""
+
+    channels: Sequence[str] | None = None
+    """The channels that every graph has."""
+    unusable: Mapping[str, str] = field(default_factory=dict)
+    subspace: Subspace | None = None
+    is_shortened: bool = False
+    """The subspace was found on more data than are analysed."""
+    holes_hz: Sequence[Hole] | None = None
+    bandwidths: Mapping[str, float] = field(default_factory=dict)
+    """The smoothing of each band."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A recording after the stages that all its bands share."""
+
+    signals: Signals
+    scope: Scope
+    settings: Settings
+    settled: Settled
+    n_jobs: int
+
+    def settings_for(self, name: str) -> Settings:
+        """Return the settings with the smoothing that a cohort has chosen for a band."""
+        width = self.settled.bandwidths.get(name)
+        return self.settings.smoothed_over(width) if width else self.settings
+
+
+def prepare(
+    recording: Recording, bands: Iterable[Band], settings: Settings, settled: Settled, n_jobs: int
+) -> Prepared:
+    """Take a recording through project, transform, subspace and the first part of steady."""
+    screening = Screening.of(settings, bands)
+    nodes = project(recording, settings, settled.channels, settled.unusable)
+    spectrum = transform(recording, screening, n_jobs)
+    subspace = settled.subspace or diagnose(spectrum, screening.weak)
+    subspace = with_twins_in(subspace, spectrum) if settled.is_shortened else subspace
+    spectrum = without_evoked(spectrum, settings.evoked, screening, n_jobs)
+    signals = signals_of(nodes, spectrum, subspace)
+    scope = Scope.of(spectrum, signals.rank, settled.holes_hz)
+    return Prepared(signals, scope, settings, settled, n_jobs)
+
+
+def estimate(prepared: Prepared, bands: Mapping[str, Band], family: str) -> dict[str, Graph]:
+    """Take each band through steady, smooth, condition and measure, and then test them all."""
+    signals, scope, n_jobs = prepared.signals, prepared.scope, prepared.n_jobs
+    known, found = known_among(signals.nodes, prepared.settings), {}
+    for name, band in bands.items():
+        settings = prepared.settings_for(name)
+        layout, coefficients = take_band(signals, scope, band, settings, n_jobs)
+        settings, layout = _with_usable_null(settings, layout, scope)
+        steadied = steady(coefficients, _steadying(prepared, settings))
+        smoothed = Smoothed(steadied, layout, scope, signals.sizes, signals.lost, n_jobs)
+        try:
+            tests = condition(smoothed, settings, known, _wants_intervals(prepared))
+            found[name] = measure(tests, settings)
+        except SingularError as error:
+            raise singular(scope, error.position) from error
+    return graphs_of(found, bands, signals, prepared.settings, family)
+
+
+def _with_usable_null(settings: Settings, layout: Layout, scope: Scope) -> tuple[Settings, Layout]:
+    null, remarks = usable_null(settings, layout, scope)
+    if null == settings.null:
+        return settings, layout
+    return replace(settings, null=null), replace(layout, remarks=[*layout.remarks, *remarks])
+
+
+def _steadying(prepared: Prepared, settings: Settings) -> Steadying:
+    n_lost = len(prepared.signals.rows) - prepared.signals.rank
+    weigh = settings.null == "robust"
+    return Steadying(n_lost, prepared.scope.sfreq, weigh, settings.diagnostics, prepared.n_jobs)
+
+
+def _wants_intervals(prepared: Prepared) -> bool:
+    """Intervals take time, so the quick nulls have them only in a cohort or for a size test."""
+    settings = prepared.settings
+    return bool(prepared.settled.bandwidths or settings.min_strength or settings.null == "robust")

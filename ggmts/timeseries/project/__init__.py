@@ -1,0 +1,1 @@
+"""Stage 2: which signals stand for each node."""

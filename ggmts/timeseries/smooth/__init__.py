@@ -1,0 +1,1 @@
+"""Stage 6: spectral matrices, as weighted means over neighbouring frequencies."""

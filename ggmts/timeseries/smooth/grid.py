@@ -1,0 +1,133 @@
+"""Where a band's spectral matrices are evaluated."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray
+from ggmts.timeseries.smooth.windows import WINDOWS, Window
+from ggmts.timeseries.transform.coefficients import BandCoefficients
+from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.transform.support import Intervals, support
+
+_SAMPLES_PER_WINDOW = 9
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """Everything, besides the data, that decides a band's spectral matrices. Units are bins."""
+
+    framing: Framing
+    intervals: Intervals | None
+    """None is every frequency, on which windows wrap around."""
+    window: str
+    half_width: float
+    step: float
+    inset: float = 0.0
+    """How far the outermost centres stay from the band's ends, where windows are cut short."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The coefficients and window centres of a `Smoothing`."""
+
+    smoothing: Smoothing
+    members: IndexArray
+    """For each point of `axis`, its place in the band's `Support`."""
+    mirrored: BoolArray
+    """The point stands for the conjugate coefficient, beyond zero or the Nyquist frequency."""
+    axis: RealArray
+    centres: RealArray
+    widths: RealArray
+    """How many Fourier frequencies each centre stands for."""
+
+    @property
+    def window(self) -> Window:
+        return WINDOWS[self.smoothing.window]
+
+    def spans(self, centres: RealArray) -> tuple[IndexArray, IndexArray]:
+        """Return the first point in each centre's window, and one past the last."""
+        bins = self.smoothing.framing.bins
+        reach = self.window.reach(self.smoothing.half_width, bins)
+        # A window as wide as the circle meets itself: count that point once.
+        slack = -1e-9 if 2 * reach >= bins else 1e-9
+        return (
+            np.searchsorted(self.axis, centres - reach - slack),
+            np.searchsorted(self.axis, centres + reach + 1e-9),
+        )
+
+    def weights(self, distance: RealArray) -> RealArray:
+        """Return the window's relative weights."""
+        return self.window.weights(distance, self.smoothing.half_width, self.smoothing.framing.bins)
+
+    def gather(self, coefficients: BandCoefficients, start: int, stop: int) -> ComplexArray:
+        """Return the coefficients at points start..stop of the axis, read-only."""
+        block, mirrored = coefficients.take(self.members[start:stop]), self.mirrored[start:stop]
+        return np.where(mirrored, block.conj(), block) if mirrored.any() else block
+
+    def window_factors(self, coefficients: BandCoefficients, centres: RealArray) -> ComplexArray:
+        """Return the coefficients' `factors` over the windows at `centres`."""
+        # These offsets cut a cosine window into parts of equal weight.
+        shares = (2 * np.arange(_SAMPLES_PER_WINDOW) + 1) / _SAMPLES_PER_WINDOW - 1
+        half_width = self.smoothing.half_width
+        ends = np.clip((self.axis[[0, -1]] - centres[:, None]) / half_width, -1, 1)
+        low, high = np.sin(np.pi / 2 * ends).T[:, :, None]
+        offsets = np.arcsin((low + high + shares * (high - low)) / 2) * 2 / np.pi * half_width
+        points = np.minimum(
+            np.searchsorted(self.axis, centres[:, None] + offsets - 0.5), len(self.axis) - 1
+        )
+        return coefficients.factors(self.members[points], self.mirrored[points])
+
+    def unseen_weight(self, centres: RealArray) -> RealArray:
+        """Return the weight at zero frequency. Centring empties it, but Matsuda's sum has it."""
+        wraps = self.smoothing.intervals is None
+        return self.weights(centres) * len(self.smoothing.framing.lengths) * wraps
+
+
+@lru_cache(maxsize=16)
+def make_grid(smoothing: Smoothing) -> Grid:
+    """Lay out a band's windows."""
+    band = support(smoothing.framing, smoothing.intervals)
+    members = np.arange(len(band.axis))
+    if smoothing.intervals is not None:
+        low, high = band.low + smoothing.inset, band.high - smoothing.inset
+        if low >= high:
+            low = high = (band.low + band.high) / 2
+        centres, widths = _trapezoid(low, high, smoothing.step)
+        widths[0] += low - band.low + 0.5
+        widths[-1] += band.high - high + 0.5
+        return Grid(smoothing, members, members < 0, band.axis, centres, widths)
+
+    bins = smoothing.framing.bins
+    reach = WINDOWS[smoothing.window].reach(smoothing.half_width, bins) + 1e-9
+    below = members[(band.axis <= reach) & (band.axis < bins / 2)][::-1]
+    above = members[(band.axis >= bins / 2 - reach) & (band.axis < bins / 2)][::-1]
+    axis = np.concatenate([-band.axis[below], band.axis, bins - band.axis[above]])
+    mirrored = np.repeat([True, False, True], [len(below), len(members), len(above)])
+    # Matsuda sums over the frequencies 1 to N/2: a trapezoid from 0, with its ends corrected.
+    centres, widths = _trapezoid(0.0, bins // 2, smoothing.step)
+    widths[0] -= 0.5
+    widths[-1] += 0.5
+    used = widths > 0
+    points = np.concatenate([below, members, above])
+    return Grid(smoothing, points, mirrored, axis, centres[used], widths[used])
+
+
+def true_positions(grid: Grid) -> RealArray:
+    """Return the frequencies of the centres, in bins, with the band's holes open again."""
+    framing = grid.smoothing.framing
+    band = support(framing, grid.smoothing.intervals)
+    nearest = np.minimum(np.searchsorted(band.axis, grid.centres - 1e-9), len(band.axis) - 1)
+    return np.asarray(grid.centres + band.positions[nearest] - band.axis[nearest])
+
+
+def coarse_grid(smoothing: Smoothing) -> Grid:
+    """Lay out the windows without centres so close that they add nothing to a sum or its null."""
+    return make_grid(replace(smoothing, step=max(smoothing.step, smoothing.half_width // 16)))
+
+
+def _trapezoid(low: float, high: float, step: float) -> tuple[RealArray, RealArray]:
+    centres = np.append(low + step * np.arange(np.ceil((high - low) / step - 1e-9)), high)
+    gaps = np.diff(centres) / 2
+    return centres, np.append(gaps, 0.0) + np.append(0.0, gaps)

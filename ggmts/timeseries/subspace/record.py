@@ -1,0 +1,153 @@
+"""What a reference, cleaning or a fault has taken from a recording, by the channels' names.
+
+It is found once, on all channels. Choosing channels and pooling runs then work on this record,
+because leaving channels out hides what was taken but does not undo it.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ggmts.timeseries.subspace.precision import Lost
+
+# Patterns are allowed for among chosen channels if there are four channels for each, or if two
+# thirds of the recording's are chosen. Fewer no longer reveal them, and would lose too much.
+_CHANNELS_PER_PATTERN, _REVEALING_SHARE = 4, 2 / 3
+# Pooled runs lack a pattern if most of them do: this is the mean squared cosine. Two runs that
+# were cleaned of unrelated patterns give a half.
+_SHARED = 0.6
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """The state of a recording's rank. Its fields are plain, so that a cohort can store it."""
+
+    channels: list[str]
+    """Those that are not redundant."""
+    redundant: dict[str, str] = field(default_factory=dict)
+    """The channels that only repeat others, each with its reason."""
+    twins: list[tuple[str, str]] = field(default_factory=list)
+    """The pairs of channels that are bridged or equal."""
+    n_lost: int = 0
+    """Directions without signal."""
+    n_weak: int = 0
+    """Directions with so little signal that they count as lost."""
+    is_average: bool = False
+    """One of the lost directions is an average reference."""
+    patterns: dict[str, list[float]] = field(default_factory=dict)
+    """Each channel's row of `Lost.topographies`. Empty if nothing is lost, or too much."""
+    scale: dict[str, float] = field(default_factory=dict)
+    """The standard deviation of each channel in `patterns`."""
+    give_back: float = 0.0
+    edges: list[tuple[str, str]] = field(default_factory=list)
+    """These two are those of `Lost`."""
+    dominance: float = 1.0
+    """The largest eigenvalue of the precision that is left, scaled to a unit diagonal."""
+    weak_share: float | None = None
+    """The share of the squared partial correlations that this eigenvalue holds, beyond 2."""
+
+    @property
+    def rank(self) -> int:
+        return len(self.channels) - self.n_lost
+
+    @property
+    def is_hopeless(self) -> bool:
+        """So little is left that the patterns cannot be estimated."""
+        return self.n_lost > 0 and not self.patterns
+
+    def lost(self, names: Sequence[str]) -> Lost | None:
+        """Return the lost directions for channels in this order."""
+        if not self.patterns:
+            return None
+        row = {name: index for index, name in enumerate(names)}
+        edges = np.eye(len(names), dtype=bool)
+        for first, second in self.edges:
+            if first in row and second in row:
+                edges[row[first], row[second]] = edges[row[second], row[first]] = True
+        return Lost(np.array([self.patterns[name] for name in names]), self.give_back, edges)
+
+    def redundant_among(self, names: Collection[str]) -> dict[str, str]:
+        """Return the redundant channels among some. A twin whose partners are not there is not."""
+        twinned = {name for pair in self.twins for name in pair}
+        if self.patterns:  # a twin without one was also found to be derived
+            twinned &= self.patterns.keys()
+        paired = {name for pair in self.twins if set(pair) <= set(names) for name in pair}
+        return {
+            name: reason
+            for name, reason in self.redundant.items()
+            if name in names and (name in paired or name not in twinned)
+        }
+
+    def among(self, names: Sequence[str]) -> "Subspace":
+        """Return the subspace of some channels, none of which is redundant among them."""
+        count, lost = len(names), self.n_lost + self.n_weak
+        if self.is_hopeless:
+            return Subspace(list(names), n_lost=max(0, count - self.rank))
+        enough = min(
+            _CHANNELS_PER_PATTERN * lost, _REVEALING_SHARE * len(self.channels), self.rank + 1
+        )
+        is_whole = count >= len(self.channels)
+        if is_whole or count >= max(enough, lost + 2):
+            return replace(self, channels=list(names))
+        return Subspace(list(names), weak_share=self.weak_share)
+
+    def renamed(self, new: Mapping[str, str]) -> "Subspace":
+        """Return the subspace with other names for its channels, less those that get none."""
+
+        def values(old: Mapping[str, Any]) -> dict[str, Any]:
+            return {new[name]: value for name, value in old.items() if name in new}
+
+        def pairs(old: list[tuple[str, str]]) -> list[tuple[str, str]]:
+            return [(new[one], new[other]) for one, other in old if {one, other} <= new.keys()]
+
+        return replace(
+            self,
+            channels=[new[name] for name in self.channels if name in new],
+            redundant=values(self.redundant),
+            twins=pairs(self.twins),
+            patterns=values(self.patterns),
+            scale=values(self.scale),
+            edges=pairs(self.edges),
+        )
+
+
+def pooled(runs: Sequence[tuple[str, Subspace]]) -> Subspace:
+    """Return the subspace of runs that are joined, given each run's name and its own."""
+    first, *others = spaces = [subspace for _, subspace in runs]
+    if not others:
+        return first
+    redundant = {
+        name: f"{reason} in {source}"
+        for source, run in reversed(runs)
+        for name, reason in run.redundant.items()
+    }
+    twins = list(dict.fromkeys(pair for run in spaces for pair in run.twins))
+    channels = [name for name in first.channels if all(name in run.channels for run in others)]
+    shares = [run.weak_share for run in spaces if run.weak_share is not None]
+    joined = Subspace(channels, redundant, twins, weak_share=min(shares, default=None))
+    joined = replace(joined, dominance=min(run.dominance for run in spaces))
+    if all(run.is_hopeless for run in spaces):
+        return replace(joined, n_lost=max(0, len(channels) - max(run.rank for run in spaces)))
+    if not (lacking := [run for run in spaces if run.patterns]):
+        return joined
+
+    names = [name for name in lacking[0].patterns if all(name in run.patterns for run in lacking)]
+    scale = np.array([[lacking[0].scale[name]] for name in names])
+    shapes = [np.array([run.patterns[name] for name in names]) / scale for run in lacking]
+    bases = np.hstack([np.linalg.qr(shape)[0] for shape in shapes])
+    vectors, sizes, _ = np.linalg.svd(bases, full_matrices=False)
+    if not (count := int(np.sum(sizes**2 > _SHARED * len(spaces)))):
+        return joined
+    n_lost = min(count, *(run.n_lost for run in spaces))
+    return replace(
+        joined,
+        n_lost=n_lost,
+        n_weak=count - n_lost,
+        is_average=all(run.is_average for run in spaces),
+        patterns=dict(zip(names, (vectors[:, :count] * scale).tolist(), strict=True)),
+        scale=lacking[0].scale,
+        give_back=min(run.give_back for run in lacking),
+        edges=list(dict.fromkeys(pair for run in lacking for pair in run.edges)),
+    )

@@ -1,0 +1,137 @@
+"""The signals that stand for the nodes, once the subspace has had its say."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ggmts.core.arrays import ComplexArray, IndexArray
+from ggmts.errors import InputError, listing
+from ggmts.remarks import Remark, note, warning
+from ggmts.timeseries.project.nodes import Nodes
+from ggmts.timeseries.subspace.diagnosis import DOMINANT
+from ggmts.timeseries.subspace.precision import Lost
+from ggmts.timeseries.subspace.record import Subspace
+from ggmts.timeseries.transform.spectrum import Spectrum
+
+_KEPT = "Every channel stays a node, and the data are analysed in the space that they span."
+AVERAGE_REFERENCE = note(
+    "average_reference",
+    f"The {{channels}} channels have an average reference, so rank {{rank}}. {_KEPT}",
+    "The channels have an average reference, which was allowed for.",
+)
+COMPONENTS_REMOVED = note(
+    "components_removed",
+    "The {channels} channels have rank {rank}: {reference}as after the removal of "
+    f"{{count:#ICA or SSP component}}. {_KEPT}",
+    "The channels have lost rank, as after ICA or SSP, which was allowed for.",
+)
+MUCH_REMOVED = warning(
+    "much_rank_lost",
+    "Cleaning has taken {count} of {channels} dimensions, so edges between channels are rough and "
+    "too many. Remove fewer components, or use regions or fewer channels.",
+    "Cleaning has taken over a quarter of the dimensions, so edges are rough and too many.",
+)
+WEAK_REMOVED = warning(
+    "weak_directions",
+    "{count:#weak direction} dominated the graph: combinations of many channels with almost no "
+    "signal, as cleaning leaves them, or an average reference that included other channels. They "
+    "were treated as lost rank.",
+    "Combinations of channels with almost no signal were treated as lost rank.",
+)
+WEAK_LEFT = warning(
+    "weak_direction_dominates",
+    "One weak direction, a combination of many channels with little signal, holds {share:.0%} of "
+    "all partial coherence. If cleaning left it, strengths describe the cleaning more than the "
+    'person. Give ggmts data with less removed, or compare groups with measures=["shrunk"].',
+    "One combination of channels with little signal holds much of the partial coherence.",
+)
+PRINCIPAL_COMPONENTS = warning(
+    "principal_components",
+    "The {channels} channels have a rank of only {rank}, as after a Maxwell filter. So each region "
+    "is represented by its leading principal components, {count} in all.",
+    "The rank is so low that each region is represented by its leading principal components.",
+)
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The Fourier coefficients of the usable nodes: `rows` of `values`, node by node."""
+
+    spectrum: Spectrum
+    nodes: Nodes
+    values: ComplexArray
+    rows: IndexArray
+    members: dict[str, list[str]]
+    """The names of each node's rows."""
+    subspace: Subspace
+    """Of the rows."""
+    lost: Lost | None
+    remarks: list[Remark]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(names) for names in self.members.values()]
+
+    @property
+    def rank(self) -> int:
+        """The number of rows, less the lost and the weak directions."""
+        return len(self.rows) - (self.lost.count if self.lost else 0)
+
+
+def signals_of(nodes: Nodes, spectrum: Spectrum, whole: Subspace) -> Signals:
+    """Drop the redundant channels, and carry the recording's lost rank over to the others."""
+    recording = spectrum.recording
+    nodes = nodes.without(whole.redundant_among(nodes.channels), recording.source)
+    row = {name: index for index, name in enumerate(recording.names)}
+    rows = np.array([row[name] for name in nodes.channels])
+    subspace = whole.among(nodes.channels)
+    if subspace.is_hopeless:
+        return _leading_components(nodes, spectrum, rows, subspace.rank)
+    lost, remarks = subspace.lost(nodes.channels), _remarks(subspace)
+    return Signals(spectrum, nodes, spectrum.values, rows, nodes.members, subspace, lost, remarks)
+
+
+def _remarks(subspace: Subspace) -> list[Remark]:
+    remarks, channels, rank = [], len(subspace.channels), subspace.rank
+    if count := subspace.n_lost - subspace.is_average:
+        reference = "they have an average reference, and " if subspace.is_average else ""
+        remarks.append(
+            COMPONENTS_REMOVED(channels=channels, rank=rank, reference=reference, count=count)
+        )
+    elif subspace.is_average:
+        remarks.append(AVERAGE_REFERENCE(channels=channels, rank=rank))
+    if count > 1 and 4 * count > channels:
+        remarks.append(MUCH_REMOVED(count=count, channels=channels))
+    if subspace.n_weak:
+        remarks.append(WEAK_REMOVED(count=subspace.n_weak))
+    if subspace.dominance > DOMINANT:
+        remarks.append(WEAK_LEFT(share=subspace.weak_share))
+    return remarks
+
+
+def _leading_components(nodes: Nodes, spectrum: Spectrum, rows: IndexArray, rank: int) -> Signals:
+    """Replace each region's channels by its principal components, half the rank in all.
+
+    With all their channels, a few regions would span the whole recording and fix the rest.
+    """
+    sizes = [len(group) for group in nodes.members.values()]
+    if max(sizes) == 1:
+        dropped = f" (without {listing(nodes.dropped)})" if nodes.dropped else ""
+        raise InputError(
+            f"{spectrum.recording.source}: its {len(rows)} channels{dropped} have a rank of only "
+            f"{rank}, as after a Maxwell filter or the removal of most ICA components. That is too "
+            "little for channels to be nodes. Group them into regions with nodes, or pick fewer "
+            f"channels: about {max(2, rank // 2)}, evenly spread."
+        )
+    components, members = [], {}
+    for region, own in zip(nodes.members, np.split(rows, np.cumsum(sizes)[:-1]), strict=True):
+        count = max(1, rank * len(own) // (2 * len(rows)))
+        parts = spectrum.probe[own].view(float)
+        scale = np.linalg.norm(parts, axis=1, keepdims=True)
+        vectors = np.linalg.svd(parts / scale, full_matrices=False)[0][:, :count]
+        components.append((vectors / scale).T @ spectrum.values[own])
+        members[region] = [f"{region} component {index + 1}" for index in range(count)]
+    values, names = np.vstack(components), [name for own in members.values() for name in own]
+    remarks = [PRINCIPAL_COMPONENTS(channels=len(rows), rank=rank, count=len(names))]
+    every = np.arange(len(names))
+    return Signals(spectrum, nodes, values, every, members, Subspace(names), None, remarks)

@@ -1,0 +1,69 @@
+"""What a finished graph gives reason to beware of."""
+
+from ggmts.core.arrays import BoolArray
+from ggmts.core.divergence import pair_indices
+from ggmts.graph.data import SATURATED
+from ggmts.remarks import Remark, warning
+from ggmts.timeseries.condition.null import null_law
+from ggmts.timeseries.condition.result import Known, PairTests
+from ggmts.timeseries.settings import Settings
+from ggmts.timeseries.subspace.signals import Signals
+from ggmts.timeseries.test.info import Diagnostics
+
+_FEWEST_PAIRS_SATURATED = 15  # a small graph may well be complete
+_FEWEST_DOF = 3.0  # the null's relative error is of the order of 1/dof²
+_LARGEST_SHIFT = 0.5  # of the null, in standard deviations; it about triples the error rate
+
+BLURRED = warning(
+    "delays_blur_edges",
+    "Strong edges have delays that turn their phase within the smoothing window. That may have "
+    "made {edges:5}. Check that these edges remain with a smaller bandwidth.",
+    "Delays between strongly coupled channels may have made some edges.",
+)
+SATURATION = warning(
+    "saturated",
+    "The graph is saturated: {density:.0%} of the tested pairs are edges, so presence says little. "
+    "{causes} can each do this. Compare strength, set min_strength{remedy}.",
+    "Nearly all pairs are edges, so presence says little.",
+)
+FEW_DEGREES = warning(
+    "few_degrees_of_freedom",
+    "Only {dof:.1f} degrees of freedom remain per frequency, so the test is weak and its p-values "
+    "are approximate. Use a wider bandwidth or fewer channels.",
+    "Few degrees of freedom remain, so the test is weak and its p-values are approximate.",
+)
+NOT_STATIONARY = warning(
+    "not_stationary",
+    "The recording is not stationary: bursts shared between channels raise the null by "
+    "{excess:.0%}, so p-values are too small. Mark or reject artefacts, or use "
+    'null="robust" where it applies.',
+    "Bursts shared between channels make the p-values too small.",
+)
+
+
+def cautions(
+    signals: Signals,
+    tests: PairTests,
+    settings: Settings,
+    diagnostics: Diagnostics,
+    selected: BoolArray,
+    known: Known,
+) -> list[Remark]:
+    """Return the warnings about a band's graph."""
+    remarks, band, tested = [], tests.band, ~known.either
+    if tests.blurred is not None and (doubtful := tests.blurred & selected & tested).any():
+        names = list(signals.members)
+        ends = zip(*(side[doubtful] for side in pair_indices(len(names))), strict=True)
+        remarks.append(BLURRED(edges=[f"{names[a]}–{names[b]}" for a, b in ends]))
+    if tested.sum() >= _FEWEST_PAIRS_SATURATED and (diagnostics.density or 0) >= SATURATED:
+        causes = "A noisy reference, cleaning, volume conduction or a long recording"
+        remedy = "" if settings.lagged else ', or ignore zero-lag mixing with coupling="lagged"'
+        remarks.append(SATURATION(density=diagnostics.density, causes=causes, remedy=remedy))
+    if diagnostics.dof < _FEWEST_DOF:
+        remarks.append(FEW_DEGREES(dof=diagnostics.dof))
+    if tests.null != "robust" and diagnostics.nonstationarity is not None:
+        law = null_law(band.smoothing, max(0, band.scope.n_channels - 2))
+        excess = diagnostics.nonstationarity - 1
+        if excess * law.mean > _LARGEST_SHIFT * law.sd:
+            remarks.append(NOT_STATIONARY(excess=excess))
+    return remarks

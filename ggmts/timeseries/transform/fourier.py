@@ -1,0 +1,131 @@
+"""Fourier coefficients of clean segments, pooled in order of frequency.
+
+The taper fades each segment in and out with ramps whose squares sum to one, and overlaps the
+two ramps. That suppresses leakage like any taper, but turns white noise into white noise on a
+circle. The coefficients therefore stay independent, which is what makes the null tractable.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
+from ggmts.core.parallel import chunks, thread_map
+from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.transform.nuisance import Nuisance
+from ggmts.timeseries.transform.whitening import shortened
+
+_CHUNK_SAMPLES = 1 << 17
+
+
+def coefficients_of(
+    segments: Sequence[RealArray],
+    framing: Framing,
+    n_jobs: int = 1,
+    nuisance: Nuisance | None = None,
+    filters: RealArray | None = None,
+) -> tuple[ComplexArray, RealArray]:
+    """Return the coefficients, (channels, positions), and their `cell_power`.
+
+    The nuisance is regressed out first. `filters`, (channels, taps), whiten each channel before
+    the transform, which lessens leakage. Their response is divided out after it, so amplitudes
+    and phases keep their meaning.
+    """
+    p, groups = len(segments[0]), framing.groups
+    # With a spare column for each segment's zero frequency, the FFT can write in place.
+    spare = len(segments) if len(groups) == 1 else 0
+    whole = np.empty((p, spare + len(framing.positions)), dtype=complex)
+    values, power = whole[:, spare:], np.empty((p, len(framing.cells) - 1))
+
+    def work(rows: slice) -> None:
+        for indices, columns in groups:
+            length = framing.lengths[indices[0]]
+            block = np.stack([segments[index][rows] for index in indices], axis=1, dtype=float)
+            if nuisance is not None:
+                nuisance.remove(block)
+            taps = None
+            if filters is not None and framing.lead(length):
+                taps = shortened(filters[rows], framing.lead(length))
+                _convolve(block, taps)
+            out = whole[rows].reshape(len(block), -1, spare).swapaxes(1, 2) if spare else None
+            found = _spectrum(block, framing, length, out)[..., 1:]
+            if taps is not None:
+                size = framing.circle(length) * (1 + framing.padded)
+                found *= 1 / np.fft.rfft(taps, size)[:, None, 1:]
+            if not spare:
+                values[rows, columns] = found.swapaxes(1, 2).reshape(len(block), -1)
+        power[rows] = cell_power(values[rows], framing.cells)
+
+    thread_map(work, row_chunks(p, sum(framing.lengths)), n_jobs)
+    return values, power
+
+
+def _convolve(block: RealArray, taps: RealArray) -> None:
+    """Filter each channel's segments in place, (channels, segments, times).
+
+    They are filtered end to end. What one spills into the next stays within the `lead`.
+    """
+    for samples, own in zip(block.reshape(len(block), -1), taps, strict=True):
+        if own[1:].any():
+            samples[:] = np.convolve(samples, np.trim_zeros(own, "b"))[: len(samples)]
+
+
+def _spectrum(
+    block: RealArray, framing: Framing, length: int, out: ComplexArray | None = None
+) -> ComplexArray:
+    """Centre segments of one length, overlap their ends, and transform them.
+
+    `block`, of shape (..., length), is overwritten. The result starts with zero frequency,
+    which has no meaning.
+    """
+    block, circle = block[..., framing.lead(length) :], framing.circle(length)
+    overlap, length = block.shape[-1] - circle, block.shape[-1]
+    mean = (block @ np.full(length, 1 / length))[..., None]
+    ramp = rising_ramp(overlap)
+    if framing.padded:
+        block -= mean
+        block *= np.sqrt(2)
+        mean[:] = 0
+    # A constant goes to zero frequency, so it needs removing only where the taper bends it.
+    start, end = block[..., :overlap], block[..., circle:]
+    start[:] = (start - mean) * ramp + (end - mean) * ramp[::-1] + mean
+    return np.fft.rfft(block[..., :circle], circle * (1 + framing.padded), norm="ortho", out=out)
+
+
+@lru_cache(maxsize=16)
+def rising_ramp(length: int) -> RealArray:
+    """Return the taper's ramp. Its square and that of its mirror image sum to one."""
+    return np.sin(ramp_angle((np.arange(length) + 0.5) / length))
+
+
+def ramp_angle(progress: RealArray) -> RealArray:
+    """Return the angle whose sine is the ramp, from 0 before it begins to π/2 after it ends."""
+    return np.pi / 2 * np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2
+
+
+def row_chunks(p: int, row_length: int, most: int = _CHUNK_SAMPLES) -> list[slice]:
+    """Cut the channels into sets that fit the cache.
+
+    Each has a multiple of four, because the FFT transforms that many rows with one instruction.
+    """
+    return chunks(p, 4 * max(1, most // (4 * row_length)))
+
+
+def cell_power(values: ComplexArray, edges: IndexArray) -> RealArray:
+    """Return each channel's mean squared modulus in each cell."""
+    counts, parts = np.diff(edges), values.view(float)
+    if len(counts) == values.shape[1]:
+        return np.square(values.real) + np.square(values.imag)
+    if (counts[:-1] != counts[0]).any():
+        return np.add.reduceat(np.square(parts), 2 * edges[:-1], axis=1) / counts
+    power, width = np.empty((len(values), len(counts))), 2 * counts[0]
+    whole, last = parts[:, : 2 * edges[-2]], parts[:, 2 * edges[-2] :]
+    if width <= 16:
+        sums = np.square(whole).reshape(-1, width) @ np.ones(width)
+        power[:, :-1] = sums.reshape(len(values), -1)
+    else:
+        whole = whole.reshape(len(values), -1, width)
+        np.vecdot(whole, whole, out=power[:, :-1])
+    np.vecdot(last, last, out=power[:, -1])
+    return np.divide(power, counts, out=power)

@@ -1,0 +1,90 @@
+"""Frequencies at which the ends of the segments outweigh the signal.
+
+Leakage and filter transients sit where a segment's ends meet, at the same instant in every
+channel, and so make false edges. Energy at one instant ties the phases of neighbouring Fourier
+coefficients, which are independent for a stationary signal. That gives it away.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, runs
+from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.transform.usable import Hole
+
+_PAIRS_PER_CELL = 96
+_MOST_CELLS = 256
+# Mean cosines of the phase difference: where leakage is certain, and where it is taken to begin.
+_CERTAIN, _EDGE = 0.42, 0.1
+# Leakage can dominate only this far below a channel's strongest frequencies. Where segments are
+# few, the wider margin keeps one burst of muscle activity near an end from passing for it.
+_WEAK_DB_MANY, _WEAK_DB_FEW, _MANY = 12.0, 50.0, 16
+
+
+def leaky_bands(values: ComplexArray, power: RealArray, framing: Framing) -> list[Hole]:
+    """Return where two or more channels hold mostly leakage, given their power in cells."""
+    pairs, turn, bounds, cells = _neighbours(framing)
+    if len(pairs) < 4:
+        return []
+    level = np.add.reduceat(power, cells[:-1], axis=1) / np.diff(cells)
+    margin = _WEAK_DB_MANY if _is_pooled(framing.lengths) else _WEAK_DB_FEW
+    weak = level < 10 ** (-margin / 10) * level.max(axis=1, keepdims=True)
+    rows = np.flatnonzero(weak.any(axis=1))
+    if len(rows) < 2:
+        return []
+    tied = np.empty((len(rows), len(pairs)))
+    ends, turns = pairs.reshape(-1, 2).T.copy(), turn.astype(np.complex64).ravel()
+    scaled, shares = (
+        np.empty(values.shape[1], np.complex64),
+        np.full(_PAIRS_PER_CELL, 1 / _PAIRS_PER_CELL, np.float32),
+    )
+    for index, row in enumerate(rows):
+        np.multiply(values[row].view(float), level[row].max() ** -0.5, out=scaled.view(np.float32))
+        products = scaled.take(ends[0]) * scaled.take(ends[1]).conj() * turns
+        cosines = products.real / (np.abs(products) + np.float32(1e-37))
+        tied[index] = cosines.reshape(len(pairs), -1) @ shares
+    # A channel that is tied even where it is strongest has an artefact near an end instead.
+    sound = tied[np.arange(len(rows)), level[rows].argmax(axis=1)] < _CERTAIN
+    certain = (tied > _CERTAIN) & weak[rows] & sound[:, None]
+    holes = []
+    for start, stop in runs(certain.sum(axis=0) >= 2).tolist():
+        affected = certain[:, start:stop].any(axis=1)
+        raised = (tied[affected].mean(axis=0) > _EDGE) & (weak[rows][affected].mean(axis=0) >= 0.5)
+        raised[start:stop] = True
+        first, last = next(run for run in runs(raised).tolist() if run[0] <= start < run[1])
+        reason = f"only leakage in {affected.sum()} channels, as in a stop band or notch"
+        holes.append(Hole(float(bounds[first]), float(bounds[last]), reason))
+    return holes
+
+
+def _is_pooled(lengths: tuple[int, ...]) -> bool:
+    """Tell whether no segment holds much of the data."""
+    return sum(lengths) >= _MANY * max(lengths) / 2 and len(lengths) >= _MANY
+
+
+@lru_cache(maxsize=8)
+def _neighbours(framing: Framing) -> tuple[IndexArray, ComplexArray, RealArray, IndexArray]:
+    """Choose pairs of neighbouring coefficients, equally many in each of some wide cells.
+
+    Returns their columns (cells, pairs, 2), the rotation that puts the segment's seam at phase
+    zero, the cells' bounds in bins, and their bounds among the cells of `framing.cells`.
+    """
+    follower = np.full(len(framing.positions), -1)
+    turn = np.ones(len(follower), dtype=complex)
+    for length, columns in framing.columns.items():
+        circle = framing.circle(length)
+        follower[columns[:-1]] = columns[1:]
+        turn[columns] = np.exp(-1j * np.pi * (length - framing.lead(length) - circle) / circle)
+    leaders = np.flatnonzero(follower >= 0)
+    before = np.searchsorted(leaders, framing.cells)
+    wanted = max(_PAIRS_PER_CELL, len(leaders) // (_MOST_CELLS if len(framing.lengths) > 1 else 64))
+    cells = [0]
+    while before[-1] - before[cells[-1]] >= wanted:
+        cells.append(int(np.searchsorted(before, before[cells[-1]] + wanted)))
+    ends = np.array([*(cells[:-1] or [0]), len(before) - 1])  # the last cell takes the remainder
+    counts = np.diff(before[ends])
+    steps = np.arange(_PAIRS_PER_CELL) * counts[:, None] // _PAIRS_PER_CELL
+    chosen = leaders[before[ends[:-1], None] + steps]
+    bounds = np.concatenate([[0], framing.positions[framing.cells[ends[1:-1]]], [np.inf]])
+    return np.stack([chosen, follower[chosen]], axis=-1), turn[chosen], bounds, ends

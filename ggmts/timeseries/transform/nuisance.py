@@ -1,0 +1,93 @@
+"""Slow drift and mains lines, regressed out of each segment before they can leak.
+
+The same regressors serve every channel, so relations between channels stay exact.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.remarks import Remark, note
+from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.transform.mains import find_lines
+
+_DRIFT_RATIO = 100.0  # power in the first bins over that in the next few dozen
+_SHORTEST_DETRENDED = 1024
+_HIGHEST_DEGREE = 8
+_LONGEST_LINE_SECONDS = 40.0  # a longer segment's taper confines a line to its hole
+_LINE_WANDER_HZ = 0.25
+
+DRIFT_REMOVED = note("drift_removed", "Removed slow drift from the long segments, by a polynomial.")
+MAINS_REMOVED = note(
+    "mains_removed", "Regressed out mains at {hertz} Hz.", "Mains lines were regressed out."
+)
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """What to regress out."""
+
+    drift_from: int | None = None
+    """Segments of at least this many samples are detrended."""
+    lines: tuple[float, ...] = ()
+    """In Hz."""
+    sfreq: float = 1.0
+    shortest: int = 0
+
+    @property
+    def remarks(self) -> list[Remark]:
+        remarks = [DRIFT_REMOVED()] if self.drift_from else []
+        if lines := self._lines_in(self.shortest):
+            remarks.append(MAINS_REMOVED(hertz=[round(line) for line in lines]))
+        return remarks
+
+    def _lines_in(self, length: int) -> tuple[float, ...]:
+        return self.lines if length <= _LONGEST_LINE_SECONDS * self.sfreq else ()
+
+    def terms(self, length: int) -> list[tuple[int, float]]:
+        """Return the degree and frequency of each term to remove from a segment this long."""
+        terms = []
+        if self.drift_from and length >= self.drift_from:
+            terms.append((min(_HIGHEST_DEGREE, 1 + length // _SHORTEST_DETRENDED), 0.0))
+        degree = 2 + int(2 * _LINE_WANDER_HZ * length / self.sfreq)
+        return terms + [(degree, line / self.sfreq) for line in self._lines_in(length)]
+
+    def remove(self, block: RealArray) -> None:
+        """Clean segments of one length in place, (channels, segments, times)."""
+        rows = block.reshape(-1, block.shape[-1])
+        if terms := self.terms(block.shape[-1]):
+            rows -= rows.mean(axis=1, keepdims=True)
+        for term in terms:  # each fits what the others left
+            basis = _basis(block.shape[-1], *term)
+            rows -= (rows @ basis) @ basis.T
+
+
+def find_nuisance(
+    values: ComplexArray, power: RealArray, framing: Framing, sfreq: float | None
+) -> Nuisance:
+    """Look for drift and lines in a recording's coefficients and their power in cells."""
+    # Detrending costs each segment a few degrees of freedom, so it is kept to a few long ones.
+    drift_from = max(_SHORTEST_DETRENDED, sum(framing.lengths) // 8)
+    drifts = False
+    if (longest := max(framing.lengths)) >= drift_from:
+        lowest = np.abs(values[:, framing.columns[longest][:64, 0]]) ** 2
+        slowest = lowest[:, :3].mean(axis=1)
+        usual = np.quantile(lowest[:, 8:], 0.5, axis=1, method="higher")
+        drifts = bool((slowest > _DRIFT_RATIO * usual).any())
+    lines = tuple(find_lines(power, framing, sfreq)) if sfreq else ()
+    return Nuisance(drift_from if drifts else None, lines, sfreq or 1.0, min(framing.lengths))
+
+
+@lru_cache(maxsize=16)
+def _basis(length: int, degree: int, frequency: float) -> RealArray:
+    """Return orthonormal columns for a sinusoid whose amplitude and phase are polynomials."""
+    columns = legendre.legvander(np.linspace(-1, 1, length), degree)
+    if frequency:
+        phase = 2 * np.pi * frequency * np.arange(length)[:, None]
+        columns = np.hstack([columns * np.cos(phase), columns * np.sin(phase)])
+    sizes, vectors = np.linalg.eigh(columns.T @ columns)
+    kept = sizes > 1e-8 * sizes[-1]
+    return np.asarray(columns @ (vectors[:, kept] / np.sqrt(sizes[kept])))
