@@ -2,7 +2,7 @@ import os
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.6")
 
 
 # `ggmts run` passes a whole config, which no file in the working directory may add to.

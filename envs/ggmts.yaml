@@ -17,6 +17,7 @@ dependencies:
   - numpy >=2.2.6
   - openpyxl >=3.1
   - pandas >=2.2.3
+  - psutil >=5.9.4
   - pymatreader >=1.0
   - pyyaml >=6.0.1
   - scipy >=1.15

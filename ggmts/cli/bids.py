@@ -70,7 +70,8 @@ def run(args: argparse.Namespace) -> None:
     (out / WORK).mkdir(exist_ok=True)
     labels = {"sub": args.participant_label, "ses": args.session_label, "task": args.task_label}
     graphs_only = args.level == "participant"
-    own = participants.own_folder(out, labels) if graphs_only and any(labels.values()) else out
+    is_apart = any(labels.values()) or (out / "report.html").exists()
+    own = participants.own_folder(out, labels) if graphs_only and is_apart else out
     has_conditions = sheet.has_conditions or config.get("conditions")
     groups = sheet.has_groups or not has_conditions  # else the conditions are the groups
     for remark in sheet.remarks:

@@ -4,6 +4,7 @@ import argparse
 import sys
 from itertools import takewhile
 from pathlib import Path
+from typing import Literal
 
 from ggmts.cohort.runner.config import RECORDING_KEYS, TABLE_KEYS, Config, read_config
 from ggmts.cohort.runner.launch import launch
@@ -57,16 +58,11 @@ def config_from(args: argparse.Namespace) -> Config:
 def run_workflow(config: Config, args: argparse.Namespace, graphs_only: bool = False) -> bool:
     """Run the workflow and print its summary. Tell whether there are results."""
     project = load_project(config)
-    if finished := launch(project, args.cores, args.snakemake, graphs_only, args.verbose):
+    until: Literal["collect", ""] = "collect" if graphs_only else ""
+    if finished := launch(project, args.cores, args.snakemake, until, args.verbose):
         out = Path(project.config["out"])
-        print(args.respell(summary(out, graphs_only or not _is_reported(out))))
+        print(args.respell(summary(out, graphs_only or not (out / "report.html").exists())))
     return finished
-
-
-def _is_reported(out: Path) -> bool:
-    """A run that was stopped early, with --until, may leave the report of an earlier one."""
-    page = out / "report.html"
-    return page.exists() and page.stat().st_mtime >= (out / "cohort.json").stat().st_mtime
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

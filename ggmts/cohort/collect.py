@@ -13,6 +13,7 @@ from ggmts.cohort.runner.folders import WORK, file_stem, link
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.errors import InputError
 from ggmts.graph.model import versions
+from ggmts.group.result import COLUMNS
 from ggmts.io.output import PathLike, read_json, write_text, write_tsv
 
 
@@ -43,12 +44,21 @@ def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp:
         raise InputError(list_reasons("no recording can be analysed:", manifest.recordings))
     stop_if_strict(config["strict"], manifest.recordings)
 
+    _remove_group_results(out)
     _publish(out, files)
     write_tsv(out / "recordings.tsv", _table(manifest.recordings))
     manifest.config, manifest.versions = {**config, manifest.kind: settings_of(config)}, versions()
     write_record(manifest_path, manifest)
     _prune(Path(plan_path), plan)
     write_text(stamp, "")
+
+
+def _remove_group_results(out: Path) -> None:
+    """A run that ends here must not leave the results of other graphs beside the new ones."""
+    for name in ("report.html", "group/summary.json", *(f"group/{table}.tsv" for table in COLUMNS)):
+        (out / name).unlink(missing_ok=True)
+    for name in ("exports", "figures"):
+        shutil.rmtree(out / name, ignore_errors=True)
 
 
 def _publish(out: Path, files: dict[str, Path]) -> None:

@@ -22,7 +22,7 @@ class Excerpt(Struct):
     tmin: float | None = None
     tmax: float | None = None
     files: list[tuple[str, int, int]] = []
-    """The path, bytes and time of change of each file that the recording consists of."""
+    """The `file_state` of each file that the recording consists of."""
     annotations: str | None = None
     """A separate file of events."""
     head: str | None = None

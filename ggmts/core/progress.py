@@ -7,6 +7,17 @@ from threading import Lock
 from time import monotonic
 
 _QUIET_BAR, _QUIET_LINES = 2.0, 10.0  # seconds before anything is shown
+_listeners: list[Callable[[str], None]] = []
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand each plain line to `listener` too, and an empty one when the work has ended."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
 
 
 @contextmanager
@@ -36,9 +47,13 @@ def progress(label: str, total: int | None, unit: str) -> Iterator[Callable[...,
                     left = tqdm.format_interval(elapsed * max(total - done, 0) / done)
                     line = f"{label}: {done} of {total} {unit}, about {left} left"
                 print(line, file=sys.stderr, flush=True)
+                for listener in _listeners:
+                    listener(line)
 
     try:
         yield advance
     finally:
         if bar is not None:
             bar.close()
+        for listener in _listeners:
+            listener("")

@@ -73,9 +73,11 @@ def associate(
     for measure in measures:
         test = Permutation(guard.usable(stack.measure(measure), measure), guard.model)
         found = infer(test, options, len(stack.nodes), advance)
-        for name, table in ("associations", found.edges), ("association_networks", found.networks):
+        edges = found.edges.assign(confounded_by=guard.marks(test.tested))
+        networks = found.networks.assign(confounded_by=guard.confounder)
+        for name, table in ("associations", edges), ("association_networks", networks):
             table = table.join(pairs).rename(columns={"difference": "slope"})
-            yield name, table.assign(measure=measure, confounded_by=guard.confounder)
+            yield name, table.assign(measure=measure)
 
 
 def _density(present: RealArray, rows: list[int], tested: BoolArray) -> tuple[RealArray, int]:

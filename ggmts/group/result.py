@@ -11,6 +11,7 @@ _RESULT = ["difference", "p_value", "p_adjusted", "statistic", "n1", "n2"]
 _COUNTS = ["n_tested", "n_present", "percent", "ci_low", "ci_high", "mean_strength"]
 _NETWORK = ["network", "n_edges", "p_adjusted", *_PAIR]
 _CURVE = ["frequency", "mean1", "se1", "mean2", "se2", "difference", "p_adjusted"]
+_RELATED = ["band", "predictor", "measure"]
 _LAST = ["contrast", "confounded_by"]
 COLUMNS = {
     "connectivity": ["band", "group", *_PAIR, *_COUNTS],
@@ -19,8 +20,8 @@ COLUMNS = {
     "networks": [*_WHICH, *_NETWORK, "difference", "measure", *_LAST],
     "omnibus": [*_WHICH, "measure", "p_value", "p_adjusted", "pattern", "n_pairs", *_LAST],
     "curves": [*_WHICH, "rank", *_PAIR, *_CURVE, *_LAST],
-    "associations": ["band", "predictor", "measure", *_PAIR, "slope", "p_value", "p_adjusted"],
-    "association_networks": ["band", "predictor", "measure", *_NETWORK, "slope"],
+    "associations": [*_RELATED, *_PAIR, "slope", "p_value", "p_adjusted", "confounded_by"],
+    "association_networks": [*_RELATED, *_NETWORK, "slope", "confounded_by"],
     "map": ["band", "id", "group", "x", "y", "distance", "outlier"],
 }
 _ROWS_SHOWN = 5

@@ -111,11 +111,6 @@ def read_results(cohort: Cohort, layout: Layout) -> tuple[Summary, list[Band]]:
     names |= {name for each in summary.comparisons for name in (each.group1, each.group2)}
     names |= {each.predictor for each in summary.associations}
     tables = {each.name: _read_table(folder / f"{each.name}.tsv", names) for each in fields(Tables)}
-    # Only the findings say whether an association is confounded.
-    doubts = {(each.band, each.predictor): each.confounded_by or None for each in summary.findings}
-    for table in (tables["associations"], tables["association_networks"]):
-        keys = zip(table["band"], table["predictor"], strict=True)
-        table["confounded_by"] = pd.Series(map(doubts.get, keys), dtype=object)
     membership = cohort.cells
     return summary, [
         Band(

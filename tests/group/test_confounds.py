@@ -3,6 +3,7 @@ import pytest
 
 import ggmts
 from tests.group.cohorts import FIRST, SECOND, compare, found, graphs_of, measure, noise, texts
+from validation.synthetic import graph, to_strength
 
 SECOND_GROUP = np.arange(40) >= 20
 GROUPS = np.where(SECOND_GROUP, "patient", "control")
@@ -168,3 +169,14 @@ def test_presence_is_adjusted_for_a_confounder_that_acts_as_a_threshold():
     values[:, 0] = np.where(np.arange(400) % 100 < np.repeat([15, 85], 200), 0.1, 0.01)
     result = compare(values, np.arange(400) >= 200, covariates={"age": age})
     assert found(measure(result, "presence")) == ["ab"]
+
+
+def test_an_association_is_marked_in_its_table_too():
+    score = np.arange(20) / 20
+    strengths = to_strength(np.random.default_rng(0).normal(size=(20, 3)) + 6 * score[:, None])
+    graphs = [
+        graph("xyz", own, bandwidth=2 + 6 * s) for own, s in zip(strengths, score, strict=True)
+    ]
+    result = ggmts.compare_groups(graphs, predictors={"score": score}, n_permutations=200)
+    assert set(result.associations["confounded_by"]) == {"bandwidth"}
+    assert set(result.association_networks["confounded_by"]) == {"bandwidth"}

@@ -1,6 +1,8 @@
 from functools import cache, lru_cache
 from pathlib import Path
 
+from snakemake_interface_executor_plugins.settings import ExecMode
+
 from ggmts import InputError
 from ggmts.cohort.manifest import read_record
 from ggmts.cohort.records import Plan
@@ -9,7 +11,7 @@ from ggmts.cohort.runner.jobs import stored_file
 from ggmts.cohort.runner.project import SAVED, open_project, save_project
 
 # A cluster job reads this file again, and must find the project as it was when the run began.
-IS_JOB = workflow.remote_exec or workflow.subprocess_exec
+IS_JOB = workflow.workflow_settings.exec_mode != ExecMode.DEFAULT
 # Faults stop the run when jobs are first asked for, so --lint and --unlock work without data.
 PROJECT, FAULTS = open_project(config, IS_JOB)
 
@@ -37,7 +39,7 @@ def the_plan():
 def begin():
     if FAULTS:
         raise WorkflowError(f"ggmts: {FAULTS}")
-    if not (IS_JOB or workflow.dryrun or config.get("_whole")):
+    if not (IS_JOB or workflow.output_settings.dryrun or config.get("_whole")):
         save_project(PROJECT, OUT)
 
 

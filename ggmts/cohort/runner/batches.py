@@ -16,7 +16,7 @@ _MOST_BYTES = 1 << 30
 def digest(value: object) -> str:
     """Return a short name for a JSON value, which may hold records."""
     text = to_json(msgspec.to_builtins(value, enc_hook=plain))
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:20]
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:20]
 
 
 def make_batches(jobs: Sequence[Job], empty: Batch, batch_size: int | str) -> dict[str, Batch]:

@@ -1,6 +1,5 @@
 """A run's progress, read from the files that its jobs write, wherever they run."""
 
-import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from tqdm import tqdm
 from ggmts.cohort.manifest import read_record
 from ggmts.cohort.records import Plan
 from ggmts.cohort.runner.folders import WORK
-from ggmts.cohort.runner.jobs import RESULT
+from ggmts.cohort.runner.jobs import PROGRESS, RESULT
 from ggmts.cohort.runner.project import Project
 
 _STAGES = {
@@ -22,7 +21,6 @@ _STAGES = {
 }
 _READING_SHARE = 0.25  # of the time that a recording takes
 _FIRST_LINE, _LONGEST_SILENCE = 15.0, 900.0  # seconds, without a terminal
-_INNER_PROGRESS = re.compile(r"^\w[^\n/]*: \d+ (?:of \d+ .* left|\w.* in [\d:]+)$", re.MULTILINE)
 
 
 class Display:
@@ -31,6 +29,7 @@ class Display:
     def __init__(self, project: Project, out: Path, terminal: bool) -> None:
         self.project, self.out = project, out
         self.old_logs = self._logs()
+        (out / WORK / PROGRESS).unlink(missing_ok=True)  # of a job that was killed
         self.stage, self.total, self.pending = "", 0, set[str]()
         self.start = self.next_look = monotonic()
         self.stage_start, self.stage_pending, self.next_line = self.start, 0, _FIRST_LINE
@@ -50,9 +49,13 @@ class Display:
         if self.bar is not None:
             self.bar.close()
 
+    def has_begun(self) -> bool:
+        """Tell whether any job has run."""
+        return self._logs() != self.old_logs
+
     def _look(self, now: float) -> None:
-        fresh = sorted((time, log) for log, time in self._logs().items() - self.old_logs.items())
-        begun = {log.stem.partition("-")[0] for _, log in fresh}
+        fresh = [log for log, _ in self._logs().items() - self.old_logs.items()]
+        begun = {log.stem.partition("-")[0] for log in fresh}
         stage = next((name for name in reversed(_STAGES) if name in begun), "")
         if not stage:
             return
@@ -64,8 +67,8 @@ class Display:
         if new:
             self.stage_start, self.stage_pending = now, len(self.pending)
         share, text = self._state(now)
-        tail = fresh[-1][1].read_text(encoding="utf-8", errors="replace").splitlines()[-1:]
-        text += "".join(f". {line}" for line in tail if _INNER_PROGRESS.match(line))
+        if (inner := self.out / WORK / PROGRESS).exists():
+            text += f". {inner.read_text(encoding='utf-8')}"
         if self.bar is not None:
             self.bar.n = share
             self.bar.set_description_str(text)
@@ -97,5 +100,5 @@ class Display:
         return [one.key for one in self.project.sets] if stage == "ingest" else []
 
     def _logs(self) -> dict[Path, int]:
-        logs = (log for stage in _STAGES for log in (self.out / "logs").glob(f"{stage}*.log"))
+        logs = (log for log in (self.out / "logs").glob("*.log") if log.stem != "snakemake")
         return {log: log.stat().st_mtime_ns for log in logs}

@@ -4,7 +4,9 @@ import hashlib
 import os
 import re
 import shutil
+import stat
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -14,6 +16,7 @@ WORK = ".work"
 """Intermediate files, named after what they were computed from. Safe to delete."""
 
 _OUTPUTS = ("recordings.tsv", "cohort.json", "report.html", "graphs", "group", "exports", "figures")
+_SAMPLES, _SAMPLE_BYTES = 8, 16_384  # covers a header or a sidecar whole
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
@@ -28,12 +31,23 @@ def file_stem(name: str) -> str:
 
 
 def file_state(path: PathLike) -> tuple[str, int, int]:
-    """Return a file's path, size and time of change. The size of an absent file is -1."""
+    """Return a file's path, its size (−1 if it is absent), and a number that changes with it.
+
+    Files of one protocol, unpacked from an archive, have one size and one time of change. So the
+    number also depends on samples of the contents, as reading all of a study would take hours.
+    """
     try:
         status = Path(path).stat()
     except FileNotFoundError:
         return str(path), -1, 0
-    return str(path), status.st_size, status.st_mtime_ns
+    mark = hashlib.blake2b(str(status.st_mtime_ns).encode(), digest_size=7)
+    if stat.S_ISREG(status.st_mode):
+        with suppress(PermissionError), Path(path).open("rb", buffering=0) as file:
+            last = max(0, status.st_size - _SAMPLE_BYTES)
+            for start in sorted({last * index // (_SAMPLES - 1) for index in range(_SAMPLES)}):
+                file.seek(start)
+                mark.update(file.read(_SAMPLE_BYTES))
+    return str(path), status.st_size, int.from_bytes(mark.digest())
 
 
 def link(source: Path, target: Path) -> None:

@@ -15,6 +15,7 @@ from ggmts.cohort.runner.config import RECORDING_KEYS, TABLE_KEYS
 from ggmts.cohort.runner.faults import list_reasons
 from ggmts.cohort.runner.folders import WORK, file_state, file_stem
 from ggmts.core.parallel import single_threaded_blas
+from ggmts.core.progress import listening
 from ggmts.errors import AnalysisWarning, InputError, kind_of, listing
 from ggmts.io.failures import raise_if_transient
 from ggmts.io.output import PathLike, write_json, write_text
@@ -22,6 +23,8 @@ from ggmts.options.spelling import as_config, respell
 
 RESULT = "result.json"
 ERROR = "error.txt"
+PROGRESS = "progress.txt"
+"""How far a long computation within a job has come, while it lasts."""
 
 
 @contextmanager
@@ -32,7 +35,18 @@ def logged(log: PathLike) -> Iterator[Path]:
     """
     work = Path(log).parents[1] / WORK
     Path(log).parent.mkdir(parents=True, exist_ok=True)
-    with Path(log).open("w", encoding="utf-8", buffering=1) as stream, warnings.catch_warnings():
+
+    def tell(line: str) -> None:
+        if line:
+            write_text(work / PROGRESS, line)
+        else:
+            (work / PROGRESS).unlink(missing_ok=True)
+
+    with (
+        Path(log).open("w", encoding="utf-8", errors="backslashreplace", buffering=1) as stream,
+        warnings.catch_warnings(),
+        listening(tell),
+    ):
         warnings.simplefilter("ignore", AnalysisWarning)  # they are kept in the results
         try:
             with redirect_stdout(stream), redirect_stderr(stream), single_threaded_blas():

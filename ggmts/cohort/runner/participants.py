@@ -32,7 +32,7 @@ def own_folder(out: Path, labels: Mapping[str, Sequence[str] | None]) -> Path:
         for entity, chosen in labels.items()
         if chosen
     ]
-    return out / FOLDER / file_stem("_".join(parts)).replace("%2B", "+")
+    return out / FOLDER / file_stem("_".join(parts) or "all").replace("%2B", "+")
 
 
 def share(own: Path) -> bool:

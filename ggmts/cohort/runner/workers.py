@@ -8,6 +8,7 @@ worker's exit status. Everywhere else, as on a cluster, the script runs the step
 import gc
 import json
 import os
+import signal
 import socket
 import sys
 import tempfile
@@ -82,9 +83,14 @@ def workers(folder: str, wanted: bool) -> Iterator[tuple[str, Callable[[float], 
                 for stream in streams:
                     os.close(stream)
 
-        yield server.getsockname(), serve
-        for pid in children:
-            os.waitpid(pid, 0)
+        try:
+            yield server.getsockname(), serve
+        finally:
+            for pid in children:  # their scripts have ended, so nobody waits for their work
+                with suppress(OSError):
+                    if not os.waitpid(pid, os.WNOHANG)[0]:
+                        os.kill(pid, signal.SIGKILL)
+                        os.waitpid(pid, 0)
 
 
 def _work(folder: str, link: socket.socket, streams: list[int], request: list[Any]) -> NoReturn:

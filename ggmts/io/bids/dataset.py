@@ -101,7 +101,9 @@ def bids_rows(
         covariates=covariates,
     )
     sheet.has_groups = design.group is not None
-    sheet.rows = [_row(path, ids[path], name.entities["sub"], design) for path, name in found.items()]
+    sheet.rows = [
+        _row(path, ids[path], name.entities["sub"], design) for path, name in found.items()
+    ]
     if ungrouped := [ids[path] for path in found if not design.group_of(path)]:
         sheet.remarks.append(_UNGROUPED(column=design.group, ids=ungrouped))
     sheet.problems += near_duplicates((r["group"] for r in sheet.rows), "group", "participants.tsv")

@@ -32,7 +32,9 @@ _LISTED_TWICE = row_problem(
 )
 
 
-def read_facts(root: PathLike, found: Found, sheet: Sheet, report_absent: bool) -> dict[Path, Facts]:
+def read_facts(
+    root: PathLike, found: Found, sheet: Sheet, report_absent: bool
+) -> dict[Path, Facts]:
     """Return the cells of both tables for each recording. A session's cell wins."""
     folder = _folder_of_tables(root)
     people = _keyed(folder / "participants.tsv", "participant_id", "sub", sheet.problems)

@@ -18,7 +18,9 @@ _LATE_STAGES = ("clean|final", "preproc", "sss", "filt")
 
 def stage_of(name: Name) -> str:
     """Return the part of a name that tells its stage, such as "desc-filtered", or ""."""
-    return "_".join(f"{key}-{name.entities[key]}" for key in _STAGE_ENTITIES if key in name.entities)
+    return "_".join(
+        f"{key}-{name.entities[key]}" for key in _STAGE_ENTITIES if key in name.entities
+    )
 
 
 def other_stages(found: dict[Path, Name]) -> set[Path]:

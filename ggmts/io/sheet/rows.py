@@ -9,7 +9,9 @@ from typing import TypedDict
 
 from ggmts.remarks import Remark, warning
 
-UNREADABLE = warning("unreadable_sheet", "{reason}", "A table that lists the cohort cannot be read.")
+UNREADABLE = warning(
+    "unreadable_sheet", "{reason}", "A table that lists the cohort cannot be read."
+)
 _ALIKE_LABELS = warning(
     "alike_labels",
     "{source}: the {column} labels {labels} differ only in case, spacing or a full stop. Spell "

@@ -1,6 +1,7 @@
 import pytest
 
 from ggmts.cohort.runner import display
+from ggmts.cohort.runner.jobs import logged
 from ggmts.cohort.runner.project import load_project
 from ggmts.core import progress
 from ggmts.io.output import write_text
@@ -42,11 +43,11 @@ def test_without_a_terminal_there_are_a_few_lines(run, capsys):
 
 def test_a_terminal_gets_one_bar_with_the_progress_of_a_long_job(run, capsys, monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_LINES", 0)
-    with progress.progress("Permutations", 100, "permutations") as advance:
-        advance(25)
     shown = display.Display(run.project, run.out, terminal=True)
-    write_text(run.out / "logs" / "group.log", capsys.readouterr().err.splitlines()[0])
-    shown.update()
+    with logged(run.out / "logs" / "group.log"), progress.progress("Permutations", 100, "") as step:
+        step(25)
+        shown.update()
+    assert not (run.out / ".work" / "progress.txt").exists()
     shown.close()
     printed = capsys.readouterr().err
     assert "Comparing the groups. Permutations: 25 of 100" in printed

@@ -61,6 +61,8 @@ def test_parallel_jobs_and_then_group_equal_one_run(lab, dataset):
 
     graphs = lab.times("graphs/*") | lab.times("cohort.json")
     assert not share(shared / "participants" / "sub-d")
+    assert main([*bids, str(shared), "participant", "--set", "coupling=lagged", *flags]) == 0
+    assert (shared / "report.html").exists()
     assert lab.times("graphs/*") | lab.times("cohort.json") == graphs
 
 

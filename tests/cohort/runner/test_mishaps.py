@@ -1,0 +1,129 @@
+"""Runs that are stopped, and the homes, names and damaged files that real machines have."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+from ggmts.group.step import write_group
+
+from ggmts import InputError
+from ggmts.cli import main
+from ggmts.cohort.manifest import read_manifest
+from ggmts.cohort.runner.folders import file_state
+from ggmts.cohort.runner.launch import _environment
+from ggmts.cohort.runner.passed_on import passed_on
+from ggmts.cohort.runner.repair import discard_damaged
+
+GGMTS = [sys.executable, "-m", "ggmts"]
+
+
+def run_of(lab):
+    return ["run", "--samples", str(lab.sheet), "--out", str(lab.out), "--cores", "1"]
+
+
+@pytest.mark.parametrize("request_to_stop", [signal.SIGTERM, signal.SIGHUP])
+def test_a_run_that_is_asked_to_stop_leaves_no_process_and_no_lock(lab, request_to_stop):
+    endless = ["--set", "group.n_permutations=100000000"]
+    process = subprocess.Popen(
+        [*GGMTS, *run_of(lab.fill(24)), *endless],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(request_to_stop, signal.SIG_DFL),
+    )
+    step = "ingest-*" if request_to_stop == signal.SIGHUP else "group.log"
+    while not list(lab.out.glob(f"logs/{step}")):
+        assert process.poll() is None
+        time.sleep(0.01)
+    started = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(request_to_stop)
+    said = process.communicate()[1].decode()
+    assert process.returncode == 128 + request_to_stop
+    assert "Finished work is kept" in said and "Traceback" not in said
+    assert len(started) >= 3  # Snakemake, a script and its worker
+    assert not [p for p in started if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+    assert not (lab.out / ".work" / "running").exists()
+    assert not (lab.out / "group" / "summary.json").exists()
+
+
+@pytest.mark.parametrize("size", [100, 3_000_000])
+def test_files_of_one_size_and_time_that_swap_names_have_changed(tmp_path, size):
+    paths = [tmp_path / "a", tmp_path / "b"]
+    for seed, path in enumerate(paths):
+        path.write_bytes(bytes(size // 2) + np.random.default_rng(seed).bytes(size // 2))
+        os.utime(path, (1.6e9, 1.6e9))
+    before = file_state(paths[0])
+    paths[0].chmod(0o600)
+    assert file_state(paths[0]) == before
+    paths[1].replace(paths[0])
+    assert file_state(paths[0]) != before
+
+
+def test_a_run_needs_no_home_and_no_utf8_names(lab):
+    folder = lab.fill(2).folder.rename(lab.folder.with_name(os.fsdecode(b"donn\xe9es {1}")))
+    lab.sheet, lab.out = folder / lab.sheet.name, folder / "out"
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "MPLCONF"))}
+    environment["HOME"] = str(lab.sheet / "home")  # not even root can make a folder under a file
+    done = subprocess.run([*GGMTS, *run_of(lab)], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "atplotlib" not in done.stderr
+    assert len(lab.result().graphs) == 2 and (lab.out / "report.html").exists()
+
+
+def test_jobs_on_other_nodes_do_not_count_on_this_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    assert "XDG_CACHE_HOME" not in _environment(tmp_path, is_local=True)
+    assert _environment(tmp_path, is_local=False)["XDG_CACHE_HOME"] == str(tmp_path / "cache")
+
+
+def test_damaged_files_are_made_again(lab, capsys):
+    assert main(run_of(lab.fill(2))) == 0
+    names = ["cohort.json", "report.html", "graphs/s0.broad.h5", "graphs/s1.broad.tsv"]
+    graph = (lab.out / names[3]).read_bytes()
+    for path in [*(lab.out / name for name in names), *lab.out.glob(".work/*.json")]:
+        path.write_text("")
+    next(lab.out.glob(".work/ingest/*/result.json")).write_text('{"reas')
+    with pytest.raises(InputError, match=r"cohort\.json: this file is damaged"):
+        read_manifest(lab.out / "cohort.json")
+    assert main(run_of(lab)) == 0
+    assert "Damaged files will be made again" in capsys.readouterr().err
+    assert all((lab.out / name).stat().st_size for name in names)
+    assert (lab.out / names[3]).read_bytes() == graph
+    assert discard_damaged(lab.out) == []
+
+
+def test_new_graphs_never_stand_beside_the_results_of_old_ones(lab):
+    lab.fill(2).run()
+    write_group(lab.out / "cohort.json")
+    (lab.out / "report.html").write_text("old")
+    (lab.out / "group" / "mine.tsv").write_text("kept")
+    lab.run(coupling="lagged")
+    assert [path.name for path in (lab.out / "group").iterdir()] == ["mine.tsv"]
+    assert not (lab.out / "report.html").exists() and not (lab.out / "exports").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "profile", "is_local", "needs_cores", "shares_software"),
+    [
+        ("", "", True, True, True),
+        ("-c2", "", True, False, True),
+        ("--jobs 2 --sdm conda", "", True, False, False),
+        ("--executor=slurm --jobs 9", "", False, False, True),
+        ("--profile slurm", "", False, False, True),
+        ("--profile slurm -n", "", False, True, True),
+        ("--profile unheard-of", "", False, False, True),
+        ("--profile mine", "use-conda: true", True, True, False),
+        ("--profile mine -e local", "executor: slurm", True, True, True),
+    ],
+)
+def test_snakemakes_options_tell_where_jobs_run(
+    tmp_path, monkeypatch, words, profile, is_local, needs_cores, shares_software
+):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    (tmp_path / "snakemake" / "mine").mkdir(parents=True)
+    (tmp_path / "snakemake" / "mine" / "config.v8+.yaml").write_text(profile)
+    assert passed_on(words.split())[2:] == (is_local, needs_cores, shares_software)
