@@ -28,6 +28,7 @@ nav:
       - config.md
       - outputs.md
       - method.md
+      - messy.md
       - validation.md
       - benchmarks.md
       - references.md
