@@ -15,6 +15,7 @@ from ggmts.timeseries.transform.framing import MIN_SEGMENT, Framing
 from ggmts.timeseries.transform.leakage import leaky_bands
 from ggmts.timeseries.transform.mains import line_holes
 from ggmts.timeseries.transform.nuisance import Nuisance, find_nuisance
+from ggmts.timeseries.transform.passband import outside_pass_band
 from ggmts.timeseries.transform.support import support
 from ggmts.timeseries.transform.usable import Hole, merged, stop_bands, subtract
 from ggmts.timeseries.transform.whitening import fit_filters
@@ -124,7 +125,8 @@ def _transform(
         del values
         values, power = coefficients_of(segments, framing, n_jobs, nuisance)
 
-    holes = _holes(recording, framing, power, nuisance) if screen else []
+    ends = outside_pass_band(segments, framing) if screen else []
+    holes = ends + _holes(recording, framing, power, nuisance) if screen else []
     most = max(_PROBE, _PROBE_PER_CHANNEL * len(values))
     columns = evenly(_usable_columns(framing, holes), most)
     probe = values.take(columns, axis=1)
@@ -134,7 +136,7 @@ def _transform(
         values, power = coefficients_of(segments, framing, n_jobs, nuisance, filters)
         holes = _holes(recording, framing, power, nuisance) if screen else []
     if screen:
-        holes = merged([*holes, *leaky_bands(values, power, framing)])
+        holes = merged([*ends, *holes, *leaky_bands(values, power, framing)])
     return Spectrum(recording, framing, values, holes, nuisance, probe, framing.owners[columns], [])
 
 

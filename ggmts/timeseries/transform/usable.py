@@ -6,15 +6,16 @@ A stop band or a notch holds only leakage and rounding, which would show as fals
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray, runs
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.support import Intervals
 
 # Spectra fall or rise by at most this many dB per octave unless a filter makes them.
-_NATURAL_FALL, _NATURAL_RISE = 15.0, 9.0
+NATURAL_FALL, _NATURAL_RISE = 15.0, 9.0
 # Depths below that limit, in dB: where a stop band is certain, and where it is taken to begin.
-_STOP_DEPTH, _EDGE_DEPTH = 25.0, 7.0
+STOP_DEPTH, _EDGE_DEPTH = 25.0, 7.0
 _NOTCH_DEPTH = 15.0
 
 
@@ -95,12 +96,12 @@ def _without_signal(level: RealArray, centre: RealArray) -> BoolArray:
     dead = np.zeros(len(level), dtype=bool)
     if np.ptp(level) < _NOTCH_DEPTH or len(level) < 8:
         return dead
-    baseline = _running_median(level, centre)
+    baseline = running_median(level, centre)
     octave = np.log2(centre)
-    fall = np.maximum.accumulate(baseline + _NATURAL_FALL * octave) - _NATURAL_FALL * octave
+    fall = np.maximum.accumulate(baseline + NATURAL_FALL * octave) - NATURAL_FALL * octave
     rise = np.maximum.accumulate((baseline - _NATURAL_RISE * octave)[::-1])[::-1]
     depth = np.maximum(fall, rise + _NATURAL_RISE * octave) - level
-    certain = (depth > _STOP_DEPTH) | (baseline - level > _NOTCH_DEPTH)
+    certain = (depth > STOP_DEPTH) | (baseline - level > _NOTCH_DEPTH)
     for start, stop in runs(depth > _EDGE_DEPTH).tolist():
         dead[start:stop] = certain[start:stop].any()
     # Past a low-pass or high-pass edge the limit sinks to meet the floor, which is still no signal.
@@ -120,11 +121,12 @@ def _without_signal(level: RealArray, centre: RealArray) -> BoolArray:
     return dead
 
 
-def _running_median(level: RealArray, centre: RealArray) -> RealArray:
-    """Return the median level within 15% of each frequency, which ignores lines and peaks."""
+def running_median(level: RealArray, centre: ArrayLike, reach: ArrayLike = 2) -> RealArray:
+    """Return the median level within 15% of each frequency, and at least `reach` cells."""
     at = np.unique(np.geomspace(1, len(level), 200).round().astype(int)) - 1
-    starts = np.minimum(np.searchsorted(centre, centre[at] / 1.15), np.maximum(at - 2, 0))
-    stops = np.maximum(np.searchsorted(centre, centre[at] * 1.15), at + 3)
+    centre, reach = np.asarray(centre), np.broadcast_to(reach, len(level))[at]
+    starts = np.minimum(np.searchsorted(centre, centre[at] / 1.15), np.maximum(at - reach, 0))
+    stops = np.maximum(np.searchsorted(centre, centre[at] * 1.15), at + reach + 1)
     sample = level[
         starts[:, None] + np.arange(15) * (np.minimum(stops, len(level)) - starts)[:, None] // 15
     ]
