@@ -7,12 +7,12 @@ from msgspec.structs import asdict, replace
 from ggmts.cohort.draft import Draft, Member
 from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.manifest import Entry, Manifest, read_record, write_record
-from ggmts.cohort.records import Job, Plan, PlanRequest, Summary
+from ggmts.cohort.records import Job, Plan, PlanRequest
 from ggmts.cohort.runner.batches import digest, make_batches
 from ggmts.cohort.runner.config import settings_of
-from ggmts.cohort.runner.jobs import RESULT, list_reasons, stop_if_strict
+from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.cohort.runner.project import empty_batch, option_files
-from ggmts.errors import InputError
+from ggmts.cohort.selection import check_selection
 from ggmts.io.output import PathLike
 
 
@@ -29,7 +29,7 @@ def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
     entries = [member.entry for member in members]
     manifest = Manifest(kind=batch.kind, config={}, bands={}, nodes=[], recordings=entries)
     draft = Draft(members, config, settings_of(config), manifest, list(request.notes))
-    _refuse_empty_conditions(draft)
+    draft.warnings += map(str, check_selection(draft))
     batch.task = kind.settle(draft)
     skipped = [replace(m.entry, reason=m.found.skipped[0]) for m in draft.active if m.found.skipped]
     stop_if_strict(config["strict"], [*skipped, *entries])
@@ -43,13 +43,3 @@ def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
     ingested = {one.labels.id: one.key for one in request.sets}
     batches = make_batches(list(jobs.values()), batch, config["batch_size"])
     write_record(target, Plan(manifest, ingested, {n: j.key for n, j in jobs.items()}, batches))
-
-
-def _refuse_empty_conditions(draft: Draft[Summary]) -> None:
-    """Stop at a condition that no recording has, which is most likely a misspelt event."""
-    found = {member.entry.condition for member in draft.active}
-    for condition in draft.config.get("conditions") or {}:
-        if condition not in found:
-            own = (m.entry for m in draft.members if m.entry.condition == condition)
-            headline = f"no recording has usable data for the condition {condition}:"
-            raise InputError(list_reasons(headline, own))

@@ -39,6 +39,8 @@ class Summary(Outcome):
     unusable: dict[str, str] = {}
     skipped: list[str] = []
     """Why pooled runs were left out."""
+    fingerprint: list[int] = []
+    """Shows whether another graph set holds the same samples. Tables have none."""
 
 
 class TableSummary(Summary):

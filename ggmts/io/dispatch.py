@@ -34,6 +34,7 @@ _THROUGH_MNE: dict[str, tuple[str, Callable[[Path, str, Options], Opened]]] = {
     ".ahdr": ("BrainVision", open_brainvision),
     ".set": ("EEGLAB", open_eeglab),
     ".cnt": ("CNT", open_cnt),
+    ".gdf": ("GDF", edf.open_gdf),
     ".ds": ("CTF", open_ctf),
 }
 _WITHOUT_MNE: dict[str, Callable[[Path, Options, ExitStack], Opened]] = {
@@ -55,14 +56,11 @@ def open_file(
     path, suffix = files.header, files.format
     kind = _THROUGH_MNE[suffix][0] if suffix in _THROUGH_MNE else f"a {suffix or 'recording'} file"
     with reading(name, kind):
-        source = None
         if suffix in _TEXT:
             source = open_text(path, options, sfreq)
         elif suffix in _WITHOUT_MNE:
             source = _WITHOUT_MNE[suffix](path, options, stack)
-        elif suffix in edf.SAMPLE_BYTES and not options:
-            source = edf.open_ordinary_edf(path, name, suffix)
-        if source is None:
+        else:
             stack.enter_context(quietly(messages))
             source = _through_mne(_as_expected(files, stack), name, suffix, options)
         source.remarks += files.remarks

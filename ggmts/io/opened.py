@@ -1,8 +1,11 @@
 """What a reader knows of a recording before any sample is loaded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
@@ -33,13 +36,47 @@ class Cut(NamedTuple):
 class Mark(NamedTuple):
     """An event that the option `events` can select."""
 
-    labels: tuple[str, ...]
-    """All that it is called, its name first and then any code."""
+    names: tuple[str, ...]
+    """All that it is called. An event that only has `columns` has none."""
     onset: float = 0.0
     duration: float = 0.0
     """Like the onset, in samples."""
     piece: int | None = None
     """The epoch that it labels, or None for a moment of a continuous recording."""
+    code: str = ""
+    """A label counts as a code only if it is the name of no event."""
+    columns: Mapping[str, str] = {}
+    """What a table of events, or an epoch's metadata, says of it. The keys are in lower case."""
+    early: float = 0.0
+    """The seconds by which it came before its onset, because the recording was paused."""
+
+    @property
+    def name(self) -> str:
+        return self.names[0] if self.names else ""
+
+
+class Elapsed(NamedTuple):
+    """Times on the clock, and the same moments in the stored samples, which skip the pauses.
+
+    Both are seconds from the first sample. Beyond the listed moments they run on together.
+    """
+
+    clock: RealArray = np.zeros(1)
+    stored: RealArray = np.zeros(1)
+
+    @classmethod
+    def of_pauses(cls, places: RealArray, lengths: RealArray) -> "Elapsed":
+        """Take the stored time of each pause, and how long it lasted."""
+        stored = np.r_[0.0, np.repeat(places, 2)]
+        lost = np.repeat(np.r_[0.0, np.cumsum(lengths)], 2)[:-1]
+        return cls(stored + lost, stored)
+
+    def stored_at(self, time: float) -> float:
+        return time + float(np.interp(time, self.clock, self.stored - self.clock))
+
+    def clock_at(self, time: float) -> float:
+        """At a pause, return the moment at which the recording resumes."""
+        return time + float(np.interp(time + 1e-9, self.stored, self.clock - self.stored))
 
 
 class MarkSet(NamedTuple):
@@ -64,6 +101,13 @@ class Opened:
     """How far a given rate may differ from `sfreq`, as a ratio."""
     first_time: float = 0.0
     """The time of an epoch's first sample."""
+    leads: list[int] | None = None
+    """The samples by which each epoch starts after `first_time`, where all have a time of zero."""
+    started: datetime | None = None
+    """The date of the first sample."""
+    first_sample: int = 0
+    """The number that MNE's lists of events give the first sample."""
+    elapsed: Elapsed = field(default_factory=Elapsed)
     epoched: bool = False
     starts: RealArray | None = None
     """Where each epoch starts in the recording that it was cut from, in samples."""

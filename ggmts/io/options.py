@@ -1,11 +1,23 @@
 """The options for reading a recording."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ggmts.io.output import PathLike
 from ggmts.options.declare import Declared, option
-from ggmts.options.kinds import LABEL, NAMES, POSITIVE, Kind, choice, list_of, mapping_of, number
+from ggmts.options.kinds import (
+    LABEL,
+    NAMES,
+    POSITIVE,
+    TEXT,
+    Kind,
+    choice,
+    list_of,
+    mapping_of,
+    number,
+)
 
 Channels = str | Iterable[str | int]
 Events = str | int | Iterable[str | int]
@@ -55,11 +67,24 @@ class Reading(Declared):
         "Subtract the average of all channels, or the mean of the named ones.",
         "NAME",
     )
+    annotations: PathLike | None = option(
+        None,
+        Kind(
+            "the path of a file",
+            lambda path: isinstance(path, str | os.PathLike),
+            TEXT.schema,
+            tidy=os.fspath,
+        ),
+        "A separate file of events or sleep stages: a table with the columns onset, duration and "
+        "trial_type, or any file of annotations that MNE reads.",
+        "FILE",
+    )
     events: Events | None = option(
         None,
         NAMES,
         "Use only these events or epochs, named by annotation, BIDS trial_type, trigger code or "
-        "epoch label. tmin and tmax then count from each onset.",
+        "epoch label, or chosen by a column as in stim_type=face. tmin and tmax then count from "
+        "each onset.",
         "LABEL",
     )
     tmin: float | None = option(

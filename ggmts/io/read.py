@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,6 +16,7 @@ from ggmts.io.channels.selection import Selection, select
 from ggmts.io.dispatch import open_file
 from ggmts.io.failures import reading
 from ggmts.io.formats import ctf, edf
+from ggmts.io.formats.annotation_files import apply_annotations
 from ggmts.io.formats.arrays import check_options, from_array
 from ggmts.io.formats.columns import from_frame
 from ggmts.io.formats.mne_objects import from_mne, quietly
@@ -22,11 +24,13 @@ from ggmts.io.opened import Opened
 from ggmts.io.options import Reading
 from ggmts.io.recording import Lock, Recording
 from ggmts.io.segments.cleaning import Loaded, clean
+from ggmts.io.segments.events import stimuli
 from ggmts.io.segments.loading import load_windows, narrowed
-from ggmts.io.segments.windows import Span, Window, cut_out
+from ggmts.io.segments.trials import Span, Window
+from ggmts.io.segments.windows import cut_out
 from ggmts.remarks import Remark, warning
 
-__all__ = ["Span", "read_recording", "read_spans"]
+__all__ = ["Span", "event_counts", "read_recording", "read_spans"]
 
 _RAW_CHECKS = {".edf": edf.check_raw, ".bdf": edf.check_raw, ".meg4": ctf.check_raw}
 _MIXED_RATES = warning(
@@ -72,6 +76,7 @@ def read_spans(
         _check_channels(source, selection, source.bad)
         rows = sorted({*selection.wanted, *selection.reference} - source.bad.keys())
         with reading(source.name, "a recording"):
+            _add_annotations(source, given, default_sfreq)
             source = narrowed(source, rows)
             _settle_rate(source, given.sfreq, default_sfreq)
             parts = {}
@@ -96,6 +101,27 @@ def read_spans(
         except InputError as error:
             results[index] = error
     return [results[index] for index in range(len(spans))]
+
+
+def event_counts(
+    data: Any, *, default_sfreq: float | None = None, **options: Any
+) -> dict[str, int]:
+    """Return the labels that `events` can choose in a recording, with the number of each."""
+    given = Reading(**options)
+    counts: dict[str, int] = {}
+    with ExitStack() as stack:
+        source = _open(data, given, given.sfreq or default_sfreq, stack, [])
+        with reading(source.name, "a recording"):
+            _add_annotations(source, given, default_sfreq)
+            for _, read in reversed(source.marks):
+                counts |= Counter(filter(None, stimuli(read())))
+    return dict(sorted(counts.items()))
+
+
+def _add_annotations(source: Opened, given: Reading, default_sfreq: float | None) -> None:
+    if given.annotations:
+        source.sfreq = source.sfreq or given.sfreq or default_sfreq
+        apply_annotations(source, Path(given.annotations))
 
 
 def _open(

@@ -7,7 +7,7 @@ from ggmts.core.parallel import count_jobs, single_threaded_blas
 from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph
 from ggmts.io.options import Channels, Events, Reject
-from ggmts.io.output import plain
+from ggmts.io.output import PathLike, plain
 from ggmts.io.read import read_recording
 from ggmts.options.declare import public
 from ggmts.timeseries.engine import Settled, estimate, prepare
@@ -52,6 +52,7 @@ def timeseries_graph(
     drop: Channels | None = None,
     rename: Mapping[str, str] | None = None,
     reference: Channels | None = None,
+    annotations: PathLike | None = None,
     events: Events | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -123,8 +124,12 @@ def timeseries_graph(
         Old channel names and their new ones.
     reference : "average" or list of str, optional
         The channels whose mean is subtracted from all.
+    annotations : path, optional
+        A separate file of events or sleep stages: a table with `onset`, `duration` and
+        `trial_type`, or any file of annotations that MNE reads.
     events : list, optional
-        Use only the stretches that have these annotations, trigger codes or epoch labels.
+        Use only the stretches that have these annotations, trigger codes or epoch labels. A label
+        such as "stim_type=face" chooses by a column of the events or of the epochs' metadata.
     tmin, tmax : float, optional
         The times to use, in seconds: from each event or epoch if there are any, and otherwise
         from the first sample. `tmax` is excluded.

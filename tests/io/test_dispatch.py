@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from ggmts import InputError
 from ggmts.io.read import read_recording
+from tests.io.said import notes_of, warnings_of
 
 DATA_FILE = {".fif": ".fif", ".edf": ".edf", ".vhdr": ".eeg", ".set": ".set", ".csv": ".csv"}
 
@@ -34,7 +35,7 @@ def test_every_format_reads_back_alike(make_raw, tmp_path, capsys, suffix):
     assert capsys.readouterr().out == ""
     assert (recording.names, recording.sfreq, recording.is_brain) == (raw.ch_names, 100, True)
     assert_allclose(recording.segments, [raw.get_data()], atol=2e-9)
-    assert recording.warnings == []
+    assert warnings_of(recording) == []
     with pytest.raises(InputError, match="sfreq=128 contradicts"):
         read_recording(path, sfreq=128)
 
@@ -54,7 +55,7 @@ def test_truncation_is_never_silent(make_raw, tmp_path, suffix, share):
     data.write_bytes(data.read_bytes()[: int(share * data.stat().st_size) | 1])
     try:
         recording = read_recording(path)
-        said = " ".join(recording.warnings + recording.notes)
+        said = " ".join(warnings_of(recording) + notes_of(recording))
     except InputError as error:
         said = str(error)
     assert "truncated" in said or "Check that the file is complete" in said
@@ -113,7 +114,7 @@ def test_discontinuous_edf(noise, tmp_path):
     path.write_bytes(content)
     assert [s.shape[1] for s in read_recording(path).segments] == [400, 350, 50]
     from_raw = read_recording(mne.io.read_raw_edf(path).crop(1))
-    assert from_raw.segments[0].shape[1] == 300 and "misplaces" in from_raw.warnings[0]
+    assert from_raw.segments[0].shape[1] == 300 and "misplaces" in warnings_of(from_raw)[0]
 
 
 def test_mixed_rates(noise, tmp_path):
@@ -157,4 +158,4 @@ def test_fif_cut_between_two_buffers_is_reported(make_raw, tmp_path):
     path = save(make_raw(), tmp_path / "a_raw.fif")
     content = path.read_bytes()
     path.write_bytes(content[: content.rindex(struct.pack(">2i", 300, 4))])  # the last buffer
-    assert "truncated: it breaks off after 19 s" in read_recording(path).warnings[0]
+    assert "truncated: it breaks off after 19 s" in warnings_of(read_recording(path))[0]

@@ -9,6 +9,7 @@ from scipy.io import loadmat, savemat
 from ggmts import InputError
 from ggmts.io.files import recording_files
 from ggmts.io.read import read_recording
+from tests.io.said import notes_of, warnings_of
 
 SETS = {".vhdr": ".eeg", ".set": ".fdt", ".lay": ".dat"}
 
@@ -53,7 +54,7 @@ def test_a_renamed_set_is_read_from_its_own_files(make_raw, tmp_path, suffix, is
     for given in (suffix, SETS[suffix]):
         recording = read_recording(tmp_path / f"new{given}")
         assert_allclose(recording.segments, [raw.get_data()], atol=1e-9)
-        said = recording.warnings if is_reused else recording.notes
+        said = warnings_of(recording) if is_reused else notes_of(recording)
         assert f"old{SETS[suffix]}" in " ".join(said)
         assert f"new{SETS[suffix]}" in names(tmp_path / f"new{given}")
         assert all(name.startswith("new") for name in names(tmp_path / f"new{given}"))
@@ -64,10 +65,10 @@ def test_a_header_may_name_data_of_another_name(make_raw, tmp_path, suffix):
     save(make_raw(), tmp_path / f"rec1{suffix}")
     header = (tmp_path / f"rec1{suffix}").rename(tmp_path / f"anna{suffix}")
     data = tmp_path / f"rec1{SETS[suffix]}"
-    assert read_recording(header).warnings == []
+    assert warnings_of(read_recording(header)) == []
     assert data.name in names(header) and recording_files(header).n_bytes > data.stat().st_size
     (tmp_path / f"rec1{suffix}").write_bytes(header.read_bytes())
-    assert f"also belongs to rec1{suffix}" in read_recording(header).warnings[0]
+    assert f"also belongs to rec1{suffix}" in warnings_of(read_recording(header))[0]
     data.unlink()
     with pytest.raises(InputError, match="a file that it needs is missing"):
         read_recording(header)

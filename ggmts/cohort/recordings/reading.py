@@ -8,13 +8,16 @@ from ggmts.cohort.records import Job, Options
 from ggmts.errors import InputError
 from ggmts.io.read import Span, read_spans
 from ggmts.io.recording import Recording
+from ggmts.io.repeats import repeated_runs
 
 
 class Reader:
     """Reads graph sets. It holds the samples of one bundle of jobs at a time."""
 
     def __init__(self, jobs: Iterable[Job], options: Options) -> None:
-        self._options = {key: value for key, value in options.items() if key not in SPAN}
+        self._options = {
+            key: value for key, value in options.items() if key not in (*SPAN, "annotations")
+        }
         self._bundles = {job.key: bundle for bundle in bundles(jobs) for job in bundle}
         self._bundle: list[Job] = []
         self._held: dict[object, dict[Span, Recording | InputError]] = {}
@@ -27,6 +30,15 @@ class Reader:
         faults = [one for one in found if isinstance(one, InputError)]
         if not (runs := [one for one in found if isinstance(one, Recording)]):
             raise faults[0]
+        repeated = repeated_runs(runs)
+        faults += [
+            InputError(
+                f"{runs[later].source} holds samples that {runs[earlier].source} has too, and they "
+                "must not count twice. List each recording once, at one stage of processing."
+            )
+            for later, earlier in repeated.items()
+        ]
+        runs = [run for index, run in enumerate(runs) if index not in repeated]
         return runs, [f"Left out one of the pooled runs. {fault}" for fault in faults]
 
     def siblings(self, run: Recording) -> tuple[object, list[Recording]]:
@@ -38,17 +50,28 @@ class Reader:
         raise LookupError("The run is not among those of the bundle at hand.")
 
     def _excerpt(self, wanted: Excerpt) -> Recording | InputError:
-        file = wanted.path, wanted.sfreq
+        file = _file(wanted)
         if file not in self._held:
-            parts = (e for job in self._bundle for e in job.excerpts if (e.path, e.sfreq) == file)
+            parts = (e for job in self._bundle for e in job.excerpts if _file(e) == file)
             spans = list(dict.fromkeys(map(_span, parts)))
             try:
-                found = read_spans(wanted.path, spans, sfreq=wanted.sfreq, **self._options)
+                found = read_spans(
+                    wanted.path,
+                    spans,
+                    sfreq=wanted.sfreq,
+                    annotations=wanted.annotations,
+                    **self._options,
+                )
             except InputError as error:
                 found = [error] * len(spans)
             self._held[file] = dict(zip(spans, found, strict=True))
         return self._held[file][_span(wanted)]
 
 
+def _file(excerpt: Excerpt) -> tuple[object, ...]:
+    return excerpt.path, excerpt.sfreq, excerpt.annotations
+
+
 def _span(excerpt: Excerpt) -> Span:
-    return Span(excerpt.events, excerpt.tmin, excerpt.tmax)
+    """People differ in which of a condition's events they have. The plan looks for slips."""
+    return Span(excerpt.events, excerpt.tmin, excerpt.tmax, needs_all=False)

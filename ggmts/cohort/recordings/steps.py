@@ -15,6 +15,7 @@ from ggmts.graph.model import Graph
 from ggmts.io.channels.names import channel_keys
 from ggmts.io.output import plain
 from ggmts.io.recording import Recording
+from ggmts.io.repeats import fingerprint
 from ggmts.remarks import sentences
 from ggmts.timeseries.engine import estimate
 from ggmts.timeseries.spectra import band_spectra
@@ -46,6 +47,7 @@ class Steps:
             notes=sentences(recording.remarks, warnings=False),
             warnings=sentences(recording.remarks, warnings=True),
             skipped=skipped,
+            fingerprint=fingerprint(recording),
             lengths=recording.lengths,
             has_evoked=any(one.has_evoked for one in found),
             holes_hz=[astuple(hole) for hole in merged([h for f in found for h in f.holes_hz])],
@@ -61,7 +63,9 @@ class Steps:
         prepared = prepare_as_planned(joined(*self.reader.runs(job)), job.orders, task, n_jobs)
         bands = {name: band.request for name, band in task.bands.items()}
         graphs = estimate(prepared, bands, task.family)
-        reading = self.batch.reading | {k: plain(getattr(job.excerpts[0], k)) for k in SPAN}
+        reading = self.batch.reading | {
+            k: plain(getattr(job.excerpts[0], k)) for k in (*SPAN, "annotations")
+        }
         for name, graph in graphs.items():
             graph.info.update(reading, band_name=name, duration=task.duration_seconds)
             if task.save_spectra:

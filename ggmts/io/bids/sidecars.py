@@ -5,20 +5,20 @@ and so can lose the marks of gaps.
 """
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from ggmts.errors import InputError, listing
 from ggmts.io.bids.inheritance import Sidecars, merged_json, read_rows
-from ggmts.io.channels.names import channel_key, numbered
+from ggmts.io.channels.names import channel_finder, numbered
 from ggmts.io.channels.types import BRAIN_TYPES, set_types, stated_type
-from ggmts.io.opened import Cut, Mark, MarkSet, Opened
-from ggmts.io.segments.annotations import Annotation, cuts_for, is_break, note_tags
-from ggmts.io.segments.events import add_triggers
+from ggmts.io.opened import Cut, Opened
+from ggmts.io.segments.annotations import annotate
+from ggmts.io.segments.event_tables import table_annotations
+from ggmts.io.segments.triggers import add_triggers
 from ggmts.io.text.decode import read_text
-from ggmts.io.text.numbers import MISSING, is_number, is_text, to_float
+from ggmts.io.text.numbers import MISSING, is_number, to_float
 from ggmts.remarks import note, warning
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -47,12 +47,6 @@ _ELECTRODES_SIDECAR = note(
     "electrodes_sidecar",
     "The positions of {count} electrodes are those of {file}.",
     "The positions of the electrodes are those of electrodes.tsv.",
-)
-_UNTIMED_EVENTS = warning(
-    "untimed_events",
-    "In {file}, an onset or duration is not a number, so these events were left out or given no "
-    "duration: {rows:3}.",
-    "Some events have an onset or duration that is not a number.",
 )
 
 
@@ -85,18 +79,11 @@ def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
         source.remarks.append(_BREAKS_UNMARKED(file=sidecars.description[-1].name, kind=kind))
 
 
-def _finder(source: Opened) -> Callable[[str], int | None]:
-    """Return a function from a sidecar's spelling of a channel to its position."""
-    exact = {name: position for position, name in enumerate(source.channels)}
-    keys = {channel_key(name): position for name, position in exact.items()}
-    return lambda name: exact.get(name, keys.get(channel_key(name)))
-
-
 def _apply_channels(source: Opened, sidecar: Path) -> None:
     rows = read_rows(sidecar, "name")
     if not rows or "name" not in rows[0]:
         raise InputError(f"{sidecar.name}: it has no 'name' column or no rows. List each channel.")
-    find = _finder(source)
+    find = channel_finder(source.channels)
     types = list(source.types or ["eeg"] * len(source.channels))
     listed, strangers = set(), []
     for row, name in zip(rows, numbered([row["name"] for row in rows]), strict=True):
@@ -127,7 +114,7 @@ def _apply_channels(source: Opened, sidecar: Path) -> None:
 
 
 def _apply_electrodes(source: Opened, sidecar: Path, coordinates: list[Path]) -> None:
-    find, points = _finder(source), {}
+    find, points = channel_finder(source.channels), {}
     for row in read_rows(sidecar, "name"):
         cells = [row.get(axis, "") for axis in "xyz"]
         if (position := find(row.get("name", ""))) is not None and all(map(is_number, cells)):
@@ -148,35 +135,10 @@ def _apply_electrodes(source: Opened, sidecar: Path, coordinates: list[Path]) ->
 
 
 def _apply_events(source: Opened, sidecar: Path, descriptions: list[Path]) -> None:
-    rate = source.sfreq
-    assert rate is not None
     if sidecar.exists() and not read_text(sidecar).strip():
         return
     column = merged_json(descriptions).get("channel")
     delimiter = column.get("Delimiter") if isinstance(column, dict) else None
-    find, marks, untimed = _finder(source), [], []
-    for row in read_rows(sidecar, "onset"):
-        times = [row.get("onset", ""), row.get("duration", "")]
-        onset, duration = (to_float(cell) if is_number(cell) else np.nan for cell in times)
-        if not np.isfinite(onset) or is_text(times[1]):
-            untimed.append(repr(" ".join(row.values())))
-        if not np.isfinite(onset):
-            continue
-        duration = min(duration, abs(onset) + source.lengths[0] / rate) if duration > 0 else 0.0
-        cells = (row.get(name, "") for name in ("trial_type", "value"))
-        labels = tuple(dict.fromkeys(cell for cell in cells if cell not in ("", "n/a")))
-        if not labels:
-            continue
-        marks.append(Mark(labels, onset * rate, duration * rate))
-        cell = row.get("channel", "")
-        separator = re.escape(str(delimiter)) if delimiter else "[,;|]"
-        names = [cell] if find(cell) is not None else re.split(separator, cell.strip("[]"))
-        found = [find(name.strip(" '\"")) for name in names]
-        channels = [source.channels[position] for position in found if position is not None]
-        # A value such as "bad" beside a trial type is an outcome, and not a verdict on the data.
-        for text in [labels[0], *(v for v in labels[1:] if is_break(v) or v.startswith("BAD"))]:
-            source.cuts += cuts_for(Annotation(onset, duration, text, channels), rate)
-    if untimed:
-        source.remarks.append(_UNTIMED_EVENTS(file=sidecar.name, rows=untimed))
-    source.marks.insert(0, MarkSet(sidecar.name, lambda: marks))
-    note_tags(source, (mark.labels[0] for mark in marks))
+    rows = read_rows(sidecar, "onset")
+    events = table_annotations(source, rows, sidecar.name, delimiter and str(delimiter))
+    annotate(source, events, sidecar.name)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, lru_cache
 
 from ggmts.io.opened import Position
@@ -11,6 +11,8 @@ from ggmts.io.opened import Position
 _ROWS = "Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I N CB"
 _SPELLING = {row.lower(): row for row in _ROWS.split()}
 _ELECTRODE = re.compile(r"([a-z]{1,3})(z|(?:[1-9]|10)h?)")
+# Sleep labs write C3-M2 also as C3:M2, C3/M2, C3_M2, C3 M2 and C3M2.
+_DERIVATION = re.compile(r"[-–:/]|(?<=[\dz])[_ ]?(?=[am][12]$)")
 _PREFIX = re.compile(r"^(?:eeg|pol|raw|ecog|seeg)[\s_.:-]+|^eeg(?=[a-z])", re.I)
 _SUFFIX = re.compile(r"\s*[-_:]\s*(?:ref\d?|le|ar|avg?|car)$|\s*[(\[][uµμm]?V[)\]]$", re.I)
 _CTF_SERIAL = re.compile(
@@ -40,7 +42,7 @@ def bare_name(name: str) -> str:
 def electrodes(name: str) -> tuple[str, ...]:
     """Return the 10-05 electrodes in a name: one, two for a derivation, or none."""
     found = []
-    for part in bare_name(name).lower().split("-"):
+    for part in _DERIVATION.split(bare_name(name).lower()):
         part = part.strip(". ")
         match = _ELECTRODE.fullmatch(part)
         if part.upper() in EARS:
@@ -77,6 +79,15 @@ def channel_keys(names: Sequence[str]) -> list[str]:
         keys = [channel_key(name) for name in names]
     counts = Counter(keys)
     return [key if counts[key] == 1 else f"={name}" for key, name in zip(keys, names, strict=True)]
+
+
+def channel_finder(channels: Sequence[str]) -> Callable[[str], int | None]:
+    """Return a function from a sidecar's or an annotation's name for a channel to its position."""
+    exact = {name: position for position, name in enumerate(channels)}
+    # An EDF label may start with the type of its signal, as in "EOG left".
+    keys = {channel_key(name.split(" ", 1)[-1]): position for name, position in exact.items()}
+    keys |= {channel_key(name): position for name, position in exact.items()}
+    return lambda name: exact.get(name, keys.get(channel_key(name)))
 
 
 def numbered(names: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ggmts.io.channels import sensor_words as words
 from ggmts.io.channels.names import EARS, bare_name, contacts, electrodes, is_numbered
 
+_SLEEP_SENSORS = 3  # a sleep study has at least airflow, effort and oxygen
 _CTF_SENSOR = re.compile(r"M[LRZ][CFOPT]\d\d")
 _STATED_DEPTH = re.compile(r"(?:seeg|ecog|dbs|ieeg)[\s_.:-]", re.I)
 # These also stand for the anterior cingulate and the temporal lobe.
@@ -76,7 +77,29 @@ def non_brain(
         else:
             continue
         (found.certain if is_sure else found.doubtful)[position] = rule.kind
+    if is_brain and not has_stated_types:
+        _add_sleep_sensors(found, names)
     return found
+
+
+def is_named_as_eeg(name: str) -> bool:
+    """Tell whether a name is an electrode's, a derivation's, or starts with EEG."""
+    return bool(electrodes(name)) or name[:3].lower() == "eeg"
+
+
+def _add_sleep_sensors(found: Suspects, names: Sequence[str]) -> None:
+    """Sleep labs call their sensors anything, but their electrodes by place or as EEG.
+
+    A name with a digit may be a contact, and one with an anatomical word a region.
+    """
+    n_sensors = sum(kind == words.BODY for kind in found.certain.values())
+    eeg = [i for i, name in enumerate(names) if is_named_as_eeg(name) and i not in found.certain]
+    if n_sensors < _SLEEP_SENSORS or len(eeg) < 2:
+        return
+    for position, name in enumerate(names):
+        if not (is_named_as_eeg(name) or re.search(r"\d", name) or words.ANATOMY.search(name)):
+            found.certain.setdefault(position, words.UNNAMED_SENSOR)
+            found.doubtful.pop(position, None)
 
 
 def _first(rules: Sequence[words.Rule], name: str) -> words.Rule | None:

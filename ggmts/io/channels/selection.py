@@ -15,7 +15,7 @@ from ggmts.io.channels.names import (
     terminated,
     tidy_name,
 )
-from ggmts.io.channels.non_brain import is_scalp, non_brain
+from ggmts.io.channels.non_brain import is_named_as_eeg, is_scalp, non_brain
 from ggmts.io.channels.sensor_words import EAR
 from ggmts.io.channels.types import BRAIN_TYPES
 from ggmts.io.opened import Opened
@@ -221,9 +221,12 @@ def _slow(source: Opened) -> dict[int, str]:
     if source.rates is None:
         return {}
     named = non_brain(source.channels, is_brain=True, is_labelled=True).certain
-    usual = median([r for i, r in enumerate(source.rates) if i not in named] or source.rates)
+    others = [i for i in range(len(source.rates)) if i not in named]
+    # In a sleep study the slow sensors may outnumber the electrodes.
+    brain = [i for i in others if is_named_as_eeg(source.channels[i])] or others
+    usual = median([source.rates[i] for i in brain] or source.rates)
     return {
-        i: f"sampled at {rate:g} Hz, where most channels have {usual:g} Hz"
+        i: f"sampled at {rate:g} Hz, where the brain's channels have {usual:g} Hz"
         for i, rate in enumerate(source.rates)
         if rate < min(usual, _SLOW_HZ)
     }

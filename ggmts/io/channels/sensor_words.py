@@ -7,6 +7,7 @@ EYE, HEART, MUSCLE = "an eye channel (EOG)", "a heart channel (ECG)", "a muscle 
 TRIGGER, MOTION, BODY = "a trigger or status channel", "a motion sensor", "a sensor of the body"
 AUXILIARY, EAR = "an auxiliary input", "an ear or mastoid reference"
 MEG_REFERENCE = "an MEG reference sensor"
+UNNAMED_SENSOR = "no electrode, among the sensors of a sleep study"
 
 
 class Rule(NamedTuple):
@@ -27,9 +28,9 @@ def _whole(alternatives: str, kind: str) -> Rule:
 
 
 ANYWHERE = (
-    _words(r"[a-z]{0,2}eog[a-z]{0,2}|eog\w*", EYE),
-    _words(r"[lr]?e[ck]g[lr]?", HEART),
-    _words(r"[a-z]?emg[a-z]?|submental", MUSCLE),
+    _words(r"[a-z]{0,2}eog[a-z]{0,2}|[hvlr]?eog\w*|[a-z]*(?-i:EOG)[a-z]*", EYE),
+    _words(r"[lr]?e[ck]g[a-z]*|[a-z]*(?-i:E[CK]G)[a-z]*", HEART),
+    _words(r"[a-z]?emg[a-z]*|[a-z]*(?-i:EMG)[a-z]*|mentalis|submental|masseter", MUSCLE),
     _words(r"trig(?:ger)?s?|marker\w*|mkr|annotations?|ttl", TRIGGER),
     _words(r"acc[xyz]|accel(?:erometer|eration)?[xyz]?|gyro(?:scope)?[xyz]?", MOTION),
     _words(r"aux(?:iliary)?|battery\w*", AUXILIARY),
@@ -39,12 +40,14 @@ ANYWHERE = (
     ),
     _whole(r"(?-i:M[CLR]?[xyz]a?A|G[xyz]{2}A)|ref[ _]?meg[ _]?\d*|meg[ _]?ref\w*", MEG_REFERENCE),
     _words(r"eyes?|pupil|gaze", EYE, True),
-    _words(r"chin", MUSCLE, True),
+    _words(r"[lrc]?chin[lrcaz]?", MUSCLE, True),
     _words(r"status|sti|stim|mark|events?|sync", TRIGGER, True),
     _words(r"acc", MOTION, True),
 )
 IN_BRAIN_DATA = (
     _words(r"s[ap]o2|osat|(?:et)?co2|pleth?|ppg|bvp|gsr|eda|airflow|snor\w*|respirat\w*", BODY),
+    _words(r"ptaf|cannula|[abcv]pap|thermist\w*|thermocouple|oxim\w*|ox ?stat\w*|[cx]flow", BODY),
+    _whole(r"h\.r\.?|(?:l|r|left|right)[ _-]?(?:leg|arm)[ _]?\d?(?:-.*)?|rip[ _].*", BODY),
     _words(r"headbandon|exg(?=[ _]?\d)", AUXILIARY),
     _whole(r"[hv]eo[lru]?", EYE),
     _whole(r"pr|hr|bpm|beat\+?|puls\+?|skt|sc[lr]|rsp", BODY),
@@ -76,7 +79,11 @@ AMONG_OTHERS = (_whole(r"bip ?\d+", AUXILIARY),)
 """For brain data in which most channels have another kind of name."""
 BESIDE_CTF_SENSORS = (_whole(r"b[gpr][1-3]|[gpqr][1-3][1-3]", MEG_REFERENCE),)
 ON_THE_SCALP = (
-    _whole(r"(?:[lr]oc|[lr]uc|[lr]lc|pg[12]|[isl]o[12z]|[hv]e|h[lr]|v[abu]|e[12])(?:-.*)?", EYE),
+    _whole(
+        r"(?:[lr][oul]c|pg[12]|[isl]o[12z]|[hv]e|h[lr]|v[abu]|e[12])(?:[-:/_ ].*|[am][12])?",
+        EYE,
+    ),
+    _whole(r"[lr]at[ _]?[12ul]?(?:[-:/].*)?", MUSCLE),
     _whole(r"e|x\d{1,2}|nose|nas", AUXILIARY),
 )
 

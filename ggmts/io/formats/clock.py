@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ggmts.core.arrays import IndexArray, RealArray
+from ggmts.io.opened import Elapsed
 
 _UNITS = (
     (r"ns|nanos(?:ec(?:ond)?s?)?", 1e-9),
@@ -15,6 +16,10 @@ _UNITS = (
     (r"min(?:ute)?s?", 60.0),
 )
 _WINDOW = 128
+_CHUNKS = 8
+"""Of so many chunks in a row, one is nearly sure to have been stamped on time."""
+_LONGEST_STALL = 100
+"""In multiples of the jitter. A step back that is longer still is a clock that was reset."""
 _LONGEST_WAIT = 2.5
 """Seconds between two packets."""
 
@@ -48,7 +53,9 @@ def read_clock(times: RealArray, unit: float = 1.0, sfreq: float | None = None) 
     regular = usual > 0 and bool(np.mean(np.abs(steps - usual) < 0.55 * usual) > 0.97)
     if bursts := _read_bursts(times, steps, unit, sfreq, regular):
         return bursts
-    if regular:
+    if (shifts := _lasting_shifts(times, steps, usual)) is not None:
+        broken = shifts
+    elif regular:
         broken = (steps > 1.6 * usual) | (steps < 0.3 * usual)
         broken &= _is_lasting(steps, float(steps[~broken].mean()))
     else:
@@ -60,13 +67,19 @@ def read_clock(times: RealArray, unit: float = 1.0, sfreq: float | None = None) 
     return Clock(step, np.flatnonzero(broken) + 1, regular, exact)
 
 
-def evened(times: RealArray, clock: Clock) -> RealArray:
-    """Return the times without their jitter: a straight line through each unbroken stretch."""
-    lines = []
-    for stretch in np.split(times, clock.breaks):
-        ramp = clock.step * np.arange(len(stretch))
-        lines.append(ramp + np.median(stretch - ramp))
-    return np.concatenate(lines)
+def elapsed(times: RealArray, clock: Clock, unit: float, sfreq: float) -> tuple[float, Elapsed]:
+    """Return the time of the first sample, and those of the others, without their jitter.
+
+    A straight line runs through each unbroken stretch. Times that start again tell nothing.
+    """
+    firsts, ends = np.r_[0, clock.breaks], np.r_[clock.breaks, len(times)]
+    lateness = times - clock.step * np.arange(len(times))
+    offsets = [np.nanmedian(own) for own in np.split(lateness, clock.breaks)]
+    rows = np.column_stack([firsts, ends]).ravel()
+    moments = unit * (clock.step * rows + np.repeat(offsets, 2))
+    if not np.all(np.diff(moments) > 0):
+        return float(moments[0]), Elapsed()
+    return float(moments[0]), Elapsed(moments - moments[0], rows / sfreq)
 
 
 def counter_breaks(values: RealArray) -> IndexArray | None:
@@ -146,6 +159,26 @@ def _slope(times: RealArray, broken: np.ndarray, rows: IndexArray) -> float:
     sizes = np.bincount(stretch)
     x, y = (v - (np.bincount(stretch, v) / sizes)[stretch] for v in (rows, times))
     return float(x @ y / (x @ x)) if x.any() else 0.0
+
+
+def _lasting_shifts(times: RealArray, steps: RealArray, step: float) -> np.ndarray | None:
+    """Find the gaps among evenly stamped chunks that each came a little late, if there are such.
+
+    A gap only lengthens a step, so the steps that are too short show the jitter alone. A gap
+    stands out from that jitter, and is not made up for in the chunks that follow.
+    """
+    excess = steps - step
+    early, late = -excess[excess < -0.5 * step], excess[excess > 0.5 * step]
+    is_even = np.mean(np.abs(excess) < 0.1 * step) > 0.5
+    if step <= 0 or not is_even or min(len(early), len(late)) < max(_CHUNKS, len(early) / 2):
+        return None
+    limit = max(1.5 * step, 3 * float(np.median(early)))
+    lateness = times - step * np.arange(len(times))
+    reach = _CHUNKS * len(steps) // np.count_nonzero(np.abs(excess) > 0.1 * step)
+    broken = excess < -_LONGEST_STALL * limit
+    for row in np.flatnonzero(excess > limit):
+        broken[row] = lateness[row + 1 : row + 1 + reach].min() - lateness[row] > limit
+    return broken
 
 
 def _is_lasting(steps: RealArray, step: float) -> np.ndarray:

@@ -214,6 +214,8 @@ def _apply_clock(
         source.remarks.append(_RATE_FROM_CLOCK(column=label, sfreq=estimate))
     elif abs(estimate / source.sfreq - 1) > 0.03:
         source.remarks.append(_CLOCK_DISAGREES(sfreq=source.sfreq, column=label, estimate=estimate))
+    if len(found.breaks):
+        source.elapsed = clock.elapsed(times, found, unit or 1.0, source.sfreq)[1]
 
 
 def _add_breaks(source: Opened, rows: Any, reason: str) -> None:

@@ -1,9 +1,7 @@
-"""EDF and BDF files, with what MNE does not tell: truncation, each channel's rate, and gaps.
-
-An ordinary file is read without MNE, which takes far longer to import than the file to analyse.
-"""
+"""EDF and BDF files, with what MNE does not tell: truncation, each channel's rate, and gaps."""
 
 import warnings
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +9,18 @@ import numpy as np
 
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.errors import InputError
-from ggmts.io.channels.types import set_types
-from ggmts.io.formats.edf_records import Header, read_annotations, read_header, read_samples
+from ggmts.io.formats.edf_records import (
+    SAMPLE_BYTES,
+    Header,
+    read_annotations,
+    read_header,
+)
 from ggmts.io.formats.mne_objects import from_mne
-from ggmts.io.opened import Cut, Opened, Pieces
+from ggmts.io.opened import Cut, Elapsed, Opened, Pieces
 from ggmts.io.segments.annotations import annotate
-from ggmts.io.segments.events import add_triggers
 from ggmts.remarks import warning
 
-SAMPLE_BYTES = {".edf": 2, ".bdf": 3}
+_GDF_NEW_SEGMENT = str(0x7FFE)
 _GAP = "gaps between EDF+D records"
 _ANNOTATIONS_MISPLACED = warning(
     "annotations_misplaced",
@@ -38,33 +39,8 @@ _EDF_RECORD_COUNT = warning(
 )
 
 
-def open_ordinary_edf(path: Path, name: str, suffix: str) -> Opened | None:
-    """Open a file whose channels have one rate, distinct names and valid ranges."""
-    header = _checked_header(path, name, suffix)
-    signals = header.channels
-    labels = [header.labels[signal] for signal in signals]
-    extents = np.diff(header.ranges[:, signals], axis=0)[::2]
-    if (
-        len({header.samples[signal] for signal in signals}) > 1
-        or len({label.lower() for label in labels}) < len(labels)
-        or not (np.isfinite(extents).all() and extents.all())
-    ):
-        return None
-
-    def load(rows: list[int], start: int, stop: int) -> Pieces:
-        return [read_samples(header, [signals[row] for row in rows], start, stop)]
-
-    length = header.samples[signals[0]]
-    source = Opened(name, labels, [int(header.records) * length], load, length / header.duration)
-    source.is_fresh = source.is_labelled = True
-    set_types(source, ["stim" if header.is_trigger(signal) else "eeg" for signal in signals])
-    add_triggers(source)
-    _describe(source, header)
-    return source
-
-
 def open_edf(path: Path, name: str, options: dict[str, Any]) -> Opened:
-    """Open through MNE an EDF or BDF file whose suffix agrees with its content."""
+    """Open an EDF or BDF file whose suffix agrees with its content."""
     import mne
 
     header = _checked_header(path, name, path.suffix.lower())
@@ -91,6 +67,16 @@ def open_edf(path: Path, name: str, options: dict[str, Any]) -> Opened:
     return source
 
 
+def open_gdf(path: Path, name: str, options: dict[str, Any]) -> Opened:
+    """Open a GDF file, which marks a break with an event that MNE only knows by its number."""
+    import mne
+
+    source = from_mne(mne.io.read_raw_gdf(path, **options), name)
+    resumed = [round(m.onset) for m in source.marks[0].read() if m.name == _GDF_NEW_SEGMENT]
+    source.cuts += [Cut(at, at, "new segments") for at in resumed if at]
+    return source
+
+
 def check_raw(source: Opened, raw: Any, path: Path) -> None:
     """Add the gaps and rates of the file from which the caller read a Raw."""
     header = read_header(path, SAMPLE_BYTES[path.suffix.lower()])
@@ -99,11 +85,11 @@ def check_raw(source: Opened, raw: Any, path: Path) -> None:
     rates = [min(sfreq, own[ch] / header.duration) if ch in own else sfreq for ch in raw.ch_names]
     if min(rates) < sfreq * (1 - 1e-9):
         source.rates = rates
-    if header.is_discontinuous and len(gaps := _gaps(header, read_annotations(header)[0], sfreq)):
+    starts = read_annotations(header)[0]
+    if len(gaps := _gaps(header, starts, sfreq)):
         if len(raw.annotations):
             source.remarks.append(_ANNOTATIONS_MISPLACED())
-        starts = np.round((gaps * header.duration - raw.first_time) * sfreq).astype(int)
-        source.cuts += [Cut(int(start), int(start), _GAP) for start in starts]
+        _add_gaps(source, header, starts, gaps, raw.first_time)
 
 
 def _checked_header(path: Path, name: str, suffix: str) -> Header:
@@ -150,36 +136,34 @@ def _whole_then_cut(source: Opened, rates: list[float]) -> Any:
 
 def _gaps(header: Header, starts: RealArray, sfreq: float) -> IndexArray:
     """Return the records that do not follow on from the one before."""
-    if not header.is_discontinuous:
+    # Some recorders mark a file as continuous, but their records' times skip ahead all the same.
+    advances = len(starts) > 1 and np.all(np.diff(starts) > header.duration - 0.5 / sfreq)
+    if not (header.is_discontinuous or advances):
         return np.empty(0, dtype=np.intp)
     if len(untimed := np.flatnonzero(np.isnan(starts))):
         raise ValueError(f"it is marked discontinuous, but record {untimed[0] + 1} has no time")
     return np.flatnonzero(np.abs(np.diff(starts) - header.duration) > 0.5 / sfreq) + 1
 
 
+def _add_gaps(
+    source: Opened, header: Header, starts: RealArray, gaps: IndexArray, first_time: float = 0.0
+) -> None:
+    """Add the breaks, and the time that each took. A Raw may have been cropped to `first_time`."""
+    assert source.sfreq is not None
+    joins = gaps * header.duration - first_time
+    source.cuts += [Cut(at, at, _GAP) for at in np.round(joins * source.sfreq).astype(int).tolist()]
+    lengths = (starts[gaps] - starts[gaps - 1] - header.duration).clip(0)
+    source.elapsed = Elapsed.of_pauses(joins[joins > 0], lengths[joins > 0])
+
+
 def _describe(source: Opened, header: Header) -> None:
-    """Add the gaps, the annotations in the time of the joined records, and any truncation."""
+    """Add the gaps, the annotations and any truncation."""
     assert source.sfreq is not None
     starts, annotations = read_annotations(header)
-    gaps = _gaps(header, starts, source.sfreq)
+    _add_gaps(source, header, starts, _gaps(header, starts, source.sfreq))
     origin = float(np.nan_to_num(starts[0]))
-
-    def spliced(time: float) -> float:
-        if not len(gaps):
-            return time - origin
-        record = max(0, int(starts.searchsorted(time, "right")) - 1)
-        within = time - starts[record]
-        is_last = record == len(starts) - 1
-        return float(
-            record * header.duration + (within if is_last else min(within, header.duration))
-        )
-
-    samples = np.round(gaps * header.duration * source.sfreq).astype(int).tolist()
-    source.cuts += [Cut(sample, sample, _GAP) for sample in samples]
-    for index, annotation in enumerate(annotations):
-        start, stop = spliced(annotation.onset), spliced(annotation.onset + annotation.duration)
-        annotations[index] = annotation._replace(onset=start, duration=stop - start)
-    annotate(source, annotations)
+    source.started = header.started and header.started + timedelta(seconds=origin)
+    annotate(source, [one._replace(onset=one.onset - origin) for one in annotations])
     held, stated = int(header.records) * header.duration, header.stated_records * header.duration
     if held < stated or (header.stated_records <= 0 and header.records % 1):
         promised = f"its header promises {stated:g} s" if stated > 0 else "stops within a record"

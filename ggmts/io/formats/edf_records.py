@@ -1,7 +1,9 @@
-"""The header, the samples and the annotations of an EDF or BDF file, as they are stored."""
+"""The header and the annotations of an EDF or BDF file, as they are stored."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,8 @@ from ggmts.core.arrays import RealArray
 from ggmts.io.segments.annotations import Annotation
 
 _STAMP = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00]*)")
-_VOLTS = {"uV": 1e-6, "µV": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
-_BLOCK_BYTES = 2**20
+_EARLIEST = datetime(1985, 1, 1, tzinfo=UTC)
+SAMPLE_BYTES = {".edf": 2, ".bdf": 3}
 
 
 @dataclass
@@ -21,13 +23,11 @@ class Header:
     path: Path
     size: int
     is_discontinuous: bool
+    started: datetime | None
     stated_records: int
     duration: float
     """Of one record, in seconds."""
     labels: list[str]
-    units: list[str]
-    ranges: RealArray
-    """The physical minimum and maximum, then the digital ones: shape (4, signals)."""
     samples: list[int]
     """In one record."""
     sample_bytes: int
@@ -45,9 +45,6 @@ class Header:
         """The signals that hold samples, and not annotations."""
         notes = ("EDF Annotations", "BDF Annotations")
         return [signal for signal, label in enumerate(self.labels) if label not in notes]
-
-    def is_trigger(self, signal: int) -> bool:
-        return self.labels[signal].lower() in ("status", "trigger")
 
 
 def read_header(path: Path, sample_bytes: int) -> Header:
@@ -70,57 +67,29 @@ def read_header(path: Path, sample_bytes: int) -> Header:
         raise ValueError("it ends within its header")
     if int(field(fixed[184:192])) != 256 * (count + 1):
         raise ValueError("the size that its header states does not fit its number of signals")
-    ranges = [[float(x.replace(",", ".")) for x in column(at, 8)] for at in range(104, 136, 8)]
     return Header(
         path=path,
         size=256 * (count + 1),
         is_discontinuous=fixed[193:197] == b"DF+D",
+        started=_start_date(field(fixed[168:184])),
         stated_records=int(field(fixed[236:244])),
         duration=float(field(fixed[244:252])) or 1.0,
         labels=column(0, 16),
-        units=column(96, 8),
-        ranges=np.array(ranges),
         samples=[int(cell) for cell in column(216, 8)],
         sample_bytes=sample_bytes,
     )
 
 
-def read_samples(header: Header, signals: list[int], start: int, stop: int) -> RealArray:
-    """Return signals that share one rate, scaled exactly as MNE scales them."""
-    low, high, digital_low, digital_high = header.ranges[:, signals, None]
-    gain = (high - low) / (digital_high - digital_low)
-    offset = low - digital_low * gain
-    volts = np.array([[_VOLTS.get(header.units[signal], 1.0)] for signal in signals])
-    triggers = [row for row, signal in enumerate(signals) if header.is_trigger(signal)]
-    volts[triggers] = 1
-    if header.sample_bytes == 3:
-        gain[triggers], offset[triggers] = 1, 0
-    length, edges = header.samples[signals[0]], np.cumsum([0, *header.samples])
-    step, end = max(1, _BLOCK_BYTES // header.record_bytes), -(-stop // length)
-    columns = edges[signals, None] + np.arange(length)
-    values = np.empty((len(signals), stop - start))
-    with header.path.open("rb") as stream:
-        stream.seek(header.size + start // length * header.record_bytes)
-        for record in range(start // length, end, step):
-            count = min(step, end - record)
-            stored = _integers(stream.read(count * header.record_bytes), header.sample_bytes)
-            stored = stored.reshape(count, edges[-1])
-            block = stored.take(columns, axis=1).swapaxes(0, 1)
-            at = record * length
-            first, last = max(start, at), min(stop, at + count * length)
-            part = values[:, first - start : last - start]
-            np.multiply(block.reshape(len(signals), -1)[:, first - at : last - at], gain, out=part)
-            part += offset
-            part *= volts
-    values[triggers] = values[triggers].astype(int) & (2**17 - 1)
-    return values
-
-
-def _integers(data: bytes, sample_bytes: int) -> np.ndarray:
-    if sample_bytes == 2:
-        return np.frombuffer(data, "<i2")
-    # Each sample is read with the byte before it, which the shift drops while it keeps the sign.
-    return np.ndarray((len(data) // 3,), "<i4", b"\0" + data, strides=(3,)) >> 8
+def _start_date(stated: str) -> datetime | None:
+    """Writers that know no date give the first moment that EDF can state."""
+    if len(parts := re.findall(r"\d\d", stated)) != 6:
+        return None
+    day, month, year, hour, minute, second = map(int, parts)
+    with suppress(ValueError):
+        year += 1900 if year >= _EARLIEST.year % 100 else 2000
+        if (date := datetime(year, month, day, hour, minute, second, tzinfo=UTC)) != _EARLIEST:
+            return date
+    return None
 
 
 def read_annotations(header: Header) -> tuple[RealArray, list[Annotation]]:

@@ -89,10 +89,10 @@ def _from_fieldtrip(data: dict[str, Any], name: str) -> Opened:
             f"{len(source.channels)} rows. Export it again."
         )
     source.channels, source.is_labelled, source.is_brain = labels, True, True
-    times = data.get("time", 0.0)
-    times = np.atleast_1d(
-        times[0] if isinstance(times, list | np.ndarray) and np.ndim(times[0]) else times
-    )
+    stored = data.get("time", 0.0)
+    is_nested = isinstance(stored, list | np.ndarray) and np.ndim(stored[0])
+    axes = [np.atleast_1d(axis) for axis in (stored if is_nested else [stored])]
+    times = axes[0]
     if np.size(rate := data.get("fsample", [])):
         source.sfreq = float(np.ravel(rate)[0])
     elif len(times) > 1 and source.lengths[0] > 1:
@@ -100,10 +100,18 @@ def _from_fieldtrip(data: dict[str, Any], name: str) -> Opened:
     count = len(source.lengths)
     source.epoched = count > 1 and len(set(source.lengths)) == 1
     source.first_time = float(times[0]) if source.epoched else 0.0
+    # Trials that all reach back to time zero are locked to an event, whatever their lengths.
+    firsts = np.array([axis[0] for axis in axes], dtype=float)
+    if source.sfreq and 1 < count == len(axes) and (firsts.max() <= 0 or not np.ptp(firsts)):
+        source.first_time = float(firsts.min())
+        leads = np.round((firsts - firsts.min()) * source.sfreq).astype(int)
+        source.leads = leads.tolist() if firsts.any() else None
     codes = np.asarray(data.get("trialinfo", []))
     if count > 1 and codes.dtype.kind in "iuf" and codes.shape[:1] == (count,):
-        firsts = codes.reshape(count, -1)[:, 0]
-        marks = [Mark((f"{code:g}",), piece=piece) for piece, code in enumerate(firsts)]
+        marks = []
+        for piece, row in enumerate(codes.reshape(count, -1).tolist()):
+            columns = {f"trialinfo{i + 1}": f"{cell:.15g}" for i, cell in enumerate(row)}
+            marks.append(Mark((columns["trialinfo1"],), piece=piece, columns=columns))
         source.marks = [MarkSet("trialinfo", lambda: marks)]
     stated: dict[str, str] = {}
     for sensors in (data.get(field) for field in ("hdr", "elec", "grad")):

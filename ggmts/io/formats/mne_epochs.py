@@ -1,6 +1,7 @@
 """Epochs held by MNE: their labels, their annotations and their places in the recording."""
 
 from collections import Counter
+from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
@@ -10,15 +11,23 @@ from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.types import BRAIN_TYPES
 from ggmts.io.formats.arrays import as_array, take
+from ggmts.io.formats.eeglab_events import locking_events
 from ggmts.io.opened import Mark, MarkSet, Opened, Pieces
 from ggmts.io.segments.annotations import Annotation, cuts_for, is_bad, is_break
-from ggmts.remarks import note
+from ggmts.io.segments.events import plain_label
+from ggmts.io.text.numbers import is_number
+from ggmts.remarks import note, warning
 
 _ENOUGH_TO_COMPARE = 32
 _EPOCHS_DROPPED_BEFORE = note(
     "epochs_dropped_before",
     "MNE had already dropped {count} epochs: {reasons}.",
     "MNE had already dropped some epochs.",
+)
+_MOST_EPOCHS_DROPPED = warning(
+    "most_epochs_dropped",
+    "MNE had already dropped {count} epochs, more than remain: {reasons}.",
+    "MNE had already dropped most of the epochs.",
 )
 
 
@@ -44,11 +53,7 @@ def from_epochs(epochs: Any, name: str) -> Opened:
     source = Opened(name, list(epochs.ch_names), [n_times] * len(epochs), load, sfreq)
     source.epoched = source.may_overlap = True
     source.first_time, source.is_fresh = float(epochs.times[0]), held is None
-    names = {code: label for label, code in epochs.event_id.items()}
-    marks = [
-        Mark(tuple(dict.fromkeys([str(names.get(code, code)), str(code)])), piece=piece)
-        for piece, code in enumerate(epochs.events[:, 2].tolist())
-    ]
+    marks = _marks(epochs)
     source.marks = [MarkSet("epochs", lambda: marks)]
     seconds = epochs.events[:, 0] / _event_rate(epochs)
     if _events_are_real(epochs, held, seconds * sfreq):
@@ -57,8 +62,40 @@ def from_epochs(epochs: Any, name: str) -> Opened:
     dropped = Counter(log[0] for log in epochs.drop_log if log and log[0] != "IGNORED")
     if dropped:
         reasons = listing([f"{count} for {reason}" for reason, count in dropped.most_common()])
-        source.remarks.append(_EPOCHS_DROPPED_BEFORE(count=dropped.total(), reasons=reasons))
+        kind = _MOST_EPOCHS_DROPPED if dropped.total() > len(epochs) else _EPOCHS_DROPPED_BEFORE
+        source.remarks.append(kind(count=dropped.total(), reasons=reasons))
     return source
+
+
+def cells_of(record: Mapping[Any, Any]) -> dict[str, str]:
+    """Return an event's further values as the cells of a table, without those that are missing."""
+    cells = {str(column).casefold(): str(value) for column, value in record.items()}
+    return {name: cell for name, cell in cells.items() if cell not in ("", "nan", "None", "<NA>")}
+
+
+def _marks(epochs: Any) -> list[Mark]:
+    """Return the event of each epoch."""
+    is_eeglab = type(epochs).__name__ == "EpochsEEGLAB"
+    if is_eeglab and (locked := locking_events(epochs.filename)):
+        return [
+            Mark((plain_label(str(event["type"])),), piece=piece, columns=cells_of(event))
+            for piece, event in enumerate(locked[index] for index in epochs.selection)
+        ]
+    names: dict[int, list[str]] = {}
+    for name, code in epochs.event_id.items():
+        names.setdefault(int(code), []).append(str(name))
+    # Where names are themselves numbers, codes that differ from them are MNE's own numbering.
+    numbers = {
+        (plain_label(n), str(code)) for code, own in names.items() for n in own if is_number(n)
+    }
+    has_codes = not is_eeglab and all(name == code for name, code in numbers)
+    metadata = [{}] * len(epochs) if epochs.metadata is None else epochs.metadata.to_dict("records")
+    marks = []
+    for piece, code in enumerate(epochs.events[:, 2].tolist()):
+        own = tuple(names.get(code, [str(code)]))
+        shown = str(code) if has_codes and str(code) not in own else ""
+        marks.append(Mark(own, piece=piece, code=shown, columns=cells_of(metadata[piece])))
+    return marks
 
 
 def _add_cuts(source: Opened, annotations: Any, begins: RealArray) -> None:

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ import numpy as np
 from ggmts.errors import InputError
 from ggmts.io.channels.types import set_types
 from ggmts.io.formats.arrays import as_array, take
-from ggmts.io.formats.mne_epochs import from_epochs
+from ggmts.io.formats.mne_epochs import cells_of, from_epochs
 from ggmts.io.opened import Opened, Pieces
 from ggmts.io.segments.annotations import Annotation, annotate
-from ggmts.io.segments.events import add_triggers
+from ggmts.io.segments.triggers import add_triggers
 from ggmts.remarks import Remark, note, warning
 
 _HARMLESS = re.compile(
@@ -110,8 +111,19 @@ def _from_raw(raw: Any, name: str) -> Opened:
     source = Opened(
         name, list(raw.ch_names), [int(raw.n_times)], load, sfreq, is_fresh=held is None
     )
-    notes = raw.annotations
-    texts = map(str, notes.description)
-    onsets = notes.onset - raw.first_time
-    annotate(source, list(map(Annotation, onsets, notes.duration, texts, notes.ch_names)))
+    source.first_sample = int(raw.first_samp)
+    if date := raw.info["meas_date"]:
+        source.started = date + timedelta(seconds=float(raw.first_time))
+    annotate(source, annotations_of(raw.annotations, raw.first_time))
     return source
+
+
+def annotations_of(held: Any, first_time: float = 0.0) -> list[Annotation]:
+    """Return MNE's annotations, with their onsets counted from `first_time`."""
+    parts = zip(
+        held.onset, held.duration, held.description, held.ch_names, held.extras, strict=True
+    )
+    return [
+        Annotation(onset - first_time, max(0.0, length), str(text), names, columns=cells_of(extras))
+        for onset, length, text, names, extras in parts
+    ]

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.types import BRAIN_TYPES, set_types, stated_type
 from ggmts.io.formats import clock
 from ggmts.io.formats.arrays import check_options, from_array
 from ggmts.io.opened import Cut, Opened
 from ggmts.io.segments.annotations import Annotation, annotate
-from ggmts.io.segments.events import add_triggers
+from ggmts.io.segments.triggers import add_triggers
 from ggmts.remarks import note, warning
 
 Stream = dict[str, Any]
@@ -45,17 +44,18 @@ def open_xdf(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
     source.sfreq = _rate(chosen)
     _describe_channels(source, chosen)
     times = np.asarray(chosen["time_stamps"], dtype=float)
+    origin = float(times[0])
     if found := clock.read_clock(times, sfreq=source.sfreq):
         source.cuts += [Cut(row, row, "gaps in the timestamps") for row in found.breaks.tolist()]
         if abs(found.step * source.sfreq - 1) > 0.03:
             source.remarks.append(
                 _STREAM_CLOCK_DISAGREES(sfreq=source.sfreq, estimate=1 / found.step)
             )
-        times = clock.evened(times, found)
+        origin, source.elapsed = clock.elapsed(times, found, 1.0, source.sfreq)
     markers = [
         s for s in streams if not _rate(s) or _field(s["info"], "channel_format") == "string"
     ]
-    annotate(source, [a for stream in markers for a in _annotations(stream, times, source.sfreq)])
+    annotate(source, [a for stream in markers for a in _annotations(stream, origin)])
     add_triggers(source)
     source.remarks.append(_STREAM_CHOSEN(name=_name(chosen)))
     if others := [repr(_name(s)) for s in streams if all(s is not x for x in (chosen, *markers))]:
@@ -121,15 +121,9 @@ def _describe_channels(source: Opened, stream: Stream) -> None:
         set_types(source, types)
 
 
-def _annotations(stream: Stream, times: RealArray, rate: float) -> list[Annotation]:
-    """Return the markers that fall within the signals, each at its nearest sample."""
-    stamps = np.asarray(stream["time_stamps"], dtype=float)
-    samples = np.interp(stamps, times, np.arange(len(times))).round().astype(int)
-    return [
-        Annotation(sample / rate, 0.0, str(values[0]))
-        for stamp, sample, values in zip(stamps, samples, stream["time_series"], strict=True)
-        if abs(times[sample] - stamp) < 1 / rate
-    ]
+def _annotations(stream: Stream, origin: float) -> list[Annotation]:
+    markers = zip(stream["time_stamps"], stream["time_series"], strict=True)
+    return [Annotation(float(stamp) - origin, 0.0, str(values[0])) for stamp, values in markers]
 
 
 def _field(element: Any, key: str) -> Any:

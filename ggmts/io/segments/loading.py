@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ggmts.io.opened import Mark, MarkSet, Opened, Pieces, check_size
-from ggmts.io.segments.windows import Window
+from ggmts.io.segments.trials import Window
 
 
 def narrowed(source: Opened, rows: list[int]) -> Opened:
@@ -53,7 +53,8 @@ def load_windows(
         return list(apart), source.is_fresh
     check_size(source.name, len(rows), sum(max(0, min(n, last) - first) for n in source.lengths))
     whole = source.load(rows, first, last)
-    if len(spans) == 1 and [w.piece for w in windows] == list(range(len(source.lengths))):
+    is_whole = [w.piece for w in windows] == list(range(len(source.lengths)))
+    if len(spans) == 1 and is_whole and not any(source.leads or ()):
         return [whole], source.is_fresh
     views = [[whole[w.piece][:, w.start - first : w.stop - first] for w in span] for span in spans]
     return list(views), False

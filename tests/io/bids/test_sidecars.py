@@ -4,6 +4,7 @@ import pytest
 
 from ggmts.io.files import recording_files
 from ggmts.io.read import read_recording
+from tests.io.said import notes_of, warnings_of
 
 NAMES = ["Fp1", "Fp2", "C3", "Cz", "C4", "O1"]
 OWN = "sub-01/ses-a/eeg/sub-01_ses-a_task-rest"
@@ -35,14 +36,14 @@ def test_the_nearest_table_that_applies_wins(path, write, winner, loser):
     used = write(channels("C3"), f"data/{winner}.tsv")
     write(channels("C4"), f"data/{loser}.tsv")
     recording = read_recording(path)
-    assert (list(recording.unusable), recording.warnings) == (["C3"], [])
+    assert (list(recording.unusable), warnings_of(recording)) == (["C3"], [])
     assert recording_files(path).paths == sorted([path, used])
 
 
 def test_rival_tables_are_reported(path, write):
     write(channels("C3"), "data/task-rest_channels.tsv")
     write(channels("C4"), "data/run-1_channels.tsv")
-    assert "all apply" in read_recording(path).warnings[0]
+    assert "all apply" in warnings_of(read_recording(path))[0]
 
 
 def test_json_merges_from_the_top_down(path, write):
@@ -59,7 +60,7 @@ def test_events_by_trial_type_or_value(path, write):
     rows = ["1\t2\tgo, left\t7", "5\t3\tfeedback\tbad", "10\tn/a\tSTATUS\tboundary", "n/a\t1\tx\t1"]
     write("\n".join(["onset\tduration\ttrial_type\tvalue", *rows, ""]), f"data/{OWN}_events.tsv")
     assert read_recording(path).lengths == (1000, 1000)
-    assert "'n/a 1 x 1'" in read_recording(path).warnings[0]
+    assert "'n/a 1 x 1'" in warnings_of(read_recording(path))[0]
     assert read_recording(path, events=[7, "feedback"]).lengths == (200, 300)
     assert read_recording(path, events="go, left").locks[0].event == "go, left"
 
@@ -93,7 +94,7 @@ def test_electrodes_give_positions_in_metres_with_the_nose_along_y(path, write, 
     write(json.dumps(system), f"{stem}_coordsystem.json")
     assert read_recording(path).positions == {"Fp1": pytest.approx((-0.03, 0.08, 0.02))}
     table.write_bytes(b"\0")
-    assert "were not used" in read_recording(path).notes[0]
+    assert "were not used" in notes_of(read_recording(path))[0]
 
 
 def test_stated_types_outrank_plain_words(make_raw, write):
@@ -101,4 +102,4 @@ def test_stated_types_outrank_plain_words(make_raw, write):
     make_raw(kinds).export(path := write("", "sub-01_eeg.edf"), overwrite=True)
     write("name\ttype\n" + "".join(f"{k}\t{v}\n" for k, v in kinds.items()), "sub-01_channels.tsv")
     recording = read_recording(path)
-    assert recording.names == ["G1", "G2", "Temp", "Leg"] and "Temp" in recording.warnings[0]
+    assert recording.names == ["G1", "G2", "Temp", "Leg"] and "Temp" in warnings_of(recording)[0]

@@ -6,6 +6,7 @@ import pytest
 import ggmts
 from ggmts.io.channels.names import channel_keys
 from ggmts.io.read import read_recording
+from tests.io.said import warnings_of
 
 TEN_TWENTY = "Fp1,Fp2,F7,F3,Fz,F4,F8,T3,C3,Cz,C4,T4,T5,P3,Pz,P4,T6,O1,O2"
 
@@ -41,14 +42,16 @@ def test_names_in_a_file_whose_reader_calls_all_eeg(make_raw, brain, others, dou
     recording = read_recording(make_raw(brain + others + doubtful, seconds=1))
     assert list(recording.left_out) == others
     assert len(recording.names) == len(brain + doubtful)
-    said = " ".join(text for text in recording.warnings if "may mean" in text)
+    said = " ".join(text for text in warnings_of(recording) if "may mean" in text)
     assert bool(said) == bool(doubtful) and all(name in said for name in doubtful)
 
 
 def test_sensors_among_numbered_columns_are_kept_with_a_warning(noise):
     frame = pd.DataFrame(noise(200, 6), columns=["ch1", "ch2", "ch3", "ch4", "temp", "gx"])
     recording = read_recording(frame)
-    assert len(recording.names) == 6 and "temp (a sensor of the body), gx" in recording.warnings[0]
+    assert (
+        len(recording.names) == 6 and "temp (a sensor of the body), gx" in warnings_of(recording)[0]
+    )
 
 
 def test_suffixes_that_machines_add_do_not_break_matching():

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ggmts import InputError
 from ggmts.io.read import read_recording
+from tests.io.said import notes_of, warnings_of
 
 
 def lengths(recording):
@@ -20,7 +21,7 @@ def test_a_clean_array_is_not_copied(noise, shape):
     recording = read_recording(data)
     assert all(np.shares_memory(segment, data) for segment in recording.segments)
     assert recording.names == ["0", "1", "2"] and recording.n_times == data.size // 3
-    assert not recording.notes and not recording.warnings and not recording.is_brain
+    assert not notes_of(recording) and not warnings_of(recording) and not recording.is_brain
 
 
 def test_other_layouts_give_the_same_values(noise):
@@ -69,7 +70,7 @@ def test_a_gap_in_all_channels_costs_no_channel(noise):
     data[:, 400:] = np.nan
     recording = read_recording(data)
     assert lengths(recording) == [400] and not recording.unusable
-    assert "80%" in recording.warnings[0]
+    assert "80%" in warnings_of(recording)[0]
 
 
 def test_coarse_quantisation_is_not_padding(noise):
@@ -91,7 +92,7 @@ def test_sliding_windows_count_each_sample_once(noise):
     windows = np.array([data[:, i : i + 200] for i in range(0, 801, 50)])
     recording = read_recording(windows)
     assert_array_equal(np.hstack(recording.segments), data)
-    assert "overlap" in recording.warnings[0]
+    assert "overlap" in warnings_of(recording)[0]
 
 
 def test_references(noise):
@@ -113,7 +114,7 @@ def test_pick_drop_and_rename(noise):
     assert picked.names == ["left", "ECG"] and picked.unusable == {"Pz": "not in the recording"}
     assert_array_equal(picked.segments, [data[[1, 4]]])
     dropped = read_recording(data, names=names, drop=["Fp1", "typo"])
-    assert dropped.left_out["FP1"] == "dropped on request" and "'typo'" in dropped.warnings[0]
+    assert dropped.left_out["FP1"] == "dropped on request" and "'typo'" in warnings_of(dropped)[0]
     assert read_recording(data[:2], names=["a", "A"]).names == ["a", "A"]
 
 
@@ -194,7 +195,7 @@ def test_an_array_with_time_first_is_turned_if_there_is_no_doubt(noise, tmp_path
     for source in (data, tmp_path / "a.npy"):
         recording = read_recording(source)
         assert_array_equal(recording.segments, [data.T])
-        assert "(times, channels)" in recording.notes[0]
+        assert "(times, channels)" in notes_of(recording)[0]
     for source, options in ((noise(2000, 200), {}), (tmp_path / "a.npy", {"transpose": False})):
         with pytest.raises(InputError, match="looks transposed"):
             read_recording(source, reader_options=options)

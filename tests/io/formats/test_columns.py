@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ggmts import InputError
 from ggmts.io.read import read_recording
+from tests.io.said import warnings_of
 
 N = 3000
 TICKS = np.r_[0:1000, 1100 : N + 100]  # 100 samples are lost
@@ -57,7 +58,7 @@ def test_one_lost_sample_is_a_gap(frame):
 def test_a_rate_in_doubt_is_not_guessed(frame):
     timed = frame.assign(time=4 * np.arange(N))
     recording = read_recording(timed)
-    assert recording.sfreq is None and "unknown unit" in recording.warnings[0]
+    assert recording.sfreq is None and "unknown unit" in warnings_of(recording)[0]
     assert read_recording(timed, sfreq=250).sfreq == 250
     with pytest.raises(InputError, match=r"sfreq=500 contradicts.*250"):
         read_recording(timed, sfreq=500)
@@ -100,7 +101,7 @@ def test_openbci_counter_wraps_and_reveals_lost_packets(frame, write):
 
 def test_a_line_cut_short_is_left_out_and_reported(frame, write):
     recording = read_recording(write(frame.to_csv(index=False, float_format="%.4f")[:-4]))
-    assert recording.n_times == N - 1 and "truncated" in recording.warnings[0]
+    assert recording.n_times == N - 1 and "truncated" in warnings_of(recording)[0]
 
 
 def test_epochs_exported_as_a_table_stay_apart(make_raw, write):

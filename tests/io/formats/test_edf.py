@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import edfio
 import mne
 import numpy as np
@@ -9,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from ggmts import InputError
 from ggmts.io.read import read_recording
+from tests.io.said import warnings_of
 
 
 @pytest.mark.parametrize("kind", ["Edf", "Bdf"])
@@ -29,18 +27,9 @@ def test_samples_and_triggers_equal_mnes(noise, tmp_path, kind, times):
     assert_array_equal(read_recording(path, events=9, tmax=1).segments, epochs.get_data("eeg"))
 
 
-def test_an_ordinary_file_needs_no_slow_import(make_raw, tmp_path):
-    make_raw().export(tmp_path / "a.edf")
-    code = (
-        "import sys, ggmts.io.read as r; r.read_recording(sys.argv[1]);"
-        "print({'mne', 'scipy', 'pandas'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "a.edf"]) == b"set()\n"
-
-
 @pytest.mark.parametrize("rates", [(100, 100), (100, 100, 200)])
 def test_late_annotations_of_a_discontinuous_file(noise, tmp_path, rates):
-    """The second half was recorded 50 s later. A faster ECG sends the file through MNE."""
+    """The second half was recorded 50 s later. A faster ECG has the file opened twice."""
     labels = ["a", "b", "ECG"]
     signals = [edfio.EdfSignal(noise(20 * r), r, label=labels[i]) for i, r in enumerate(rates)]
     notes = [edfio.EdfAnnotation(12, 1, "BAD"), edfio.EdfAnnotation(15, 2, "öffnen")]
@@ -50,7 +39,7 @@ def test_late_annotations_of_a_discontinuous_file(noise, tmp_path, rates):
             content = content.replace(b"+%d%s" % (second, end), b"+%d%s" % (second + 50, end))
     (path := tmp_path / "a.edf").write_bytes(content)
     whole = read_recording(path)
-    assert (whole.lengths, whole.warnings) == ((1000, 200, 700), [])
+    assert (whole.lengths, warnings_of(whole)) == ((1000, 200, 700), [])
     assert_array_equal(
         read_recording(path, events="öffnen").segments[0], whole.segments[2][:, 200:400]
     )
@@ -67,4 +56,6 @@ def test_a_repeated_label(noise, tmp_path):
     signals = [edfio.EdfSignal(noise(500, seed=i), 100, label=x) for i, x in enumerate(labels)]
     edfio.Edf(signals).write(tmp_path / "a.edf")
     recording = read_recording(tmp_path / "a.edf")
-    assert recording.names == [*labels[:3], "T8-P8-1"] and "not unique" in str(recording.warnings)
+    assert recording.names == [*labels[:3], "T8-P8-1"] and "not unique" in str(
+        warnings_of(recording)
+    )

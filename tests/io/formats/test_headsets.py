@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ggmts.io.read import read_recording
+from tests.io.said import warnings_of
 
 ROWS = np.arange(3000)
 
@@ -38,10 +39,10 @@ def test_brainflow(noise, tmp_path, width, count):
     np.savetxt(path := tmp_path / "a.csv", table, "%.6f", "\t")
     recording = read_recording(path)
     if count is None:
-        assert "unknown board" in recording.warnings[0]
+        assert "unknown board" in warnings_of(recording)[0]
     else:
         assert_allclose(recording.segments, [table[:, 1 : count + 1].T], atol=1e-6)
-        assert (recording.sfreq, recording.warnings) == (200, [])
+        assert (recording.sfreq, warnings_of(recording)) == (200, [])
         assert read_recording(path, events=2, tmax=1).lengths == (200,)
 
 
@@ -71,7 +72,7 @@ def test_emotiv(noise, write, is_older, separator):
         f"{first}\n{frame.to_csv(index=False, header=not is_older)}".replace(",", separator)
     )
     recording = read_recording(path)
-    assert (recording.names, recording.sfreq, recording.warnings) == (list(signals), 128, [])
+    assert (recording.names, recording.sfreq, warnings_of(recording)) == (list(signals), 128, [])
     assert_allclose(recording.segments, [list(signals.values())])
     assert read_recording(path, events=3, tmax=1).lengths == (128,)
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ggmts import InputError
 from ggmts.io.read import read_recording
+from tests.io.said import warnings_of
 
 
 def test_annotations_cut_and_split(make_raw):
@@ -59,7 +60,7 @@ def test_overlapping_epochs_are_trimmed_even_after_resampling(make_raw, sfreq):
     epochs = mne.Epochs(make_raw(), events, tmin=-0.5, tmax=1.49, detrend=1, preload=True)
     recording = read_recording(epochs.resample(sfreq))
     assert [segment.shape[1] / sfreq for segment in recording.segments] == [2, 1, 1.5, 2]
-    assert "overlap" in recording.warnings[0]
+    assert "overlap" in warnings_of(recording)[0]
 
 
 @pytest.mark.parametrize("spacing", [1, 10])

@@ -4,6 +4,7 @@ import pytest
 
 from ggmts.io.read import read_recording
 from ggmts.io.sheet import read_sheet
+from tests.io.said import warnings_of
 
 TEN_TWENTY = {"Fz", "Cz", "Pz", "Fp1", "Fp2", "F3", "F4", "F7", "F8", "C3", "C4", "P3", "P4"}
 TEN_TWENTY |= {"T3", "T4", "T5", "T6", "O1", "O2"}
@@ -32,7 +33,7 @@ def test_formats(shared_data, pattern, n_nodes, sfreq, seconds, left_out):
     assert (len(recording.nodes), recording.sfreq) == (n_nodes, sfreq)
     assert recording.n_times / sfreq == pytest.approx(seconds, rel=0.05)
     assert set(left_out) <= set(recording.left_out)
-    assert not any("truncated" in warning for warning in recording.warnings)
+    assert not any("truncated" in warning for warning in warnings_of(recording))
 
 
 def test_real_epochs_cover_their_events_once(shared_data):

@@ -11,6 +11,7 @@ from scipy.io import savemat
 from ggmts import InputError
 from ggmts.io.files import recording_files
 from ggmts.io.read import read_recording
+from tests.io.said import notes_of, warnings_of
 
 
 def ctf_dataset(folder, values, starts):
@@ -65,7 +66,7 @@ def test_active_shielding_is_called_what_it_is(make_raw, tmp_path):
 def test_only_a_mark_that_starts_with_bad_cuts(make_raw):
     texts = ["feedback/bad", "stimulus/edge", "Comment/BAD_x"]
     recording = read_recording(make_raw().set_annotations(mne.Annotations([1, 4, 9], 1, texts)))
-    assert recording.lengths == (900, 1000) and "'feedback/bad' were kept" in recording.notes[0]
+    assert recording.lengths == (900, 1000) and "'feedback/bad' were kept" in notes_of(recording)[0]
 
 
 @pytest.mark.parametrize("form", ["epochs", ".edf", ".vhdr"])
@@ -152,12 +153,12 @@ def test_xdf(noise, tmp_path, monkeypatch):
     path = xdf(tmp_path / "a.xdf", motion, eeg, markers)
     whole = read_recording(path)
     assert (whole.names, whole.sfreq, whole.lengths) == (["Cz", "Pz"], 100, (600, 400))
-    assert "not read: 'imu'" in " ".join(whole.notes) and whole.warnings == []
+    assert "not read: 'imu'" in " ".join(notes_of(whole)) and warnings_of(whole) == []
     cut = read_recording(path, events="go", tmax=1).segments
     assert_array_equal(cut, [values[200:300, :2].T, values[700:800, :2].T])
     assert read_recording(path, reader_options={"stream": "imu"}).names == ["0", "1"]
     path.write_bytes(path.read_bytes()[:-10])
-    assert "pyxdf reports" in read_recording(path).warnings[0]
+    assert "pyxdf reports" in warnings_of(read_recording(path))[0]
     with pytest.raises(InputError, match="not clear which stream"):
         read_recording(xdf(path, eeg, eeg))
     monkeypatch.setitem(sys.modules, "pyxdf", None)

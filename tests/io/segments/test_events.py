@@ -9,9 +9,9 @@ from pandas.testing import assert_frame_equal
 
 import ggmts
 from ggmts import InputError
-from ggmts.io.formats import edf
 from ggmts.io.read import Span, read_recording, read_spans
 from ggmts.io.recording import Lock
+from tests.io.said import notes_of, warnings_of
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_samples_equal_those_of_mnes_epochs(marked, tmin, tmax):
     raw = marked(*marks, (8.45, 0.1, "BAD_blink"), (14.7, 0, "boundary"), first_samp=77)
     ours = read_recording(raw, events=["a", "b"], tmin=tmin, tmax=tmax)
     assert_same(ours, read_recording(cut_by_mne(raw, "ab", tmin, tmax), tmin=tmin, tmax=tmax))
-    assert "for annotations 'BAD_blink'" in " ".join(ours.notes + ours.warnings)
+    assert "for annotations 'BAD_blink'" in " ".join(notes_of(ours) + warnings_of(ours))
 
 
 def test_epochs_that_are_not_chosen_cost_no_overlap(marked):
@@ -68,7 +68,7 @@ def test_blocks_last_as_marked_and_lose_only_what_is_bad(marked):
     assert recording.lengths == (100, 300, 300)
     assert recording.locks == [Lock("closed", 0), Lock("closed", 200), Lock("closed", 0)]
     assert_array_equal(recording.segments[2], raw.get_data(start=1300, stop=1600))
-    assert "Left out 1 s for annotations 'BAD'." in recording.notes
+    assert "Left out 1 s for annotations 'BAD'." in notes_of(recording)
     long = marked((0, 0, "closed"), (3, 1, "BAD"), seconds=70)
     assert read_recording(long, events="closed", tmax=60).lengths == (300, 5600)
 
@@ -128,14 +128,16 @@ def test_columns_of_labels(noise):
 def test_several_spans_come_from_one_reading(marked, tmp_path, monkeypatch):
     marked((1, 6, "a"), (5, 8, "b")).export(path := tmp_path / "a.edf")
     spans = [Span("a"), Span("c"), Span(["a", "b"], 0, 2), Span(tmin=3)]
-    alone = [read_recording(path, reference="average", **s._asdict()) for s in spans if s[0] != "c"]
-    calls, read = [], edf.read_samples
-    monkeypatch.setattr(edf, "read_samples", lambda *given: calls.append(1) or read(*given))
+    alone = [read_spans(path, [s], reference="average")[0] for s in spans if s.events != "c"]
+    calls, read = [], mne.io.BaseRaw.get_data
+    monkeypatch.setattr(
+        mne.io.BaseRaw, "get_data", lambda *a, **k: calls.append(1) or read(*a, **k)
+    )
     together = read_spans(path, spans, reference="average")
     assert len(calls) == 1 and "no event 'c'" in str(together.pop(1))
     for ours, theirs in zip(together, alone, strict=True):
         assert_same(ours, theirs)
-        assert ours.notes == theirs.notes
+        assert notes_of(ours) == notes_of(theirs)
 
 
 def test_locks_of_data_that_come_as_epochs(noise):
@@ -154,4 +156,4 @@ def test_epochs_exported_as_a_table_keep_their_locks(marked):
 
 def test_a_label_in_another_spelling_is_pointed_out(marked):
     recording = read_recording(marked((1, 2, "rest"), (5, 2, "Rest.")), events="rest")
-    assert recording.lengths == (200,) and "'Rest.' were not used" in recording.warnings[0]
+    assert recording.lengths == (200,) and "'Rest.' were not used" in warnings_of(recording)[0]
