@@ -3,7 +3,8 @@ import pytest
 
 import ggmts
 from tests.group.cohorts import FIRST, SECOND, compare, found, graphs_of, measure, noise, texts
-from validation.synthetic import graph, to_strength
+from validation.synthetic import graph as made_up
+from validation.synthetic import to_strength
 
 SECOND_GROUP = np.arange(40) >= 20
 GROUPS = np.where(SECOND_GROUP, "patient", "control")
@@ -175,7 +176,7 @@ def test_an_association_is_marked_in_its_table_too():
     score = np.arange(20) / 20
     strengths = to_strength(np.random.default_rng(0).normal(size=(20, 3)) + 6 * score[:, None])
     graphs = [
-        graph("xyz", own, bandwidth=2 + 6 * s) for own, s in zip(strengths, score, strict=True)
+        made_up("xyz", own, bandwidth=2 + 6 * s) for own, s in zip(strengths, score, strict=True)
     ]
     result = ggmts.compare_groups(graphs, predictors={"score": score}, n_permutations=200)
     assert set(result.associations["confounded_by"]) == {"bandwidth"}

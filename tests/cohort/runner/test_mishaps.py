@@ -9,7 +9,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from ggmts.group.step import write_group
+from ggmts.cohort.compare import write_group
 
 from ggmts import InputError
 from ggmts.cli import main
