@@ -8,11 +8,12 @@ from typing import Literal
 
 from ggmts.cohort.runner.config import RECORDING_KEYS, TABLE_KEYS, Config, read_config
 from ggmts.cohort.runner.launch import launch
-from ggmts.cohort.runner.project import load_project
-from ggmts.cohort.runner.summary import summary
+from ggmts.cohort.runner.project import Project, load_project
 from ggmts.errors import InputError
+from ggmts.io.output import write_text
 from ggmts.options.spelling import as_config, as_set_flag, respell
 from ggmts.options.yaml_text import parse_yaml
+from ggmts.report import terminal
 
 
 def add_workflow_flags(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +27,16 @@ def add_workflow_flags(parser: argparse.ArgumentParser) -> None:
         help="one setting, over the config: alpha=0.01, 'bands={alpha: [8, 13]}', group.seed=1",
     )
     parser.add_argument("--cores", type=int, metavar="N", help="the cores to use (default: all)")
-    parser.add_argument("--verbose", action="store_true", help="also show Snakemake's output")
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="only show what each recording holds, and what the plan would choose",
+    )
+    parser.add_argument(
+        "--verbose",
+        action="store_true",
+        help="show every finding, warning and note, and Snakemake's output",
+    )
     parser.epilog = "Options after -- go to Snakemake, such as: -- --profile slurm"
 
 
@@ -58,11 +68,29 @@ def config_from(args: argparse.Namespace) -> Config:
 def run_workflow(config: Config, args: argparse.Namespace, graphs_only: bool = False) -> bool:
     """Run the workflow and print its summary. Tell whether there are results."""
     project = load_project(config)
+    if args.dry_run:
+        _preview(project, args)
+        return False
     until: Literal["collect", ""] = "collect" if graphs_only else ""
     if finished := launch(project, args.cores, args.snakemake, until, args.verbose):
         out = Path(project.config["out"])
-        print(args.respell(summary(out, graphs_only or not (out / "report.html").exists())))
+        said = terminal.closing(out, args.respell)
+        write_text(out / terminal.WHOLE, said.whole() + "\n")
+        print(said.whole() if args.verbose else said.brief())
     return finished
+
+
+def _preview(project: Project, args: argparse.Namespace) -> None:
+    """Read and plan. What the recordings hold is of most use when the plan fails."""
+    from ggmts.cli.preview import choices, holdings
+
+    try:
+        is_planned = launch(project, args.cores, args.snakemake, "plan", args.verbose)
+    except InputError:
+        print(holdings(project), end="\n\n", flush=True)
+        raise
+    if is_planned:
+        print(holdings(project), choices(project, args.respell), sep="\n\n")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -34,7 +34,7 @@ def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp:
         if entry.reason:
             entry.status = "excluded"
             continue
-        entry.notes, entry.warnings = result.notes, result.warnings
+        entry.notes, entry.warnings, entry.remarks = result.notes, result.warnings, result.remarks
         entry.quality |= result.quality
         manifest.nodes = list(dict.fromkeys(manifest.nodes + result.nodes))
         stem = f"graphs/{file_stem(entry.id)}"

@@ -6,6 +6,7 @@ from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.records import Batch, Estimated, Job
 from ggmts.cohort.runner.jobs import run_batch
 from ggmts.io.output import PathLike, write_tsv
+from ggmts.remarks import Remark, distinct
 
 
 def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> None:
@@ -20,6 +21,8 @@ def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> Non
             result.nodes = graph.nodes
             result.notes = list(dict.fromkeys(result.notes + graph.info["notes"]))
             result.warnings = list(dict.fromkeys(result.warnings + graph.info["warnings"]))
+            stored = [Remark(**remark) for remark in graph.info.get("remarks", [])]
+            result.remarks = distinct([*result.remarks, *stored])
             if "rank" in graph.info:
                 result.quality["used_channels"] = graph.info["n_channels"]
                 result.quality["used_rank"] = graph.info["rank"]

@@ -14,6 +14,7 @@ from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.cohort.runner.project import empty_batch, option_files
 from ggmts.cohort.selection import check_selection
 from ggmts.io.output import PathLike
+from ggmts.remarks import sentences
 
 
 def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
@@ -24,11 +25,12 @@ def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
         folder = Path(work) / "ingest" / one.key
         found = read_record(folder / RESULT, kind.summary)
         entry = Entry(**asdict(one.labels), notes=found.notes, warnings=found.warnings)
-        entry.reason, entry.fault = found.reason, found.fault
+        entry.reason, entry.fault, entry.remarks = found.reason, found.fault, found.remarks
         members.append(Member(entry, one.excerpts, found, folder))
     entries = [member.entry for member in members]
     manifest = Manifest(kind=batch.kind, config={}, bands={}, nodes=[], recordings=entries)
-    draft = Draft(members, config, settings_of(config), manifest, list(request.notes))
+    notes, warnings = (sentences(request.remarks, warnings=wanted) for wanted in (False, True))
+    draft = Draft(members, config, settings_of(config), manifest, notes, warnings)
     draft.warnings += map(str, check_selection(draft))
     batch.task = kind.settle(draft)
     skipped = [replace(m.entry, reason=m.found.skipped[0]) for m in draft.active if m.found.skipped]

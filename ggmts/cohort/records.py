@@ -136,7 +136,7 @@ class PlanRequest(Struct):
 
     config: Options
     sets: list[GraphSet]
-    notes: list[str]
+    remarks: list[Remark]
 
 
 class Plan(Struct):

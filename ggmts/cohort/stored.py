@@ -89,6 +89,9 @@ def read_cohort(manifest_path: PathLike, edge_rows: int = 0, profiles: bool = Fa
                 graph = load(folder / recording.graphs[band])
                 stacks[band].put(row, graph, profiles)
                 details[band][row] = dict(stacks[band].infos[row])
+                details[band][row]["columns"] = graph.edges.columns[
+                    graph.edges.count() > 0
+                ].tolist()
                 if len(graph.edges) * len(recordings) * len(manifest.bands) <= edge_rows:
                     details[band][row]["edges"] = graph.edges.filter(_KEPT_COLUMNS)
     return Cohort(folder, manifest, recordings, stacks, details)

@@ -95,12 +95,10 @@ def _write(ax: Axes, xy: RealArray, names: Sequence[str], **style: Any) -> None:
         ax.text(x, y, name, **style)
 
 
-def draw_nodes(
-    ax: Axes, layout: Layout, marked: IndexArray | None = None, write: Callable[..., None] = _write
-) -> None:
+def draw_nodes(ax: Axes, layout: Layout, marked: IndexArray | None = None) -> None:
     """Draw the outline and the labelled nodes, shrunk if the axes are smaller than the layout.
 
-    The nodes in `marked` stand out. Nodes without labels are dots. `write` puts labels in discs.
+    The nodes in `marked` stand out. Nodes without labels are dots.
     """
     ax.set(xlim=(-layout.extent, layout.extent), ylim=(-layout.extent, layout.extent), aspect=1)
     ax.set_axis_off()
@@ -116,7 +114,7 @@ def draw_nodes(
         ax.plot(xs, ys, "o", mfc=_DISC, mec=_OUTLINE, mew=0.6, **disc)
         if marked is not None:
             ax.plot(xs[marked], ys[marked], "o", mfc="none", mec=_INK, mew=1.5, **disc)
-        write(ax, layout.xy, layout.labels, ha="center", **text)
+        _write(ax, layout.xy, layout.labels, ha="center", **text)
     elif not any(layout.labels):
         ax.plot(xs, ys, "o", ms=2.5, mew=0, color=_OUTLINE, zorder=1)
         if marked is not None:
@@ -129,7 +127,8 @@ def draw_nodes(
         for name, (x, y) in zip(layout.labels, layout.xy * (1 + 0.08 / layout.radius), strict=True):
             angle = np.degrees(np.arctan2(y, x)) + (180 if x < 0 else 0)
             side = "right" if x < 0 else "left"
-            ax.text(x, y, name, ha=side, rotation=angle, rotation_mode="anchor", **text)
+            if name:
+                ax.text(x, y, name, ha=side, rotation=angle, rotation_mode="anchor", **text)
 
 
 def draw_edges(

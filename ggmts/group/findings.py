@@ -20,7 +20,7 @@ _VERBS = {
 }
 _TESTS = {
     "strength": "edge strength",
-    "presence": "edge presence",
+    "presence": "the presence of single edges",
     "network": "networks",
     "density": "overall density",
     **_NOUNS,

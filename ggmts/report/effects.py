@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ggmts.measures import MEASURES
 from ggmts.report.results import Band, select
 from ggmts.report.summary import Comparison, Summary
 
-MEASURES = {
+_COMPARED = [measure for measure in MEASURES.values() if not measure.is_directed]
+TITLES = {
     "strength": "Strength",
-    "shrunk": "Shrunk partial coherence",
+    **{measure.name: measure.title for measure in _COMPARED if measure.is_conditional},
     "presence": "Presence",
-    "coherence": "Ordinary coherence",
+    **{measure.name: measure.title for measure in _COMPARED if not measure.is_conditional},
 }
 """What each measure is called, in the order of their claim to be the main finding."""
 
@@ -42,6 +44,11 @@ class Effect:
         return self.p_adjusted <= self.band.alpha
 
     @property
+    def found(self) -> pd.DataFrame:
+        """The edges that are significant by themselves."""
+        return self.edges[self.band.significant(self.edges)]
+
+    @property
     def is_interaction(self) -> bool:
         """Whether the effect is that two groups change differently between conditions."""
         return self.comparison is not None and self.comparison.contrast == "interaction"
@@ -62,7 +69,7 @@ def priority(effect: Effect) -> tuple[float, ...]:
     return (
         not effect.significant,
         bool(effect.confounded_by),
-        list(MEASURES).index(effect.measure),
+        list(TITLES).index(effect.measure),
         not (effect.significant and effect.is_interaction),
         effect.comparison is None,
         effect.p_adjusted,

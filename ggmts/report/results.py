@@ -70,6 +70,10 @@ class Band:
         ends = nodes.get_indexer(table["node1"]), nodes.get_indexer(table["node2"])
         return numbers[ends].astype(np.intp)
 
+    def label(self, node: str) -> str:
+        """Return a node's name as figures show it."""
+        return self.layout.labels[self.stack.nodes.index(node)]
+
     def values(self, measure: str) -> RealArray:
         """Return a measure for every recording and pair."""
         stack = self.stack

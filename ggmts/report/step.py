@@ -4,7 +4,6 @@ import gc
 from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,21 +15,20 @@ from ggmts.cohort.exports import file_labels
 from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.stored import fresh_folder, read_cohort
 from ggmts.graph.layout import arrange
-from ggmts.group.wording import count
+from ggmts.group.wording import count, listing
 from ggmts.io.output import PathLike, to_json, write_text
-from ggmts.report import opening
-from ggmts.report.coupling import RARE, coupling
+from ggmts.report import caveats, opening
+from ggmts.report.coupling import RARE
 from ggmts.report.effects import Effect, effects, priority
-from ggmts.report.figures import charts, graphs, matrices
 from ggmts.report.figures.canvas import GROUP_COLOURS, Drawing, house_style
-from ggmts.report.figures.curves import curves
 from ggmts.report.figures.effect import draw_effect
+from ggmts.report.figures.graphs import group_graphs
+from ggmts.report.figures.networks import with_short_labels
 from ggmts.report.methods import methods
-from ggmts.report.results import Band, read_results
-from ggmts.report.summary import Summary
+from ggmts.report.results import read_results
+from ggmts.report.sections import MOST_COMPARISONS, SECTIONS, Results
 from ggmts.report.tables import band_data, layout_data
 
-_MOST_DRAWN_COMPARISONS = 6
 _MOST_RECORDING_ROWS = 40_000
 
 
@@ -63,10 +61,13 @@ def write_report(manifest_path: PathLike) -> None:
     cohort = read_cohort(manifest_path, edge_rows=_MOST_RECORDING_ROWS)
     manifest = cohort.manifest
     channels = manifest.kind == "timeseries"
-    layout = arrange(manifest.nodes, manifest.positions, channels=channels)
+    layout = with_short_labels(arrange(manifest.nodes, manifest.positions, channels=channels))
     summary, bands = read_results(cohort, layout)
+    tested = [Results(band, summary, effects(band, summary)) for band in bands]
+    main = min((one for results in tested for one in results.effects), key=priority, default=None)
     with fresh_folder(cohort.folder / "figures") as folder, house_style():
-        pictures = list(_save_figures(folder, bands, summary))
+        pictures = list(_save_figures(folder, tested, main))
+    drawn = {picture.section for picture in pictures}
 
     environment = Environment(
         loader=PackageLoader("ggmts.report", "assets"),
@@ -89,66 +90,53 @@ def write_report(manifest_path: PathLike) -> None:
         pictures=pictures,
         recordings=list(zip(cohort.recordings, cohort.cells, strict=True)),
         excluded=[row for row in manifest.recordings if row.status != "ok"],
-        verdicts=opening.verdicts(summary),
-        findings=opening.findings(summary),
-        background=opening.background(bands, summary),
-        warnings=opening.warnings(manifest, bands, summary),
-        notes=opening.notes(manifest, summary),
+        sections=[s for s in SECTIONS if bands and (s.name in drawn or s.has_text(summary))],
+        verdicts=summary.omnibus(),
+        findings=summary.others(),
+        percentages=opening.percentages(main.band if main else bands[0], main) if bands else None,
+        palette=GROUP_COLOURS,
+        background=[*summary.no_findings, *opening.descriptions(bands)],
+        warnings=_exclusions(manifest) + caveats.warnings(manifest, summary),
+        notes=caveats.notes(manifest, summary),
         methods=methods(manifest, summary, bands),
         settings=_settings(manifest),
-        most_drawn=_MOST_DRAWN_COMPARISONS,
+        most_drawn=MOST_COMPARISONS,
         rare=RARE,
         data=msgspec.to_builtins(data),
     )
     write_text(cohort.folder / "report.html", page)
 
 
-def _save_figures(folder: Path, bands: list[Band], summary: Summary) -> Iterator[Picture]:
-    labels = file_labels(band.name for band in bands)
-    tested = {band.name: effects(band, summary) for band in bands}
-    main = min((own[0] for own in tested.values() if own), key=priority, default=None)
-    for index, band in enumerate(bands):
+def _save_figures(folder: Path, tested: list[Results], main: Effect | None) -> Iterator[Picture]:
+    labels = file_labels(results.band.name for results in tested)
+    for index, results in enumerate(tested):
         if index:
             gc.collect()  # Figures hold reference cycles, and would pile up over many bands.
-        drawings = _drawings(band, summary, tested[band.name])
-        if main and main.band is band:
-            drawings = chain([("finding", "", draw_effect(main, "finding"))], drawings)
-        for section, suffix, drawing in drawings:
+        for section, drawing in _drawings(results, main):
             if drawing:
-                file, svg = f"{labels[band.name]}_{drawing.name}{suffix}.svg", drawing.to_svg()
-                write_text(folder / file, svg)
+                band, svg = results.band.name, drawing.to_svg()
+                write_text(folder / (file := f"{labels[band]}_{drawing.name}.svg"), svg)
                 shown = drawing.title, drawing.caption, drawing.figure.get_figwidth()
-                yield Picture(band.name, section, file, *shown, b64encode(svg.encode()))
+                yield Picture(band, section, file, *shown, b64encode(svg.encode()))
 
 
-def _drawings(
-    band: Band, summary: Summary, tested: list[Effect]
-) -> Iterator[tuple[str, str, Drawing | None]]:
-    """Yield each figure, if there is one to draw, with its section and the end of its file name."""
-    yield "graphs", "", graphs.group_graphs(band)
-    yield "connectivity", "", charts.percentages(band)
-    for drawing in matrices.group_matrices(band):
-        yield "connectivity", "", drawing
-    yield "connectivity", "", charts.overall(band)
-    if found := coupling(band):
-        yield "coupling", "", graphs.coupling_graphs(band, found)
-        yield "coupling", "", matrices.coupling_matrices(band, found)
+def _drawings(results: Results, main: Effect | None) -> Iterator[tuple[str, Drawing | None]]:
+    """Yield each figure of a band with its place. The group graphs lead if nothing was tested."""
+    if main and main.band is results.band:
+        yield "finding", draw_effect(main, "finding")
+    yield "graphs", group_graphs(results.band)
+    for section in SECTIONS:
+        for drawing in section.draw(results):
+            yield section.name, drawing
 
-    notable = {(each.group1, each.group2) for each in summary.findings if each.band == band.name}
-    compared = sorted(summary.comparisons, key=lambda c: (c.group1, c.group2) not in notable)
-    labels = file_labels([*band.groups, *(name for c in compared for name in (c.group1, c.group2))])
-    for kind, section in ((False, "differences"), (True, "interaction")):
-        chosen = [each for each in compared if (each.contrast == "interaction") == kind]
-        for each in chosen[:_MOST_DRAWN_COMPARISONS]:
-            suffix = f"_{labels[each.group2]}-vs-{labels[each.group1]}"
-            if kind and (best := next((e for e in tested if e.comparison is each), None)):
-                yield section, suffix, draw_effect(best, "interaction")
-            yield "curves", suffix, curves(band, each)
-            yield section, suffix, graphs.difference_graphs(band, each)
-            yield section, suffix, matrices.difference_matrices(band, each)
-    for predictor, label in file_labels(each.predictor for each in summary.associations).items():
-        if best := next((effect for effect in tested if effect.predictor == predictor), None):
-            yield "associations", f"_{label}", draw_effect(best, "association")
+
+def _exclusions(manifest: Manifest) -> list[str]:
+    excluded = [row.id for row in manifest.recordings if row.status != "ok"]
+    text = (
+        f"{len(excluded)} of {count(len(manifest.recordings), 'recording')} had to be excluded: "
+        f"{listing(excluded)}. The reasons are under Exclusions."
+    )
+    return [text] if excluded else []
 
 
 def _settings(manifest: Manifest) -> dict[str, str]:

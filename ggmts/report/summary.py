@@ -4,6 +4,10 @@ from typing import Any
 
 from msgspec import Struct
 
+from ggmts.group.findings import Finding, Verdict
+
+_LEADING_VERDICTS = 3
+
 
 class Group(Struct):
     """A group, a condition, or one condition within one group."""
@@ -25,27 +29,6 @@ class Comparison(Struct):
     contrast: str
     cells: list[str]
     title: str
-
-
-class Verdict(Struct):
-    """The omnibus test of one comparison, in words."""
-
-    measure: str
-    significant: bool
-    confounded_by: str
-    text: str
-
-
-class Finding(Struct):
-    """A significant result, in words. An association has no groups."""
-
-    band: str
-    group1: str | None
-    group2: str | None
-    predictor: str | None
-    confounded_by: str
-    text: str
-    significant: bool = True
 
 
 class Association(Struct):
@@ -77,6 +60,21 @@ class Summary(Struct):
     map: dict[str, list[float]]
     """For each band, the share of the variance that the two axes of its map show."""
 
+    def omnibus(self) -> list[Verdict]:
+        """Return the omnibus test of strength for each comparison and band, findings first."""
+        found = [each for each in self.verdicts if each.measure == "strength"]
+        return sorted(found, key=lambda each: (not each.significant, bool(each.confounded_by)))
+
+    def others(self) -> list[Finding | Verdict]:
+        """Return the significant results of the other tests."""
+        further = [v for v in self.verdicts if v.measure != "strength" and v.significant]
+        return [*self.findings, *further]
+
+    def leading(self) -> list[Finding | Verdict]:
+        """Return both, but of many omnibus tests only the first few ahead of the other results."""
+        omnibus = self.omnibus()
+        return [*omnibus[:_LEADING_VERDICTS], *self.others(), *omnibus[_LEADING_VERDICTS:]]
+
 
 class Details(Struct):
     """How one graph came about. Tables, and graphs of earlier releases, lack some of these."""
@@ -89,5 +87,7 @@ class Details(Struct):
     n_channels: int = 0
     n_weak_directions: int = 0
     evoked_removed: bool = False
+    columns: list[str] = []
+    """Those of the edge table that have any value."""
     edges: Any = None
     """The edge table, if the cohort is small enough for the page to hold them all."""

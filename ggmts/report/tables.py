@@ -12,12 +12,13 @@ from ggmts.graph.layout import DISC, FONT_SIZE, Layout
 from ggmts.graph.plot import EDGE_COLOURS, head_outline
 from ggmts.group.stack import EdgeStack, known_mean
 from ggmts.report.coupling import coupling, indirect_pairs
-from ggmts.report.figures.graphs import EDGES_PER_NODE
+from ggmts.report.figures.graphs import most_edges
+from ggmts.report.figures.networks import on_page
 from ggmts.report.results import Band, number
 from ggmts.report.summary import Details, Summary
 
 Cell = str | float | None
-MOST_ROWS = 20_000
+MOST_ROWS = 10_000
 _MOST_CATEGORIES = 7
 _HEADINGS = {
     "node1": "Node 1",
@@ -88,7 +89,7 @@ class BandData(Struct):
     """One band. `graphs` holds every recording's edges, with strengths as a share of `top`."""
 
     tables: dict[str, Table]
-    graphs: str
+    graphs: list[str]
     top: float
     details: list[RecordingData]
     map: MapData
@@ -97,7 +98,9 @@ class BandData(Struct):
 class LayoutData(Struct):
     """The layout in points, with y downward, for the page to draw graphs itself."""
 
+    names: list[str]
     labels: list[str]
+    """The names that there is room for, and "" for the others."""
     xy: list[list[float]]
     outline: list[list[list[float]]]
     half: float
@@ -144,8 +147,10 @@ def sentences(recording: Entry, details: Details, kind: Literal["notes", "warnin
 
 def layout_data(layout: Layout) -> LayoutData:
     """Return what the page needs to draw a graph as the figures do."""
+    names, layout = layout.labels, on_page(layout)
     scale = 72 * layout.radius * np.array([1, -1])
     return LayoutData(
+        names=names,
         labels=layout.labels,
         xy=(layout.xy * scale).round(1).tolist(),
         outline=[(line * scale).round(1).tolist() for line in head_outline() if layout.head],
@@ -153,7 +158,7 @@ def layout_data(layout: Layout) -> LayoutData:
         font=FONT_SIZE,
         disc=36 * DISC if layout.discs else None,
         colours=EDGE_COLOURS(np.linspace(0, 1, 32), bytes=True)[:, :3].tolist(),
-        most=EDGES_PER_NODE * len(layout.labels),
+        most=most_edges(layout),
     )
 
 
@@ -193,15 +198,24 @@ def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> MapData:
     )
 
 
-def _pack(stack: EdgeStack) -> str:
-    """Return a byte per recording and pair: 0 untested, 1 absent, 2 to 255 present.
+def _pack(stack: EdgeStack) -> list[str]:
+    """Return each recording's pairs as bytes: 0 untested, 1 absent, 2 to 255 present.
 
     Present edges hold the square root of their strength, as a share of the band's greatest.
+    A 0 or a 1 is followed by the length of its run, since most pairs of a large graph are absent.
     """
     strength = np.nan_to_num(stack.strength).clip(0)
     levels = 2 + np.rint(253 * np.sqrt(strength / (strength.max() or 1)))
     codes = np.where(stack.present == 1, levels, stack.present == 0)
-    return b64encode(codes.astype(np.uint8).tobytes()).decode()
+    return [b64encode(_in_runs(row)).decode() for row in codes.astype(np.uint8)]
+
+
+def _in_runs(codes: np.ndarray) -> bytes:
+    begins = (codes > 1) | (np.arange(len(codes)) % 255 == 0)
+    begins[1:] |= codes[1:] != codes[:-1]
+    starts = np.flatnonzero(begins)
+    runs = np.column_stack([codes[starts], np.diff(starts, append=len(codes))]).astype(np.uint8)
+    return runs[np.column_stack([np.ones(len(starts), dtype=bool), codes[starts] <= 1])].tobytes()
 
 
 def _quality(band: Band, band_names: list[str]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 
 WITHOUT_LINUX = """
 import os, signal, socket, sys
+import psutil  # has a version for each system, and here takes that for Linux
 
 for name in "fcntl grp pwd pty resource syslog termios tty".split():
     sys.modules[name] = None

@@ -186,8 +186,8 @@ def test_tests_that_cannot_succeed_say_so():
     assert "p of 0.062" in str(caught[0].message)  # 2 / 2⁵
     assert "p of 0.94" in str(caught[1].message)  # 15 × 2 / 2⁵
     assert result.info["no_findings"] == [
-        "No conclusion can be drawn about edge strength, edge presence, networks or overall "
-        "density: no result could be significant."
+        "No conclusion can be drawn about edge strength, the presence of single edges, networks "
+        "or overall density: no result could be significant."
     ]
 
 
@@ -197,7 +197,7 @@ def test_only_a_test_that_could_succeed_is_said_to_find_nothing():
         result = compare(strengths(groups), groups, subjects=[*range(8)] * 2)
     nothing, blind = result.info["no_findings"]
     assert nothing.endswith("found in edge strength, networks or overall density.")
-    assert blind.startswith("No conclusion can be drawn about edge presence:")
+    assert blind.startswith("No conclusion can be drawn about the presence of single edges:")
 
 
 def test_a_comparison_that_cannot_succeed_is_named_among_others():

@@ -174,10 +174,11 @@ def test_presence_is_adjusted_for_a_confounder_that_acts_as_a_threshold():
 
 def test_an_association_is_marked_in_its_table_too():
     score = np.arange(20) / 20
-    strengths = to_strength(np.random.default_rng(0).normal(size=(20, 3)) + 6 * score[:, None])
+    strengths = to_strength(np.random.default_rng(0).normal(size=(20, 3)) + 6 * score[:, None] - 4)
     graphs = [
         made_up("xyz", own, bandwidth=2 + 6 * s) for own, s in zip(strengths, score, strict=True)
     ]
-    result = ggmts.compare_groups(graphs, predictors={"score": score}, n_permutations=200)
+    with pytest.warns(ggmts.AnalysisWarning, match="differ in bandwidth"):
+        result = ggmts.compare_groups(graphs, predictors={"score": score}, n_permutations=200)
     assert set(result.associations["confounded_by"]) == {"bandwidth"}
     assert set(result.association_networks["confounded_by"]) == {"bandwidth"}

@@ -108,15 +108,23 @@ def test_figure_can_be_saved(page, awkward):
     assert saving.value.path().read_bytes() == expected.read_bytes()
 
 
-def test_first_screen_holds_the_omnibus_test_and_the_main_finding(page, study):
+def test_first_screen_holds_the_verdict_the_percentages_and_the_main_finding(page, study):
     verdicts = page.locator("#verdicts li:visible").all_inner_texts()
     assert len(verdicts) == 3 and all("omnibus test" in text for text in verdicts)
     assert not any("no clear evidence" in text for text in verdicts)
     assert page.inner_text("#main-figure h3") == (
         "Strength, the change from rest to move in patient against control: more negative at C3–P3"
     )
-    box = page.locator("#main-figure img").bounding_box()
-    assert box["y"] + box["height"] <= 800
+    for part in ("#main-figure img", "#percentages"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 800
+    saved = pd.read_csv(study / "group/connectivity.tsv", sep="\t")
+    mean, finding = (
+        row.split("\t") for row in page.locator("#percentages tr").all_inner_texts()[1:3]
+    )
+    assert mean[1:] == [f"{p:.1f}%" for p in saved.groupby("group", sort=False)["percent"].mean()]
+    own = saved.query("node1 == 'C3' and node2 == 'P3'")["percent"]
+    assert finding == ["C3–P3", *(f"{percent:.0f}%" for percent in own)]
     assert page.locator("#notes li:visible").count() == 0
     page.click("#notes summary")
     assert page.locator("#notes li:visible").count() > 0

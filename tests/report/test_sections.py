@@ -69,14 +69,6 @@ def test_a_simulated_chain_shows_its_ends_in_coherence_and_not_in_the_direct_gra
     ]
 
 
-def test_warnings_that_differ_only_in_their_channels_are_said_once(tmp_path):
-    infos = (
-        {"warnings": ["Dropped x: bridged with y."]},
-        {"warnings": ["Dropped z, y: bridged with x, in the condition eyes open."]},
-    )
-    assert "In r0, and likewise in 15 more: Dropped x" in page_of(tmp_path, infos=infos)
-
-
 def test_association_is_drawn_with_its_direction(study):
     assert {"O1–O2", "Rises with score"} <= set(
         texts(study / "figures/broad_association_score.svg")

@@ -55,9 +55,10 @@ def _weigh(draft: Draft[RecordingSummary]) -> None:
     least, gained = _seconds(ranked[0]), _seconds(ranked[count])
     for member in ranked[:count]:
         enough = math.floor(100 * _seconds(member)) / 100
-        member.entry.reason = (
+        member.entry.exclude(
+            "shortest",
             f"Too short: it has {_seconds(member):.4g} clean {unit}, and without it the others can "
-            f"use {gained:.4g}. Set `duration: {enough:g}` to keep it."
+            f"use {gained:.4g}. Set `duration: {enough:g}` to keep it.",
         )
     draft.warnings.append(
         f"Chose {len(ranked) - count} recordings of {gained:.4g} {unit} over {len(ranked)} of "

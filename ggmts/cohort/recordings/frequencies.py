@@ -57,9 +57,10 @@ def exclude_narrow(draft: Draft[RecordingSummary]) -> None:
                     f"{max(h.low, band[0]):.4g}–{min(h.high, band[1]):.4g} Hz ({h.reason})"
                     for h in lost
                 )
-                member.entry.reason = (
+                member.entry.exclude(
+                    "narrow_band",
                     f"It has no signal in {shown}, which the others need for the band {name}. "
-                    "Narrow the band to keep it."
+                    "Narrow the band to keep it.",
                 )
 
 

@@ -58,9 +58,10 @@ def _exclude_poor(
         poor = [member for member in poor if counts[member] < 2]
     for member in poor:
         missing = [labels[key] for key in keys if not member.can_use(key)]
-        member.entry.reason = (
+        member.entry.exclude(
+            "few_channels",
             f"It can use only {counts[member]} of the cohort's {len(keys)} channels: it lacks "
-            f"{listing(missing)}. Lower min_channel_share to keep it."
+            f"{listing(missing)}. Lower min_channel_share to keep it.",
         )
     return bool(poor)
 

@@ -103,7 +103,9 @@ def _exclude_rateless(draft: Draft[RecordingSummary]) -> None:
     if any(member.found.sfreq for member in active):
         for member in active:
             if not member.found.sfreq:
-                member.entry.reason = "The file states no sampling rate. Give it in a column sfreq."
+                member.entry.exclude(
+                    "no_rate", "The file states no sampling rate. Give it in a column sfreq."
+                )
 
 
 def _note_left_out(draft: Draft[RecordingSummary]) -> None:

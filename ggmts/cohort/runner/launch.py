@@ -69,7 +69,7 @@ def launch(
         if options.runs_jobs:
             with closing(Display(project, out, sys.stderr.isatty() and not verbose)) as display:
                 status = _watch(start, environment, options, display, verbose)
-            if not (status or verbose or display.has_begun()):
+            if not (status or verbose or until == "plan" or display.has_begun()):
                 print("Nothing to be done: the results are up to date.", file=sys.stderr)
         else:
             process = start(env=environment)

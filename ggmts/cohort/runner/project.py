@@ -27,6 +27,7 @@ from ggmts.io.output import read_json
 from ggmts.io.sheet import Sheet, SheetRow, read_sheet
 from ggmts.io.sheet.rows import UNREADABLE
 from ggmts.options.declare import options_of
+from ggmts.remarks import Remark
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import READING, Settings
 
@@ -46,7 +47,7 @@ class Project(Struct):
 
     config: Config
     sets: list[GraphSet]
-    notes: list[str]
+    remarks: list[Remark]
     batches: dict[str, Batch]
     plan_name: str = ""
     stamp_name: str = ""
@@ -66,7 +67,7 @@ class Project(Struct):
     def job(self) -> PlanRequest:
         """What the plan depends on."""
         config = {key: value for key, value in self.stated.items() if key != "group"}
-        return PlanRequest(config, self.sets, self.notes)
+        return PlanRequest(config, self.sets, self.remarks)
 
 
 def load_project(given: Mapping[Any, Any]) -> Project:
@@ -104,7 +105,7 @@ def load_project(given: Mapping[Any, Any]) -> Project:
             [one.excerpts, [sorted(taken[e.path]) for e in one.excerpts], readable, shared]
         )
     batches = make_batches([Job(s.key, s.excerpts) for s in sets], empty, config["batch_size"])
-    return Project(config, sets, list(map(str, sheet.remarks)), batches)
+    return Project(config, sets, sheet.remarks, batches)
 
 
 def save_project(project: Project, out: Path) -> None:

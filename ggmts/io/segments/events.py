@@ -75,7 +75,11 @@ def find_events(source: Opened, events: Events, needs_all: bool = True) -> list[
         known = "".join(map(_described, source.marks))
         raise InputError(
             f"{source.name}: it has no event {listing(map(repr, absent))}. {known}"
-            + ("Choose events from these." if known else "It has no events at all. Leave events out.")
+            + (
+                "Choose events from these."
+                if known
+                else "It has no events at all. Leave events out."
+            )
         )
     used = {name for index, i in found for name in source.marks[index].read()[i].names}
     # The same events may be kept in several places, of which only the first is used.
@@ -123,7 +127,8 @@ def _choose(marks: list[Mark], label: str, spell: Spelling) -> Hits:
     if coded := {
         i: _with_code(mark) if codes[mark.name] > 1 else mark.name
         for i, mark in enumerate(marks)
-        if mark.code and (_is_called((mark.code,), wanted, spell) or spell(_with_code(mark)) == wanted)
+        if mark.code
+        and (_is_called((mark.code,), wanted, spell) or spell(_with_code(mark)) == wanted)
     }:
         return coded
     terms = re.split(r" ?& ?| and ", label)

@@ -8,14 +8,17 @@ function shape(tag, attributes, ...children) {
   return node;
 }
 
-// A byte per pair: 0 untested, 1 absent, and from 2 up the square root of the relative strength.
-function unpack(bytes, recording, nNodes) {
-  const edges = [];
-  let offset = (recording * nNodes * (nNodes - 1)) / 2;
-  let tested = 0;
+// A byte is 0 for untested pairs or 1 for absent edges, and then the next is their number.
+// From 2 up it is one edge: the square root of its relative strength.
+function unpack(packed, nNodes) {
+  const [bytes, edges] = [atob(packed), []];
+  let [offset, code, left, tested] = [0, 0, 0, 0];
   for (let a = 0; a < nNodes; a++) {
-    for (let b = a + 1; b < nNodes; b++) {
-      const code = bytes.charCodeAt(offset++);
+    for (let b = a + 1; b < nNodes; b++, left--) {
+      if (!left) {
+        code = bytes.charCodeAt(offset++);
+        left = code > 1 ? 1 : bytes.charCodeAt(offset++);
+      }
       if (code > 0) tested++;
       if (code > 1) edges.push({ a, b, weight: ((code - 2) / 253) ** 2 });
     }
@@ -38,10 +41,12 @@ function edgeShape(layout, { a, b, weight }) {
     fill: "none",
     stroke: `rgb(${layout.colours[Math.round(weight * (layout.colours.length - 1))]})`,
     "stroke-width": 0.6 + 2.6 * weight,
-  }, shape("title", {}, `${layout.labels[a]}–${layout.labels[b]}`));
+  }, shape("title", {}, `${layout.names[a]}–${layout.names[b]}`));
 }
 
-function nodeShape(layout, name, [x, y]) {
+function nodeShape(layout, index) {
+  const [name, [x, y]] = [layout.labels[index], layout.xy[index]];
+  if (!name) return shape("circle", { cx: x, cy: y, r: 2, fill: "#8a919a" }, shape("title", {}, layout.names[index]));
   const text = (attributes) => shape("text", { dy: "0.35em", ...attributes }, name);
   if (!layout.outline.length) {
     const left = x < 0;
@@ -68,5 +73,5 @@ function graphShape(layout, edges) {
   },
   ...layout.outline.map((line) => shape("polyline", { points: line.join(" "), fill: "none", stroke: "#8a919a" })),
   edges.reduce((group, edge) => (group.append(edgeShape(layout, edge)), group), shape("g", {})),
-  ...layout.labels.map((name, index) => nodeShape(layout, name, layout.xy[index])));
+  ...layout.labels.map((_, index) => nodeShape(layout, index)));
 }

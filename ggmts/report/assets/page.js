@@ -1,7 +1,6 @@
 // The controls of the page.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-let packedGraphs;
 
 function showBand() {
   const chosen = byId("band").value;
@@ -10,7 +9,6 @@ function showBand() {
   for (const host of document.querySelectorAll("[data-table]")) {
     showTable(host, band.tables[host.dataset.table], host.dataset.file);
   }
-  packedGraphs = atob(band.graphs);
   const wanted = byId("colouring").selectedOptions[0]?.text;
   byId("colouring").replaceChildren(...band.map.colourings.map(([name], index) => new Option(name, index, false, name === wanted)));
   showMap();
@@ -35,7 +33,7 @@ function showRecording() {
   const band = data.bands[byId("band").value];
   const index = Number(byId("recording").value);
   const details = band.details[index];
-  const { edges, tested } = unpack(packedGraphs, index, layout.labels.length);
+  const { edges, tested } = unpack(band.graphs[index], layout.labels.length);
   const drawn = byId("all-edges").checked ? edges : edges.slice(-layout.most);
   byId("graph").replaceChildren(graphShape(layout, drawn));
 

@@ -12,14 +12,10 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.image import BboxImage
 from matplotlib.lines import Line2D
-from matplotlib.transforms import Bbox, TransformedBbox, offset_copy
+from matplotlib.ticker import MaxNLocator
 
 from ggmts.core.arrays import RealArray
-from ggmts.graph.layout import label
-from ggmts.report.figures.frame import round_values
-from ggmts.report.figures.text import write
 
 WIDTH = 9.6
 """The widest a figure should be, in inches, to fit the page at full size."""
@@ -30,6 +26,15 @@ _TITLE, _KEY = 0.32, 0.62
 _STYLE = {
     "font.size": 8.5,
     "font.sans-serif": ["DejaVu Sans", "Arial", "Helvetica"],
+    "axes.linewidth": 0.6,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titley": 1.0,  # else matplotlib measures the whole panel to place a title
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 7.5,
+    "xtick.major.width": 0.6,
+    "ytick.labelsize": 7.5,
+    "ytick.major.width": 0.6,
     "text.parse_math": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "ggmts",
@@ -87,9 +92,10 @@ def jitter(n_points: int) -> RealArray:
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Add axes, measured in inches from the top left corner."""
     across, down = figure.get_size_inches()
-    return figure.add_axes(
-        (left / across, 1 - (top + height) / down, width / across, height / down)
-    )
+    ax = figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    return ax
 
 
 def panels(
@@ -116,10 +122,10 @@ def panels(
 
 def pair_title(ax: Axes, node1: str, node2: str, remark: str) -> None:
     """Name a pair above a panel, on two lines if one is too short, with a remark below it."""
-    room = (ax.bbox.width / ax.figure.dpi + 0.45) * 72 / 0.68
-    names = [f"{label(node1)}–{label(node2)}"]
+    room = (ax.bbox.width / ax.figure.dpi + 0.45) * 72 / 0.72
+    names = [f"{node1}–{node2}"]
     if 9.5 * len(names[0]) > room:
-        names = [label(node2), f"{label(node1)}–"]
+        names = [node2, f"{node1}–"]
     size = min(9.5, room / max(map(len, names)))
     for line, name in enumerate(names):
         _above(ax, name, 20 + line * 1.1 * size, size=size, weight="bold")
@@ -127,8 +133,8 @@ def pair_title(ax: Axes, node1: str, node2: str, remark: str) -> None:
 
 
 def _above(ax: Axes, text: str, points: float, **look: Any) -> None:
-    raised = offset_copy(ax.transAxes, ax.figure.figure, y=points, units="points")
-    write(ax, (0.5, 1), [text], transform=raised, **look)
+    where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    ax.annotate(text, (0.5, 1), (0, points), ha="center", va="center", **where, **look)
 
 
 def legend(figure: Figure, keys: Mapping[str, Line2D], centre: float, width: float) -> None:
@@ -156,13 +162,6 @@ def colour_key(
     if below is not None:
         box = below.get_position()
         centre, top = across * (box.x0 + box.x1) / 2, down * (1 - box.y0) + margin
-    # A colorbar brings axes of its own, and takes as long to draw as a whole panel.
-    inches, left, bottom = figure.dpi_scale_trans, centre - 1.2, down - top - 0.18
-    bar = BboxImage(TransformedBbox(Bbox.from_bounds(left, bottom, 2.4, 0.1), inches))
-    bar.set_data(scale.get_cmap()(np.linspace(0, 1, 128)[None], bytes=True))
-    figure.add_artist(bar)
-    low, high = scale.get_clim()
-    ticks = round_values(low, high)
-    spots = [(left + 2.4 * (tick - low) / (high - low), bottom - 0.1) for tick in ticks]
-    write(figure, spots, list(ticks.values()), transform=inches)
-    write(figure, (centre, bottom - 0.28), [text], size=8.5, transform=inches)
+    bar = place(figure, centre - 1.2, top + 0.08, 2.4, 0.1)
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10])
+    figure.colorbar(scale, bar, orientation="horizontal", label=text, ticks=ticks)

@@ -10,24 +10,23 @@ from ggmts.core.divergence import pair_indices
 from ggmts.graph.layout import CHARACTER, LINE, label
 from ggmts.group.stack import known_mean
 from ggmts.report.figures.canvas import WIDTH, Drawing, group_style, jitter, place
-from ggmts.report.figures.frame import frame
-from ggmts.report.figures.text import write
 from ggmts.report.results import Band
 
 _NAMED_PER_ROW = 64
 _MOST_NAMED = 4 * _NAMED_PER_ROW
-_MOST_ROWS = 6
+_UNNAMED_PER_ROW, _MOST_ROWS = 340, 6  # which holds 64 channels
 _MOST_WITH_INTERVALS = 3
-_MOST_AS_VECTORS = 10_000
 
 
-def percentages(band: Band) -> Drawing:
-    """Draw the percentage of each group with each connection, wrapped over several rows."""
+def percentages(band: Band) -> Drawing | None:
+    """Draw the percentage of each group with each connection, if they fit in a few rows."""
     names = band.layout.labels
     first, second = pair_indices(len(names))
     named = len(first) <= _MOST_NAMED
     intervals = named and len(band.groups) <= min(_MOST_WITH_INTERVALS, len(band.membership) - 1)
-    n_rows = -(-len(first) // _NAMED_PER_ROW) if named else min(_MOST_ROWS, -(-len(first) // 340))
+    n_rows = -(-len(first) // (_NAMED_PER_ROW if named else _UNNAMED_PER_ROW))
+    if n_rows > _MOST_ROWS:
+        return None
     per_row = -(-len(first) // n_rows)
     margin = 0.25 + CHARACTER * (max(map(len, names)) + 0.5) * (2 if named else 1)
     titles = [f"{label(group)} (n = {band.membership.count(group)})" for group in band.groups]
@@ -50,11 +49,9 @@ def percentages(band: Band) -> Drawing:
             else:
                 # Round strokes of no length are points, and make a far smaller file than markers.
                 dots = {"lw": 2.2, "solid_capstyle": "round", "color": look["color"]}
-                ax.plot(
-                    *_strokes(at, own, own + 0.01), rasterized=len(first) > _MOST_AS_VECTORS, **dots
-                )
+                ax.plot(*_strokes(at, own, own + 0.01), **dots)
         ax.set(xlim=(x[0] - 0.6, x[0] + per_row - 0.4), ylim=(-4, 104))
-        frame(ax, "", "Present (%)", {}, {0: "0", 50: "50", 100: "100"})
+        ax.set(ylabel="Present (%)", yticks=[0, 50, 100])
         if named:
             _name_positions(ax, {i: f"{names[first[i]]}–{names[second[i]]}" for i in x.tolist()}, 0)
         else:
@@ -81,9 +78,10 @@ def _name_positions(ax: Axes, names: dict[int, str], spacing: float) -> None:
     for x in names:
         if not kept or x - kept[-1] >= spacing:
             kept.append(x)
-    write(ax, [(x, -8) for x in kept], [names[x] for x in kept], rotation=90, ha="right", size=7)
-    ends = np.full(len(kept), -4.0), np.full(len(kept), 104.0)
-    ax.plot(*_strokes(np.array(kept), *ends), color="#e3e6ea", linewidth=0.5, zorder=0)
+    ax.set_xticks(kept, [names[x] for x in kept], rotation=90, size=7)
+    ax.tick_params("x", length=0)
+    ax.grid(axis="x", color="#e3e6ea", linewidth=0.5)
+    ax.set_axisbelow(True)
 
 
 def overall(band: Band) -> Drawing:
@@ -104,6 +102,7 @@ def overall(band: Band) -> Drawing:
             ax.plot(own, y, ls="", ms=4, mew=0, alpha=0.7, **group_style(index))
             ax.plot([known_mean(own)] * 2, [index - 0.36, index + 0.36], color="black", lw=1.4)
         ax.set_ylim(len(names) - 0.5, -0.5)
-        frame(ax, title, yticks={row: "" if column else name for row, name in enumerate(names)})
+        ax.set_yticks(range(len(names)), ["" if column else name for name in names])
+        ax.set_xlabel(title)
     caption = "Each point is one recording, and each bar is the mean of a group."
     return Drawing("density", "Density and mean strength", caption, figure)

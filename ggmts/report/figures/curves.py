@@ -10,7 +10,6 @@ from ggmts.graph.plot import with_gaps
 from ggmts.report.effects import confounder, marked
 from ggmts.report.figures import canvas
 from ggmts.report.figures.canvas import WIDTH, Drawing, group_style, place
-from ggmts.report.figures.frame import frame
 from ggmts.report.results import Band, select
 from ggmts.report.summary import Comparison
 
@@ -42,10 +41,9 @@ def curves(band: Band, comparison: Comparison) -> Drawing | None:
         for low, high in spans:
             ax.axvspan(low - half, high + half, color=_SHADE, lw=0, zorder=0)
         measure = "Change in strength" if comparison.contrast == "interaction" else "Strength"
-        frame(ax, f"Frequency ({band.unit})", "" if column else measure)
-        canvas.pair_title(
-            ax, rows["node1"].iloc[0], rows["node2"].iloc[0], _where(spans, band.unit)
-        )
+        ax.set(xlabel=f"Frequency ({band.unit})", ylabel="" if column else measure)
+        ends = band.label(rows["node1"].iloc[0]), band.label(rows["node2"].iloc[0])
+        canvas.pair_title(ax, *ends, _where(spans, band.unit))
     keys = {label(n): Line2D([], [], color=c, lw=2) for n, c in zip(names, colours, strict=True)}
     canvas.legend(figure, keys, WIDTH / 2, WIDTH)
     caption = (

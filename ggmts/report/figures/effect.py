@@ -1,28 +1,23 @@
 """The figure of one effect: where it lies, and the recordings behind its leading edges."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ggmts.core.arrays import IndexArray, RealArray
-from ggmts.core.divergence import pair_indices
-from ggmts.graph.layout import CHARACTER, LINE, Layout, label
-from ggmts.graph.plot import draw_edges, draw_nodes
+from ggmts.core.arrays import RealArray
+from ggmts.graph.layout import CHARACTER, label
+from ggmts.graph.plot import draw_nodes
 from ggmts.group.stack import known_mean
 from ggmts.group.wording import listing, p_text
-from ggmts.report.effects import MEASURES, Effect, marked
-from ggmts.report.figures import canvas
+from ggmts.report.effects import TITLES, Effect, marked
+from ggmts.report.figures import canvas, networks
 from ggmts.report.figures.canvas import WIDTH, Drawing, group_style, place
-from ggmts.report.figures.frame import frame
-from ggmts.report.figures.text import write
 from ggmts.report.results import Band, number
 
 _LEADING = 4
-_SIDE, _HEIGHT = 3.45, 3.75
+_SIDE, _HEIGHT = 3.45, 3.55
 _PLOT_TOP, _PLOT_HEIGHT = 0.55, 2.5
 
 
@@ -32,7 +27,7 @@ def draw_effect(effect: Effect, name: str) -> Drawing:
     With no significant edge, the leading ones are still shown, and marked as such.
     """
     band, figure = effect.band, Figure(figsize=(WIDTH, _HEIGHT))
-    found = effect.edges[band.significant(effect.edges)]
+    found = effect.found
     leading = (found if len(found) else effect.edges).head(_LEADING)
     _where(figure, effect, found, leading)
 
@@ -44,14 +39,16 @@ def draw_effect(effect: Effect, name: str) -> Drawing:
     values = band.values(effect.measure)[:, band.pairs(leading)]
     for column, edge in enumerate(leading.itertuples()):
         ax = place(figure, left + column * cell + 0.42, _PLOT_TOP, cell - 0.5, _PLOT_HEIGHT)
-        measure = "" if column else MEASURES[effect.measure]
+        ax.set_ylabel("" if column else TITLES[effect.measure])
         if effect.comparison:
             _by_cell(ax, band, cells, values[:, column])
-            frame(ax, "", measure, dict(enumerate(map(label, cells))) if named else {})
+            ticks = list(map(label, cells)) if named else []
+            ax.set_xticks(range(len(ticks)), ticks)
         else:
             _by_predictor(ax, band, effect.predictor, values[:, column], edge.size)
-            frame(ax, label(effect.predictor), measure)
-        canvas.pair_title(ax, edge.node1, edge.node2, f"corrected p = {p_text(edge.p_adjusted)}")
+            ax.set_xlabel(label(effect.predictor))
+        ends = band.label(edge.node1), band.label(edge.node2)
+        canvas.pair_title(ax, *ends, f"corrected p = {p_text(edge.p_adjusted)}")
     if not named and len(cells) > 1:
         keys = {label(c): Line2D([], [], ls="", **group_style(band.groups.index(c))) for c in cells}
         canvas.legend(figure, keys, (WIDTH + _SIDE) / 2, WIDTH - _SIDE)
@@ -63,14 +60,15 @@ def _title(effect: Effect, found: pd.DataFrame) -> str:
     what = f", {effect.comparison.title}" if effect.comparison else f" against {effect.predictor}"
     parts = []
     for up, edges in found.groupby(found["size"] > 0, sort=False):
-        names = listing([f"{edge.node1}–{edge.node2}" for edge in edges.itertuples()], 2)
+        ends = zip(edges["node1"], edges["node2"], strict=True)
+        names = listing(["–".join(map(effect.band.label, pair)) for pair in ends], 2)
         parts.append(f"{_word(effect, bool(up))} at {names}")
     if not parts:
         parts = [
             f"{_word(effect, up)} in a network" for up in (effect.networks["size"] > 0).unique()
         ]
     outcome = "; ".join(parts) or "no single connection is significant"
-    return marked(f"{MEASURES[effect.measure]}{what}: {outcome}", effect.confounded_by)
+    return marked(f"{TITLES[effect.measure]}{what}: {outcome}", effect.confounded_by)
 
 
 def _word(effect: Effect, up: bool) -> str:
@@ -94,6 +92,7 @@ def _caption(effect: Effect, n_found: int) -> str:
         )
     if len(effect.networks):
         text += " Thin lines form a network that is significant as a whole."
+    text += networks.thinning(n_found, len(effect.networks))
     if effect.comparison:
         paired = effect.comparison.n_paired or effect.is_interaction
         joins = " Grey lines join the recordings of one subject." if paired else ""
@@ -103,22 +102,19 @@ def _caption(effect: Effect, n_found: int) -> str:
 
 def _where(figure: Figure, effect: Effect, found: pd.DataFrame, leading: pd.DataFrame) -> None:
     band, ax = effect.band, place(figure, 0, 0, _SIDE, _SIDE)
-    layout, crowded = band.layout, band.layout.inches > 1.15 * _SIDE
-    if crowded:
-        bare = [""] * len(layout.labels)
-        extent = 1.35 if layout.xy[:, 1].min() < -1 or not layout.head else 1.14
-        layout = replace(layout, labels=bare, radius=_SIDE / 2 / extent, extent=extent)
-    ends = np.array(pair_indices(len(layout.labels)))[:, band.pairs(leading)]
-    draw_nodes(ax, layout, marked=np.unique(ends), write=write)
-    if crowded:
-        _name_ends(ax, layout, band.layout.labels, ends)
+    is_crowded = band.layout.inches > 1.15 * _SIDE
+    layout = networks.unlabelled(band.layout, _SIDE) if is_crowded else band.layout
+    ends = networks.ends_of(layout, band.pairs(leading))
+    draw_nodes(ax, layout, marked=np.unique(ends))
+    if is_crowded:
+        lines = np.vstack([layout.xy[ends.ravel()], layout.xy[ends].mean(axis=0)])
+        networks.name_nodes(ax, layout, band.layout.labels, ends.T.ravel(), lines)
     shown = found if len(found) else leading
-    for rows, weight, opacity in ((effect.networks, 0.08, 0.6), (shown, 1, 1)):
+    for rows, weight in ((effect.networks, 0.08), (shown, 1)):
         sizes = rows["size"].to_numpy(float)
-        widths = weight * (0.45 + 0.65 * np.abs(sizes) / canvas.largest(sizes))
-        lines = draw_edges(ax, layout, band.pairs(rows), widths, canvas.by_sign(sizes, opacity))
+        networks.draw_differences(ax, layout, band.pairs(rows), sizes, weight)
     if not len(found):
-        lines.set_linestyle((0, (0.7, 0.5)))
+        ax.collections[-1].set_linestyle((0, (0.7, 0.5)))
     signs = {*(shown["size"] > 0), *(effect.networks["size"] > 0)}
     keys = {
         _direction(effect, up): Line2D([], [], color=canvas.HIGHER if up else canvas.LOWER, lw=2.5)
@@ -132,23 +128,6 @@ def _direction(effect: Effect, up: bool) -> str:
     if effect.comparison:
         return f"{word} in {label(effect.comparison.group2)}"
     return f"{word} with {label(effect.predictor)}"
-
-
-def _name_ends(ax: Axes, layout: Layout, names: list[str], ends: IndexArray) -> None:
-    """Label the ends of a few edges, each on the side that is furthest from what is there."""
-    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    around = np.column_stack([np.cos(angles), np.sin(angles)])
-    taken = [*layout.xy[ends.ravel()], *layout.xy[ends].mean(axis=0)]
-    for node in dict.fromkeys(ends.T.ravel()):
-        half = np.array([0.6 * CHARACTER * len(names[node]) + 0.07, LINE]) / layout.radius
-        reach = layout.extent - half
-        spots = np.clip(layout.xy[node] + around * half, -reach, reach)
-        others = np.array([point for point in taken if (point != layout.xy[node]).any()])
-        clearance = np.abs((spots[:, None] - others) / half).max(axis=2).min(axis=1)
-        x, y = spots[clearance.argmax()]
-        taken.append(np.array([x, y]))
-        box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
-        ax.text(x, y, names[node], ha="center", va="center", weight="bold", bbox=box)
 
 
 def _by_cell(ax: Axes, band: Band, cells: list[str], values: RealArray) -> None:

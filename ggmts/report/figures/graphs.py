@@ -10,18 +10,24 @@ from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.layout import Layout, label
 from ggmts.graph.matrix import square
-from ggmts.graph.plot import EDGE_COLOURS, draw_edges, draw_nodes
+from ggmts.graph.plot import EDGE_COLOURS, draw_edges
 from ggmts.report.coupling import Coupling
-from ggmts.report.effects import MEASURES, confounder, marked
-from ggmts.report.figures import canvas
+from ggmts.report.effects import TITLES, confounder, marked
+from ggmts.report.figures import canvas, networks
 from ggmts.report.figures.canvas import WIDTH, Drawing, colour_key, largest, panels
-from ggmts.report.figures.text import write
 from ggmts.report.results import Band, select
 from ggmts.report.summary import Comparison
 
-EDGES_PER_NODE = 3
+_EDGES_PER_NODE, _MOST_EDGES = 3, 200  # the strongest edges are short, and so seldom cross
+_ROOMY_NODES = 100  # beyond this, a wide line would cover several nodes
+_MOST_IN_HAZE = 2000
 _PARTNERS = 4
 _SMALLEST_ZOOM = 0.7
+
+
+def most_edges(layout: Layout) -> int:
+    """Return how many edges of a graph can be told apart."""
+    return min(_EDGES_PER_NODE * len(layout.labels), _MOST_EDGES)
 
 
 def group_graphs(band: Band) -> Drawing:
@@ -48,15 +54,15 @@ def coupling_graphs(band: Band, coupling: Coupling) -> Drawing:
         "edge."
     )
     figure, (left, right) = panels(["Ordinary coherence", "Direct coupling"], side, own_keys=True)
-    if coherent.sum() > EDGES_PER_NODE * len(layout.labels):
+    if coherent.sum() > most_edges(layout):
         # The strongest pairs overall would crowd the middle, and leave the rim looking incoherent.
         matrix = np.nan_to_num(square(coupling.coherence, len(layout.labels)))
         best = matrix >= np.sort(matrix, axis=1)[:, [-_PARTNERS]]
         coherent &= (best | best.T)[pair_indices(len(matrix))]
-        _haze(left, layout, coupling.indirect & ~coherent)
+        _haze(left, networks.on_page(layout), coupling.indirect & ~coherent)
         caption += (
-            f" Each node's {_PARTNERS} most coherent pairs are drawn in full, over a haze of the "
-            f"{coupling.indirect.sum():,} that are rarely an edge."
+            f" The strongest of each node's {_PARTNERS} most coherent pairs are drawn in full, "
+            f"over a haze that stands for the {coupling.indirect.sum():,} that are rarely an edge."
         )
     scales = _scale(coupling.coherence), _scale(coupling.strength)
     _graph(left, layout, coupling.coherence, coherent, scales[0], coupling.indirect)
@@ -69,31 +75,33 @@ def coupling_graphs(band: Band, coupling: Coupling) -> Drawing:
 
 def difference_graphs(band: Band, comparison: Comparison) -> Drawing | None:
     """Draw the significant edges of each measure and the significant networks, if there are any."""
-    tests, networks = (
+    tests, joined = (
         select(table[band.significant(table)], group1=comparison.group1, group2=comparison.group2)
         for table in (band.tables.differences, band.tables.networks)
     )
-    found = {title: select(tests, measure=name) for name, title in MEASURES.items()}
-    for name, title in MEASURES.items():
-        heading = "Networks" if name == "strength" else f"{title}: networks"
-        found[heading] = select(networks, measure=name)
-    if not (found := {title: table for title, table in found.items() if len(table)}):
+    found = {title: select(tests, measure=name) for name, title in TITLES.items()}
+    found |= {f"{title}: networks": select(joined, measure=name) for name, title in TITLES.items()}
+    if not (found := {f"{title} ({len(t):,})": t for title, t in found.items() if len(t)}):
         return None
-    layout, ends = band.layout, np.array(pair_indices(len(band.layout.labels)))
+    layout = band.layout
     figure, axes = panels(list(found), _side(layout, len(found)))
     for ax, table in zip(axes, found.values(), strict=True):
         values, pairs = table["difference"].to_numpy(float), band.pairs(table)
-        draw_nodes(ax, layout, marked=np.unique(ends[:, pairs]), write=write)
-        draw_edges(ax, layout, pairs, np.abs(values) / largest(values), canvas.by_sign(values))
+        drawn = networks.draw_network_nodes(ax, layout, pairs, len(pairs) <= networks.MOST_LINES)
+        networks.draw_differences(ax, drawn, pairs, values)
     keys = {
         f"{way} in {label(comparison.group2)}": Line2D([], [], color=colour, lw=2.5)
         for way, colour in (("Higher", canvas.HIGHER), ("Lower", canvas.LOWER))
     }
     canvas.legend(figure, keys, figure.get_figwidth() / 2, figure.get_figwidth())
-    caption = f"Results with a corrected p of at most {band.alpha:g}. Wider lines differ more."
-    if len(networks):
+    caption = (
+        f"Results with a corrected p of at most {band.alpha:g}, with their number of connections. "
+        "Wider lines differ more."
+    )
+    caption += networks.thinning(*map(len, found.values()))
+    if len(joined):
         caption += " A network is significant as a whole, and none of its edges need be."
-    doubt = confounder(tests) or confounder(networks)
+    doubt = confounder(tests) or confounder(joined)
     title = marked(f"Significant differences: {comparison.title}", doubt)
     return Drawing("difference-graphs", title, caption + _orientation(layout), figure)
 
@@ -108,20 +116,22 @@ def _graph(
 ) -> None:
     """Draw the strongest of the `chosen` pairs, in orange where they are `flagged`."""
     values, edges = np.nan_to_num(values), np.flatnonzero(chosen)
-    edges = edges[np.argsort(-values[edges], kind="stable")[: EDGES_PER_NODE * len(layout.labels)]]
-    draw_nodes(ax, layout, write=write)
+    edges = edges[np.argsort(-values[edges], kind="stable")[: most_edges(layout)]]
+    layout = networks.draw_network_nodes(ax, layout, edges)
     if flagged is not None:
         # A wider bend takes these clear of the nodes that they pass through in truth.
         apart, edges = edges[flagged[edges]], edges[~flagged[edges]]
         orange = np.tile(canvas.HIGHER, (len(apart), 1))
         draw_edges(ax, layout, apart, values[apart] / largest(values), orange, bend=0.3)
     weights = values[edges] / scale.get_clim()[1]
+    weights *= min(1, _ROOMY_NODES / len(layout.labels))
     draw_edges(ax, layout, edges, weights, scale.to_rgba(values[edges]))
 
 
 def _haze(ax: Axes, layout: Layout, chosen: BoolArray) -> None:
     """Draw pairs as hairlines, too many to follow but enough to see how far they reach."""
-    ends = np.array(pair_indices(len(layout.labels)))[:, chosen]
+    pairs = np.flatnonzero(chosen)
+    ends = networks.ends_of(layout, pairs[:: 1 + len(pairs) // _MOST_IN_HAZE])
     points = np.stack([*layout.xy[ends], np.full((ends.shape[1], 2), np.nan)], axis=1)
     width = np.clip(60 * layout.radius / max(ends.shape[1], 1), 0.01, 0.5)
     ax.plot(*points.reshape(-1, 2).T, color=canvas.HIGHER, lw=width, alpha=0.6, zorder=0)
@@ -129,6 +139,7 @@ def _haze(ax: Axes, layout: Layout, chosen: BoolArray) -> None:
 
 def _side(layout: Layout, n_panels: int) -> float:
     """Shrink graphs so that two stand side by side, if their labels stay legible."""
+    layout = networks.on_page(layout)
     side = min(layout.inches, WIDTH / 2 - 0.26)
     return side if n_panels > 1 and side >= _SMALLEST_ZOOM * layout.inches else layout.inches
 
@@ -138,13 +149,14 @@ def _scale(values: RealArray) -> ScalarMappable:
 
 
 def _crowding(layout: Layout, chosen: dict[str, BoolArray]) -> str:
-    most = EDGES_PER_NODE * len(layout.labels)
+    most = most_edges(layout)
     crowded = [f"{own.sum():,} in {name}" for name, own in chosen.items() if own.sum() > most]
     return f" Only the {most} strongest are drawn, of {' and '.join(crowded)}." if crowded else ""
 
 
 def _orientation(layout: Layout) -> str:
+    unnamed = " Only the nodes with most lines are named." * (layout.inches > WIDTH)
     if not layout.head:
-        return ""
+        return unnamed
     below = " Nodes below the head have no known position." if layout.xy[:, 1].min() < -1 else ""
-    return " The head is seen from above, nose up." + below
+    return " The head is seen from above, nose up." + below + unnamed

@@ -1,6 +1,7 @@
 """Figures with a cell for every pair."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,27 +11,26 @@ from matplotlib.colors import Normalize
 
 from ggmts.core.arrays import RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph.layout import CHARACTER, LINE, Layout, label
+from ggmts.graph.layout import CHARACTER, FONT_SIZE, LINE, Layout, label
 from ggmts.graph.matrix import square
 from ggmts.report.coupling import Coupling
 from ggmts.report.effects import confounder, marked
 from ggmts.report.figures.canvas import WIDTH, Drawing, colour_key, largest, panels
-from ggmts.report.figures.text import write
 from ggmts.report.results import Band, select
 from ggmts.report.summary import Comparison
 
-_SIDE_RANGE = 2.8, 8.7
+_SMALLEST_SIDE = 2.8
 _UNTESTED = "#bfc4ca"
 
 
 def group_matrices(band: Band) -> Iterator[Drawing]:
     """Draw each group's percentages, then its mean strengths."""
-    side, margin = _size(band.layout)
     for column, title, key, colours in (
         ("percent", "Percentage matrices", "Recordings with the edge (%)", "viridis"),
         ("mean_strength", "Strength matrices", "Mean strength", "magma"),
     ):
         values = band.by_group(column)
+        side, margin = _size(band.layout, side_by_side=column != "percent")
         top = 100 if column == "percent" else largest(np.array(list(values.values())))
         scale = _scale(0, top, colours)
         figure, axes = panels([label(group) for group in values], side, margin)
@@ -60,7 +60,7 @@ def difference_matrices(band: Band, comparison: Comparison) -> Drawing:
         scale = _scale(-largest(values), largest(values), "RdBu_r")
         _matrix(ax, band.layout, values, scale, side)
         ends = np.r_[first[chosen], second[chosen]], np.r_[second[chosen], first[chosen]]
-        size = min(5, 0.55 * 72 * side / len(band.layout.labels))
+        size = np.clip(0.55 * 72 * side / len(band.layout.labels), 3, 5)
         ax.plot(*ends, "o", ms=size, mfc="black", mec="white", mew=size / 7)
         colour_key(figure, scale, key, below=ax, margin=margin)
     caption = (
@@ -73,8 +73,7 @@ def difference_matrices(band: Band, comparison: Comparison) -> Drawing:
 
 def coupling_matrices(band: Band, coupling: Coupling) -> Drawing:
     """Draw the mean coherence of every pair beside its mean strength."""
-    side, margin = _size(band.layout)
-    side = min(side, max(_SIDE_RANGE[0], WIDTH / 2 - margin - 0.26))
+    side, margin = _size(band.layout, side_by_side=True)
     figure, axes = panels(["Ordinary coherence", "Direct coupling"], side, margin, own_keys=True)
     means = {"Mean coherence": coupling.coherence, "Mean strength": coupling.strength}
     for ax, (key, values) in zip(axes, means.items(), strict=True):
@@ -85,10 +84,11 @@ def coupling_matrices(band: Band, coupling: Coupling) -> Drawing:
     return Drawing("coherence-matrices", "Coherence and strength of every pair", caption, figure)
 
 
-def _size(layout: Layout) -> tuple[float, float]:
+def _size(layout: Layout, side_by_side: bool = False) -> tuple[float, float]:
     """Return the side of a matrix and the margin for its labels, in inches."""
-    side = float(np.clip(LINE * len(layout.labels), *_SIDE_RANGE))
-    return side, 0.12 + 1.1 * CHARACTER * max(map(len, layout.labels))
+    margin = 0.12 + 1.1 * CHARACTER * max(map(len, layout.labels))
+    room = WIDTH / (2 if side_by_side else 1) - margin - 0.26
+    return max(_SMALLEST_SIDE, min(LINE * len(layout.labels), room)), margin
 
 
 def _matrix(
@@ -98,10 +98,10 @@ def _matrix(
     ax.imshow(scale.to_rgba(square(values, n_nodes), bytes=True), interpolation="none")
     ax.set_axis_off()
     edge = -0.5 - 0.04 * n_nodes / side
-    rows = range(0, n_nodes, int(np.ceil(0.85 * LINE * n_nodes / side)))
-    names = [layout.labels[row] for row in rows]
-    write(ax, [(edge, row) for row in rows], names, ha="right")
-    write(ax, [(row, n_nodes - 1 - edge) for row in rows], names, ha="right", rotation=90)
+    look: dict[str, Any] = {"ha": "right", "va": "center", "rotation_mode": "anchor"}
+    for row in range(0, n_nodes, int(np.ceil(0.85 * LINE * n_nodes / side))):
+        ax.text(edge, row, layout.labels[row], size=FONT_SIZE, **look)
+        ax.text(row, n_nodes - 1 - edge, layout.labels[row], size=FONT_SIZE, rotation=90, **look)
 
 
 def _scale(low: float, high: float, colours: str) -> ScalarMappable:

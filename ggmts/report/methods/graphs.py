@@ -9,6 +9,7 @@ from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.options import conditions_of
 from ggmts.cohort.stored import frequency_unit
 from ggmts.group.wording import count, listing
+from ggmts.measures import MEASURES
 from ggmts.report.methods.wording import CORRECTIONS, family
 from ggmts.report.results import band_title
 from ggmts.report.summary import Details
@@ -88,17 +89,11 @@ def _timeseries(manifest: Manifest, graphs: Sequence[Details]) -> Iterator[str]:
         yield f"An edge was present only if its strength was shown to exceed {least:g}."
     lagged = "lagged " if own["coupling"] == "lagged" else ""
     yield f"Strength is the {lagged}squared partial coherence over the band, corrected for bias."
-    if least or own["null"] == "robust":
-        yield "Its 95% interval was found by inverting the test, for each edge by itself."
-    measures = config.get("measures") or []
-    if "coherence" in measures:
-        yield "Ordinary coherence was computed likewise, without conditioning on other nodes."
-    if "shrunk" in measures:
-        yield (
-            "Shrunk partial coherence was computed after adding to the diagonal of each coherency "
-            "matrix its median eigenvalue, which lowers the variance but admits some indirect "
-            "coupling."
-        )
+    if number := sum("strength_low" in graph.columns for graph in graphs):
+        where = "" if number == len(graphs) else f" in {_some(number, graphs)}"
+        yield f"Its 95% interval was found{where} by inverting the test, for each edge by itself."
+    stored = {column for graph in graphs for column in graph.columns}
+    yield from (measure.method for measure in MEASURES.values() if measure.columns[0] in stored)
 
 
 def _some(number: int, graphs: Sequence[Details]) -> str:

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 
 from ggmts.cohort.manifest import Manifest
 from ggmts.group.wording import count, listing
-from ggmts.report.effects import MEASURES
+from ggmts.measures import MEASURES
 from ggmts.report.methods.wording import CORRECTIONS, family
 from ggmts.report.summary import Summary
 
-_FURTHER = ("coherence", "shrunk")
 _EXACT_TESTS = {
     "unpaired": "Fisher's exact test",
     "paired": "the exact McNemar test",
@@ -70,7 +69,7 @@ def of_groups(manifest: Manifest, summary: Summary, curves: bool) -> Iterator[st
         "Networks were tested by the network-based statistic (Zalesky et al., 2010): the number of "
         f"connected edges with an effect in one direction at p < {summary.nbs_threshold:g}."
     )
-    if others := [MEASURES[name].lower() for name in summary.measures if name in _FURTHER]:
+    if others := [MEASURES[name].noun for name in summary.measures if name in MEASURES]:
         yield f"The tests of strength were repeated for {listing(others)}."
     if summary.covariates:
         yield (

@@ -9,10 +9,10 @@ import time
 import numpy as np
 import psutil
 import pytest
-from ggmts.cohort.compare import write_group
 
 from ggmts import InputError
 from ggmts.cli import main
+from ggmts.cohort.compare import write_group
 from ggmts.cohort.manifest import read_manifest
 from ggmts.cohort.runner.folders import file_state
 from ggmts.cohort.runner.launch import _environment

@@ -1,0 +1,79 @@
+"""`--dry-run`: what each recording holds, and what the plan would choose."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ggmts.cohort.excerpts import GraphSet
+from ggmts.cohort.manifest import read_record
+from ggmts.cohort.records import Plan, RecordingSummary, TableSummary
+from ggmts.cohort.runner.config import is_static
+from ggmts.cohort.runner.faults import list_reasons
+from ggmts.cohort.runner.folders import WORK
+from ggmts.cohort.runner.jobs import RESULT
+from ggmts.cohort.runner.project import Project, empty_batch
+from ggmts.errors import InputError, listing
+from ggmts.io.read import event_counts
+from ggmts.report.caveats import sum_up
+from ggmts.report.terminal import wrapped
+
+_MOST_LABELS = 12
+
+
+def holdings(project: Project) -> str:
+    """Return a table with a row for each graph set that has been read."""
+    store = Path(project.config["out"]) / WORK / "ingest"
+    paths = [(one, store / one.key / RESULT) for one in project.sets]
+    read = [(one, path) for one, path in paths if path.exists()]
+    rows = list((_of_tables if is_static(project.config) else _of_recordings)(project, read))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def choices(project: Project, respell: Callable[[str], str]) -> str:
+    """Return the plan's decisions, its warnings and its exclusions."""
+    manifest = read_record(Path(project.config["out"]) / WORK / project.plan_name, Plan).manifest
+    recordings = manifest.recordings
+    said = [f"note: {text}" for text in manifest.notes + sum_up(recordings, are_warnings=False)]
+    said += [f"warning: {t}" for t in manifest.warnings + sum_up(recordings, are_warnings=True)]
+    n_kept = sum(not entry.reason for entry in recordings)
+    lines = [f"A run would analyse {n_kept} of {len(recordings)} recordings, and then report:"]
+    lines += [line for text in said for line in wrapped(respell(text))]
+    if n_kept < len(recordings):
+        lines.append(respell(list_reasons("Excluded:", recordings)))
+    return "\n".join([*lines, "", "No graph was estimated. A run will reuse what was read."])
+
+
+def _of_tables(project: Project, read: list[tuple[GraphSet, Path]]) -> Iterator[list[str]]:
+    yield ["id", "group", "variables", "rows"]
+    for one, path in read:
+        found = read_record(path, TableSummary)
+        figures = ["-"] * 2 if found.reason else [str(len(found.names)), str(found.n_rows)]
+        yield [one.labels.id, one.labels.group, *figures]
+
+
+def _of_recordings(project: Project, read: list[tuple[GraphSet, Path]]) -> Iterator[list[str]]:
+    reading = empty_batch(project.config).reading
+
+    @cache
+    def events(path: str, sfreq: float | None, annotations: str | None) -> Counter[str]:
+        own: dict[str, Any] = {"sfreq": sfreq} | (
+            {"annotations": annotations} if annotations else {}
+        )
+        with suppress(InputError):  # the reason for its exclusion says why
+            return Counter(event_counts(path, **reading | own))
+        return Counter()
+
+    yield ["id", "group", "channels", "rate (Hz)", "clean (s)", "events in its files"]
+    for one, path in read:
+        found = read_record(path, RecordingSummary)
+        figures = [str(len(found.names)), f"{found.sfreq:g}" if found.sfreq else "none"]
+        figures.append(f"{found.seconds:.1f}" if found.sfreq else f"{found.seconds:.0f} samples")
+        files = dict.fromkeys((e.path, e.sfreq, e.annotations) for e in one.excerpts)
+        counts = sum((events(*file) for file in files), Counter[str]())
+        labels = listing((f"{label} ({n})" for label, n in sorted(counts.items())), _MOST_LABELS)
+        figures = ["-"] * 3 if found.reason else figures
+        yield [one.labels.id, one.labels.group, *figures, labels or "none"]

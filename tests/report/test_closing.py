@@ -1,0 +1,82 @@
+"""What is said about many recordings, and the last lines of a run."""
+
+import json
+import shutil
+
+import pytest
+
+from ggmts.cohort.manifest import Entry, read_manifest
+from ggmts.remarks import sentences, warning
+from ggmts.report.caveats import sum_up
+from ggmts.report.terminal import Closing, closing
+
+DROPPED = warning("dropped", "Dropped {channels}: {reason}.", "Channels were dropped.")
+
+
+def entries(*said):
+    return [
+        Entry(f"s{index}", "a", remarks=remarks, warnings=sentences(remarks, warnings=True))
+        for index, remarks in enumerate(said)
+    ]
+
+
+def dropped(*channels, reason="flat"):
+    return DROPPED(channels=list(channels), reason=reason)
+
+
+def test_one_recordings_words_never_stand_for_the_others():
+    twice = [dropped("AF7"), dropped("AF7", "F4", reason="bridged")]
+    cohort = entries(twice, [dropped("F4")], [dropped("F4")], [], [dropped("Oz")])
+    cohort[4].exclude("short", "It is too short.")
+    assert sum_up(cohort, are_warnings=True) == [
+        "In 3 of 4 recordings: Channels were dropped. This concerns F4 (in 3) and AF7 (in 1)."
+    ]
+    assert sum_up(cohort, are_warnings=False) == []
+
+
+@pytest.mark.parametrize(
+    ("n_affected", "who"), [(1, "s0"), (2, "s0 and s1"), (3, "3 of 4"), (4, "all 4")]
+)
+def test_words_that_all_share_are_quoted(n_affected, who):
+    cohort = entries(*[[dropped("Fz")]] * n_affected, *[[]] * (4 - n_affected))
+    (said,) = sum_up(cohort, are_warnings=True)
+    assert said.replace(" recordings", "") == f"In {who}: Dropped Fz: flat."
+
+
+def test_text_without_remarks_is_only_joined_where_it_is_the_same():
+    texts = ["Dropped {Fz}."] * 3 + [f"Dropped E{index}." for index in range(13)]
+    said = sum_up(
+        [Entry(f"s{i}", "a", warnings=[t]) for i, t in enumerate(texts)], are_warnings=True
+    )
+    assert said[:2] == ["In 3 of 16 recordings: Dropped {Fz}.", "In s3: Dropped E0."]
+    assert said[-1] == "recordings.tsv has other warnings, about 2 recordings (s14 and s15)."
+
+
+@pytest.mark.parametrize("n_results", [0, 1, 30])
+@pytest.mark.parametrize("n_warnings", [0, 2, 30])
+@pytest.mark.parametrize("n_words", [5, 30, 50])
+def test_the_last_lines_fit_a_screen_and_count_what_they_leave_out(n_results, n_warnings, n_words):
+    def texts(kind, number):
+        return [f"<{kind}{index}> {'word ' * n_words}" for index in range(number)]
+
+    results, warnings = texts("result", n_results), texts("warning", n_warnings)
+    said = Closing(results, [], warnings, texts("note", 9), "Analysed.\nReport: here")
+    brief, lines = said.brief(), said.brief().splitlines()
+    assert len(lines) <= 20 and max(map(len, lines)) <= 100
+    assert lines[0].startswith("<result0>") == bool(n_results)
+    assert ("<warning0>" in brief) == bool(n_warnings)
+    for kind, number in (("result", n_results), ("warning", n_warnings), ("note", 9)):
+        hidden = number - brief.count(f"<{kind}")
+        assert not hidden or f" {hidden} {kind}" in brief.replace("more ", "")
+        assert said.whole().count(f"<{kind}") == number
+
+
+def test_a_run_closes_with_its_verdict_then_its_findings(study, tmp_path):
+    summary = json.loads((study / "group/summary.json").read_text())
+    said = closing(study)
+    significant = [each["text"] for each in summary["verdicts"] if each["significant"]]
+    assert said.results[:4] == [*significant, summary["findings"][0]["text"]]
+    assert said.outcome == f"Analysed 40 of 40 recordings.\nReport: {study / 'report.html'}"
+    shutil.copy(study / "cohort.json", tmp_path)
+    assert closing(tmp_path).results == []
+    assert read_manifest(tmp_path / "cohort.json").recordings[0].remarks == []
