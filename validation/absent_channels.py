@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtri
 
-from ggmts.core.correction import adjust
 from ggmts.group.confounds import Guard, guard
 from ggmts.group.covariates import encode
 from ggmts.group.design import Cell, Roster
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import compare
+from ggmts.group.presence import adjust_presence
 from ggmts.group.questions import comparisons
 from ggmts.group.stack import EdgeStack
 from validation.runner import repeat, table
@@ -74,7 +74,11 @@ def false_findings(case, rng):
         found.append(defaultdict(bool))
         for name, rows in compare(stack, question, each, ["strength"], options, lambda _: None):
             exact = "exact" in rows and rows["exact"].iloc[0]
-            p_values = adjust(rows["p_value"], "holm") if exact else rows["p_adjusted"]
+            p_values = (
+                adjust_presence(rows["p_value"], list(rows["margins"]), "holm")
+                if exact
+                else rows["p_adjusted"]
+            )
             test = rows["measure"].iloc[0] if name == "differences" else name
             found[-1][test] = (p_values <= ALPHA).any()
     return [*(found[0][test] for test in TESTS), found[1]["omnibus"]]

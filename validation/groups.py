@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from ggmts.core.correction import adjust
 from ggmts.group.confounds import guard
 from ggmts.group.covariates import encode
 from ggmts.group.design import Cell, Roster
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import associate, compare
+from ggmts.group.presence import adjust_presence
 from ggmts.group.questions import associations, comparisons
 from ggmts.group.stack import EdgeStack, Profiles
 from validation import absent_channels
@@ -157,7 +157,11 @@ def findings(scenario, rng, effect=0.0, peak=None):
         pieces = associate(stack, *given) if scenario.score else compare(stack, question, *given)
         for name, rows in pieces:
             exact = "exact" in rows and rows["exact"].iloc[0]
-            p_values = adjust(rows["p_value"], "holm") if exact else rows["p_adjusted"].to_numpy()
+            p_values = (
+                adjust_presence(rows["p_value"], list(rows["margins"]), "holm")
+                if exact
+                else rows["p_adjusted"].to_numpy()
+            )
             if (hits := len(questions) * p_values <= ALPHA).any():
                 test = rows["measure"].iloc[0] if name == "differences" else name
                 found[test] += rows[hits].itertuples()

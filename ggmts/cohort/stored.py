@@ -10,7 +10,7 @@ from typing import Any
 from ggmts.cohort.manifest import Entry, Manifest, read_manifest
 from ggmts.errors import InputError
 from ggmts.graph.model import load
-from ggmts.group.covariates import encode, predictor
+from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
 from ggmts.group.options import GroupColumns
 from ggmts.group.stack import EdgeStack
@@ -60,6 +60,7 @@ class Cohort:
             encode(covariates, len(rows)),
             {name: predictor(name, values) for name, values in predictors.items()},
             tuple(cells),
+            list(readings(covariates | predictors)),
         )
 
     def _columns(self, key: str, names: Sequence[str]) -> dict[str, list[Any]]:

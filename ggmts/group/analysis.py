@@ -2,24 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ggmts.core.correction import adjust
 from ggmts.core.parallel import single_threaded_blas
 from ggmts.core.progress import progress
 from ggmts.group import caveats
-from ggmts.group.confounds import guard
+from ggmts.group.cohort_caveats import of_graphs, of_outliers, of_roster
+from ggmts.group.confounds import across_bands, guard
 from ggmts.group.design import Cell, Roster
 from ggmts.group.findings import findings
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import associate, compare
-from ggmts.group.presence import percentages
+from ggmts.group.power import POWERLESS
+from ggmts.group.presence import adjust_presence, percentages
 from ggmts.group.questions import Association, Comparison, associations, comparisons
 from ggmts.group.recording_map import recording_map
 from ggmts.group.result import COLUMNS, GroupComparison
-from ggmts.group.stack import FURTHER_MEASURES, EdgeStack, known_mean
+from ggmts.group.stack import COMPARED, EdgeStack, known_mean
+from ggmts.remarks import Remark, sentences
 
 _NOT_FAMILY_WISE = ("fdr_bh", "fdr_by", "none")
 
@@ -37,12 +40,12 @@ def analyse(
     measure and pair. Each test is corrected over the edges and questions of a band, or of all
     bands if `family` is "all".
     """
-    stored = [m for m in FURTHER_MEASURES if all(m in stack.measures for stack in stacks.values())]
+    stored = [m for m in COMPARED if all(m in stack.measures for stack in stacks.values())]
     measures = ["strength", *(name for name in stored if name in further)]
     every, slopes = list(comparisons(roster)), list(associations(roster))
     compared = [each for each in every if each.plain.kind]
     related = [each for each in slopes if each.model.parts]
-    said = caveats.of_roster(roster, stacks)
+    guards: list[Remark] = []
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
     shares = {}
     total = len(stacks) * (len(compared) + len(related)) * len(measures) * options.n_permutations
@@ -58,7 +61,7 @@ def analyse(
             questions: list[Comparison | Association] = [*compared, *related]
             for question in questions:
                 guarded = guard(stack, question)
-                said.add(guarded.notes, guarded.warnings)
+                guards += guarded.remarks
                 if isinstance(question, Comparison):
                     pieces = compare(stack, question, guarded, measures, options, advance)
                     labels = _sides(question)
@@ -73,12 +76,13 @@ def analyse(
     n_bands = len(stacks) if family == "all" else 1
     for bands in families:
         _correct(tables, bands, len(compared), len(related), options.correction)
+    remarks = [*of_roster(roster, every), *of_graphs(roster, stacks), *across_bands(guards)]
+    n_tests = len(compared) * n_bands
     for comparison in every:
-        n_tests = len(compared) * n_bands
-        caveats.of_comparison(said, roster, comparison, tables, options, n_tests, family)
+        remarks += caveats.of_comparison(roster, comparison, tables, options, n_tests, family)
     for association in slopes:
-        caveats.of_association(said, roster, association, tables["associations"])
-    caveats.of_outliers(said, tables["map"])
+        remarks += caveats.of_association(roster, association, tables["associations"])
+    remarks += of_outliers(tables["map"])
     info = {
         **asdict(options),
         "family": family,
@@ -98,9 +102,8 @@ def analyse(
             for each in related
         ],
         "map": shares,
-        **findings(tables, compared, options.alpha, list(stacks), said.powerless),
-        "notes": said.notes,
-        "warnings": said.warnings,
+        **findings(tables, compared, options.alpha, list(stacks), _powerless(remarks)),
+        **said(remarks),
     }
     columns = COLUMNS | {"connectivity": COLUMNS["connectivity"] + [f"mean_{m}" for m in stored]}
     # An empty cell would make `dropna` discard every row that is not confounded.
@@ -109,6 +112,24 @@ def analyse(
         for name, table in tables.items()
     }
     return GroupComparison(**tables, info=info)
+
+
+def said(remarks: Sequence[Remark]) -> dict[str, list[Any]]:
+    """Return the entries of `info` that hold the remarks."""
+    return {
+        "notes": sentences(remarks, warnings=False),
+        "warnings": sentences(remarks, warnings=True),
+        "remarks": [asdict(remark) for remark in remarks],
+    }
+
+
+def _powerless(remarks: Sequence[Remark]) -> dict[str, list[str]]:
+    """Return, by test, the comparisons in which it cannot succeed."""
+    titles: dict[str, list[str]] = {}
+    for remark in remarks:
+        for test in remark.fields["tests"] if remark.code == POWERLESS.code else ():
+            titles.setdefault(test, []).append(remark.fields["title"])
+    return titles
 
 
 def _sides(comparison: Comparison) -> dict[str, str]:
@@ -161,6 +182,7 @@ def _correct(
             if correction not in _NOT_FAMILY_WISE:
                 rows &= table["exact"].to_numpy(bool)
             covered = len(table.loc[rows, ["band", "group1", "group2"]].drop_duplicates())
-            corrected = adjust(table["p_value"].to_numpy(float)[rows], correction)
-            values[rows] = corrected * n_tests / max(covered, 1)
+            table.loc[rows, "weight"] = weight = n_tests / max(covered, 1)
+            p_values, margins = table["p_value"].to_numpy(float)[rows], table["margins"][rows]
+            values[rows] = weight * adjust_presence(p_values, list(margins), correction)
         table["p_adjusted"] = np.minimum(values, 1)

@@ -7,20 +7,23 @@ import pandas as pd
 
 from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph, versions
-from ggmts.group.analysis import analyse
-from ggmts.group.covariates import encode, predictor
+from ggmts.group.analysis import analyse, said
+from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
+from ggmts.group.mismatches import mismatches
 from ggmts.group.options import GroupOptions
 from ggmts.group.result import COLUMNS, GroupComparison
 from ggmts.group.stack import EdgeStack
 from ggmts.group.wording import listing
+from ggmts.io.sheet.rows import near_duplicates
 from ggmts.options.declare import public
+from ggmts.remarks import Remark, note
 
-_SHARED_SETTINGS = dict.fromkeys(
-    ("method", "marginal", "band", "coupling", "null", "search", "correction", "alpha", "window")
-) | {"min_strength": 0}
-"""The settings that graphs must share, each with the value it has in a graph that lacks it."""
-_UNEQUAL_BANDWIDTHS = 1.5
+_MEASURE_UNTESTED = note(
+    "measure_untested",
+    "Not every graph has {measures}, which was not tested.",
+    "A measure that some graphs lack was not tested.",
+)
 
 
 @public
@@ -65,11 +68,13 @@ def compare_groups(
         Columns of numbers with a value per graph, such as age or a symptom score. Edges and
         networks are tested for varying with each, adjusted for covariates, group and condition.
     correction : str
-        The correction for the tests of presence, as in `timeseries_graph`.
+        The correction for the tests of presence, as in `timeseries_graph`. "holm" and
+        "bonferroni" allow for the few p-values that an exact test can have.
     alpha : float
         The level at which `info["findings"]` reports a result.
     n_permutations : int
-        The number of labellings in each permutation test, the observed one included.
+        The number of labellings in each permutation test, the observed one included. A design
+        that has no more than this uses each of its own once.
     nbs_threshold : float
         The two-sided p-value below which an edge may join a network.
     seed : int
@@ -126,9 +131,10 @@ def compare_groups(
         del record["band"]
     del info["family"]
     info |= {"map": info["map"][""], "versions": versions()}
-    info["warnings"][:0] = _mismatches(graphs, nodes, info["warnings"])
+    remarks = [Remark(**stored) for stored in info["remarks"]]
     if partial := [name for name in stack.measures if name not in further]:
-        info["notes"].append(f"Not every graph has {listing(partial)}, which was not tested.")
+        remarks.append(_MEASURE_UNTESTED(measures=listing(partial)))
+    info |= said([*mismatches(graphs, nodes, remarks), *remarks])
     emit(info["warnings"])
     return result
 
@@ -160,6 +166,7 @@ def _roster(n_graphs: int, groups: Any, given: Mapping[str, Any]) -> Roster:
         _labels(people),
         encode(covariates, n_graphs),
         {name: predictor(name, values) for name, values in predictors.items()},
+        remarks=[*readings(covariates | predictors), *_alike(groups=names, conditions=conditions)],
     )
 
 
@@ -198,27 +205,7 @@ def _labels(values: Iterable[Any]) -> list[str | None]:
     return [None if pd.isna(value) or value == "" else str(value) for value in values]
 
 
-def _mismatches(graphs: list[Graph], nodes: list[str], said: list[str]) -> list[str]:
-    """Warn of differences between the graphs that could pass for differences between groups."""
-    warnings = []
-    common = set(nodes).intersection(*(graph.nodes for graph in graphs))
-    if partial := [node for node in nodes if node not in common]:
-        warnings.append(
-            f"Not every graph has {listing(partial)}. An edge is conditional on all other nodes, "
-            "so graphs on different nodes answer different questions. Estimate them on the same."
-        )
-    widths = [width for graph in graphs if (width := graph.info.get("bandwidth"))]
-    unequal = widths and max(widths) > _UNEQUAL_BANDWIDTHS * min(widths)
-    if unequal and not any("differ in bandwidth" in text for text in said):
-        warnings.append(
-            f"The graphs differ in bandwidth ({min(widths):.3g} to {max(widths):.3g}). Smoothing "
-            "changes strength and presence, so this adds noise. Estimate them with the same."
-        )
-    for setting, default in _SHARED_SETTINGS.items():
-        values = list(dict.fromkeys(str(graph.info.get(setting) or default) for graph in graphs))
-        if len(values) > 1:
-            warnings.append(
-                f"The graphs differ in {setting} ({listing(values)}), which can pass for a "
-                "group difference. Estimate them with the same settings."
-            )
-    return warnings
+def _alike(**columns: list[str]) -> list[Remark]:
+    """The workflow refuses labels that differ only in case. Here they may be meant."""
+    distinct = {tuple(labels): name for name, labels in columns.items()}
+    return [r for own, name in distinct.items() for r in near_duplicates(own, name[:-1], name)]

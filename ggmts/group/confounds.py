@@ -5,8 +5,8 @@ question about the pairs around it. Where channels are lacking at random that is
 the permutations allow for. Where they go with the effect under test, it is a bias.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,41 @@ from ggmts.graph.matrix import square
 from ggmts.group.design import Model
 from ggmts.group.permutation import Permutation
 from ggmts.group.questions import Association, Comparison
-from ggmts.group.stack import EdgeStack, known_mean
-from ggmts.group.wording import count, listing
+from ggmts.group.stack import COMPARED, EdgeStack, known_mean
+from ggmts.group.wording import listing
+from ggmts.remarks import Remark, note, warning
 
 _SUSPECT, _PLAIN = 1.96, 3.3
 """Sizes of z. A guard acts at the first, since that costs little, and warns at the second."""
 _MATERIAL_SHIFT = 0.5
 """The shift in a pair's strength, in standard errors of its mean, that counts as a bias."""
 _Info = Mapping[str, Any]
+_ABSENCE_CONFOUNDS = note(
+    "absence_confounds",
+    "Whether a recording has {channels} goes with {question}. A graph without a channel differs "
+    "on the pairs around it, so such recordings are left out of the tests of those pairs.",
+    "Recordings that lack a channel are left out of the tests of the pairs around it.",
+)
+_PAIRS_CONFOUNDED = warning(
+    "pairs_confounded",
+    "Whether a recording has {channels} goes with {question}. A graph without a channel differs "
+    "on the pairs around it, so such recordings are left out of the tests of those pairs. That "
+    "leaves {size:#more pair} confounded and untested. To test them, leave {channels} out of "
+    "every recording.",
+    "Absent channels leave some pairs confounded and untested.",
+)
+_LACKING_CONFOUNDS = note(
+    "lacking_confounds",
+    "The number of channels that a recording lacks goes with {question}. Lacking channels "
+    "changes the strength of other pairs, so the tests are adjusted for that number, which costs "
+    "power.",
+    "The tests are adjusted for the number of channels that a recording lacks.",
+)
+FIGURE_CONFOUNDS = warning(
+    "figure_confounds",
+    "The graphs differ in {figure}, by {size}, and this goes with {question}. {advice}",
+    "The graphs differ in how they were made, which can pass for an effect.",
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +71,7 @@ def amount(info: _Info) -> float | None:
     return info.get("n") or info.get("n_times", 0) / (info.get("sfreq") or 1) or None
 
 
-_BANDWIDTH = _Figure(
+BANDWIDTH = _Figure(
     "bandwidth",
     lambda info: info.get("bandwidth"),
     1.2,
@@ -60,7 +87,7 @@ _AMOUNT = _Figure(
     ratio=True,
 )
 _FIGURES = (
-    _BANDWIDTH,
+    BANDWIDTH,
     _Figure(
         "lost rank",
         lambda info: (
@@ -105,12 +132,13 @@ class Guard:
     """The channels for whose absence they are left out."""
     confounder: str = ""
     """What makes every result suspect, if anything does."""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
 
     def usable(self, values: RealArray, measure: str = "strength") -> RealArray:
-        """Return `values` less what is hidden. Coherence does not depend on other channels."""
-        return values if measure == "coherence" else np.where(self.hidden, np.nan, values)
+        """Return `values` less what is hidden. Some measures do not depend on other channels."""
+        if measure in COMPARED and not COMPARED[measure].is_conditional:
+            return values
+        return np.where(self.hidden, np.nan, values)
 
     def marks(self, tested: BoolArray) -> np.ndarray:
         """Return the column `confounded_by` for all pairs."""
@@ -134,28 +162,25 @@ def guard(stack: EdgeStack, question: Comparison | Association) -> Guard:
             for values in (stack.present, result.usable(stack.present))
         )
         lost = int(np.sum(before & ~after))
-        text = (
-            f"Whether a recording has {result.channels} goes with {_subject(question)}. A graph "
-            "without a channel differs on the pairs around it, so such recordings are left out of "
-            "the tests of those pairs."
-        )
-        if lost:
-            text += (
-                f" That leaves {count(lost, 'more pair')} confounded and untested. To test them, "
-                f"leave {result.channels} out of every recording."
-            )
-        (result.warnings if lost or scores.max() > _PLAIN else result.notes).append(text)
+        kind = _PAIRS_CONFOUNDED if lost else _ABSENCE_CONFOUNDS
+        remark = kind(channels=result.channels, question=_subject(question), size=lost)
+        result.remarks.append(replace(remark, is_warning=bool(lost or scores.max() > _PLAIN)))
 
     others = absent[:, ~suspect].sum(axis=1, keepdims=True).astype(float)
     if (score := abs(Permutation(others, question.model).observed[0])) > _SUSPECT:
         covariates = np.hstack([question.model.covariates, others / others.max()])
         result.model = Model(question.model.parts, covariates)
-        (result.warnings if score > _PLAIN else result.notes).append(
-            f"The number of channels that a recording lacks goes with {_subject(question)}. "
-            "Lacking channels changes the strength of other pairs, so the tests are adjusted for "
-            "that number, which costs power."
-        )
+        remark = _LACKING_CONFOUNDS(question=_subject(question))
+        result.remarks.append(replace(remark, is_warning=bool(score > _PLAIN)))
     return result
+
+
+def across_bands(remarks: Iterable[Remark]) -> list[Remark]:
+    """Return the guards' remarks, less those that only repeat another with a different `size`."""
+    kept: dict[str, Remark] = {}
+    for remark in remarks:
+        kept.setdefault(repr(replace(remark, fields=remark.fields | {"size": None})), remark)
+    return list(kept.values())
 
 
 def _absent(stack: EdgeStack) -> BoolArray:
@@ -210,11 +235,15 @@ def _check_figures(result: Guard, stack: EdgeStack, question: Comparison | Assoc
         if abs(test.observed[0]) > _SUSPECT and size >= figure.least:
             by = f"a factor of {size:.2g}" if figure.ratio else f"{size:.2g}"
             across = " over two standard deviations" * isinstance(question, Association)
-            result.warnings.append(
-                f"The graphs differ in {figure.name}, by {by}{across}, and this goes with "
-                f"{_subject(question)}. {figure.advice}"
+            result.remarks.append(
+                FIGURE_CONFOUNDS(
+                    figure=figure.name,
+                    size=by + across,
+                    question=_subject(question),
+                    advice=figure.advice,
+                )
             )
-            if figure is _BANDWIDTH:
+            if figure is BANDWIDTH:
                 result.confounder = figure.name
 
 

@@ -1,6 +1,7 @@
 """Covariates and predictors, from text as typed to columns of a regression."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,19 @@ import pandas as pd
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.errors import InputError
+from ggmts.io.sheet.rows import category
 from ggmts.io.text.numbers import MISSING, decimal_mark, is_number, to_float
+from ggmts.remarks import Remark, note
 
 _UNKNOWN = MISSING - {"none", "-"}  # These two are common names of categories.
+_CAPPED = note(
+    "capped", "In {name}, {text!r} counts as {number}.", "A value such as 89+ counts as its number."
+)
+_ONE_CATEGORY = note(
+    "one_category",
+    "In {name}, {spellings} count as one category.",
+    "Spellings that differ only in case count as one category.",
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ def encode(columns: Mapping[str, Sequence[Any]], n_recordings: int) -> Covariate
         known, filled = _filled(f"Covariate {name!r}", values)
         categorical = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
         if categorical or not any(map(is_number, filled)):
+            filled = filled if categorical else list(map(category, filled))
             levels = sorted(set(filled))
             block = np.array(filled)[:, None] == np.array(levels[1:], dtype=str)
             descriptions.append(f"{name} ({len(levels)} categor{'ies' if levels[1:] else 'y'})")
@@ -63,6 +75,29 @@ def predictor(name: str, values: Sequence[Any]) -> RealArray:
     return numbers
 
 
+def readings(columns: Mapping[str, Sequence[Any]]) -> Iterator[Remark]:
+    """Say where values were not taken as they were typed."""
+    for name, values in columns.items():
+        if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+            continue
+        texts = list(dict.fromkeys(_filled(f"Column {name!r}", values)[1]))
+        if any(map(is_number, texts)):
+            capped = [text for text in texts if _without_cap(text) != text]
+            yield from (_CAPPED(name=name, text=t, number=_without_cap(t)) for t in capped)
+            continue
+        spellings: dict[str, list[str]] = {}
+        for text in texts:
+            spellings.setdefault(category(text), []).append(repr(text))
+        for alike in spellings.values():
+            if len(alike) > 1:
+                yield _ONE_CATEGORY(name=name, spellings=" and ".join(alike))
+
+
+def _without_cap(text: str) -> str:
+    """BIDS has the very old give their age as 89+, so that they cannot be recognised."""
+    return re.sub(r"^(?:[>≥]=? ?(\d+)|(\d+) ?\+)$", r"\1\2", text)
+
+
 def _filled(title: str, values: Sequence[Any]) -> tuple[BoolArray, list[str]]:
     texts = ["" if pd.isna(value) else str(value).strip() for value in values]
     known = np.array([text.lower() not in _UNKNOWN for text in texts], dtype=bool)
@@ -72,6 +107,7 @@ def _filled(title: str, values: Sequence[Any]) -> tuple[BoolArray, list[str]]:
 
 
 def _numbers(title: str, texts: list[str], otherwise: str) -> RealArray:
+    texts = list(map(_without_cap, texts))
     for text in texts:
         if not is_number(text) or not np.isfinite(to_float(text)):
             raise InputError(

@@ -43,10 +43,10 @@ def curves(
     own = Permutation(values(pairs), guard.model)
     count = options.n_permutations
     count = min(count, max(_FEWEST_PERMUTATIONS, count // _PERMUTATION_SHARE))
-    every = np.vstack(list(test.keys(count, options.seed)))
-    n_chunks = 1 + len(every) * size * len(bins) * len(profiles.values) // _CHUNK_VALUES
     corrected = np.zeros(own.observed.shape)
     for scheme in test.schemes:
+        every = np.vstack(list(test.keys(count, options.seed, scheme)))
+        n_chunks = 1 + len(every) * size * len(bins) * len(profiles.values) // _CHUNK_VALUES
         peaks = []
         for keys in np.array_split(every, min(n_chunks, len(every))):
             chosen = Permutation(values(leading(test.scores(keys, scheme)).ravel()), guard.model)

@@ -11,6 +11,7 @@ from scipy.special import expit
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.group.covariates import Covariates
 from ggmts.group.stack import known_mean
+from ggmts.remarks import Remark
 
 FEWEST = 2
 """The fewest pairs, or unpaired subjects on each side, that give a variance."""
@@ -37,8 +38,10 @@ class Cell(NamedTuple):
 
 
 def cells_of(groups: Sequence[str], conditions: Sequence[str | None]) -> list[Cell]:
-    """Pair groups with conditions, unless the conditions are the groups."""
-    crossed = any(c not in (None, g) for g, c in zip(groups, conditions, strict=True))
+    """Pair groups with conditions, unless the conditions are the groups, or only describe them."""
+    pairs = set(zip(groups, conditions, strict=True))
+    is_nested = len(pairs) == len(set(groups)) and len(set(conditions)) > 1
+    crossed = not is_nested and any(condition not in (None, group) for group, condition in pairs)
     return [Cell(g, c if crossed else None) for g, c in zip(groups, conditions, strict=True)]
 
 
@@ -53,6 +56,8 @@ class Roster:
     predictors: Mapping[str, RealArray] = field(default_factory=dict)
     order: tuple[Cell, ...] = ()
     """The cells of the whole sheet, so that an exclusion cannot flip the sign of a difference."""
+    remarks: Sequence[Remark] = ()
+    """How the covariates and predictors were read."""
 
     @cached_property
     def levels(self) -> list[Cell]:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ggmts.group.questions import Comparison
+from ggmts.group.stack import COMPARED
 from ggmts.group.wording import count, listing, p_text
 
 _WHICH = ["band", "group1", "group2"]
 _MOST_HEADLINES = 8
 _MOST_EDGES = 4
-_NOUNS = {"shrunk": "shrunk partial coherence", "coherence": "ordinary coherence"}
 _VERBS = {
     "presence": ("present less often", "present more often"),
     "strength": ("weaker", "stronger"),
@@ -23,7 +23,7 @@ _TESTS = {
     "presence": "the presence of single edges",
     "network": "networks",
     "density": "overall density",
-    **_NOUNS,
+    **{name: measure.noun for name, measure in COMPARED.items()},
 }
 _Tables = Mapping[str, pd.DataFrame]
 _Comparisons = Mapping[tuple[str, str], Comparison]
@@ -79,10 +79,10 @@ def findings(
         *_of_edges(significant["associations"], by_sides),
         *_of_networks(significant["association_networks"], by_sides),
     ]
-    found.sort(key=lambda each: (bands.index(each.band), each.measure in _NOUNS))
+    found.sort(key=lambda each: (bands.index(each.band), each.measure in COMPARED))
     found = [replace(each, text=_finish(each, bands)) for each in found]
     verdicts = sorted(
-        _verdicts(tables["omnibus"], by_sides, alpha), key=lambda each: each.measure in _NOUNS
+        _verdicts(tables["omnibus"], by_sides, alpha), key=lambda each: each.measure in COMPARED
     )
     headlines = [finding.text for finding in found[:_MOST_HEADLINES]]
     if len(found) > _MOST_HEADLINES:
@@ -107,7 +107,7 @@ def _verdicts(table: pd.DataFrame, comparisons: _Comparisons, alpha: float) -> I
     for row in table.dropna(subset="p_adjusted").itertuples():
         comparison, differs = comparisons[row.group1, row.group2], bool(row.p_adjusted <= alpha)
         one, two, where = comparison.names
-        what, verb = _NOUNS.get(row.measure, "the graphs"), "differs"
+        what, verb = _noun(row.measure, "the graphs"), "differs"
         if comparison.contrast == "interaction":
             what = f"{comparison.step} in {what}"
         elif row.measure == "strength":
@@ -191,14 +191,18 @@ def _of_curves(table: pd.DataFrame, comparisons: _Comparisons, alpha: float) -> 
 
 def _claim(row: Any, connections: str, plural: bool, comparisons: _Comparisons) -> str:
     """Say how some connections differ, given a row with their measure and direction."""
-    quantity = f"the {_NOUNS.get(row.measure, row.measure)} of {connections}"
+    quantity = f"the {_noun(row.measure, row.measure)} of {connections}"
     if hasattr(row, "predictor"):
         return f"{quantity} {'rises' if row.up else 'falls'} with {row.predictor}"
     comparison = comparisons[row.group1, row.group2]
-    if comparison.contrast == "interaction" or row.measure in _NOUNS:
+    if comparison.contrast == "interaction" or row.measure in COMPARED:
         return _higher(quantity, row.up, comparison)
     verb = f"{'are' if plural else 'is'} {_VERBS[row.measure][int(row.up)]}"
     return f"{connections} {verb} {_than(comparison)}"
+
+
+def _noun(measure: str, otherwise: str) -> str:
+    return COMPARED[measure].noun if measure in COMPARED else otherwise
 
 
 def _higher(quantity: str, up: bool, comparison: Comparison) -> str:
@@ -234,7 +238,7 @@ def _rest(
     predictors = list(tables["associations"].dropna(subset="p_value")["predictor"].unique())
     if not ran and not predictors:
         return ["No groups were compared: a test needs graphs of several subjects in two groups."]
-    ran -= {f.measure if f.measure in _NOUNS else f.test for f in found if f.predictor is None}
+    ran -= {f.measure if f.measure in COMPARED else f.test for f in found if f.predictor is None}
     level, rest = f"(corrected p ≤ {alpha:g})", []
     by_blind: dict[tuple[str, ...], list[str]] = {}
     for test in filter(ran.__contains__, _TESTS):

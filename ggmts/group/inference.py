@@ -46,14 +46,16 @@ def infer(
     of_networks, omnibus, pattern = np.zeros(len(sizes)), 0.0, ""
     for scheme in schemes if test.tested.any() else []:
         exceeded, chunks = np.zeros(len(reach)), []
-        keys = test.keys(options.n_permutations, options.seed)
+        keys = test.keys(options.n_permutations, options.seed, scheme)
         for scores in chain([test.observed[None]], (test.scores(each, scheme) for each in keys)):
             exceeded += np.sum(np.abs(scores) >= reach.astype(scores.dtype), axis=0, dtype=np.int32)
             chunks.append(_summaries(scores, threshold, n_nodes))
             if advance:
                 advance(len(scores) // len(schemes))
         summaries = np.hstack(chunks)
-        raw = np.maximum(raw, exceeded / options.n_permutations)
+        if advance:  # a small design has fewer labellings than were asked for
+            advance((options.n_permutations - summaries.shape[1]) // len(schemes))
+        raw = np.maximum(raw, exceeded / summaries.shape[1])
         corrected = np.maximum(corrected, tail(summaries[0], reach))
         of_networks = np.maximum(of_networks, tail(summaries[-1], sizes))
         omnibus, pattern = max((omnibus, pattern), _omnibus(summaries))

@@ -18,7 +18,8 @@ class GroupOptions(Declared):
     n_permutations: int = option(
         10_000,
         whole(100),
-        "The number of labellings in each permutation test, the observed one included.",
+        "The number of labellings in each permutation test, the observed one included. A design "
+        "that has no more than this uses each of its own once.",
     )
     nbs_threshold: float = option(
         0.01,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.group.design import Model, combine
+from ggmts.group.labellings import all_labellings
 from ggmts.group.regression import Regression, Scheme
 
 _CHUNK_VALUES, _FEWEST_IN_CHUNK = 200_000, 32
@@ -24,6 +25,7 @@ class Permutation:
     """
 
     def __init__(self, values: RealArray, model: Model) -> None:
+        self._model = model
         self._parts = [
             (part, Regression(combine(values, part.rows), part.regressor, nuisance, part.first))
             for part, nuisance in zip(model.parts, model.nuisances, strict=True)
@@ -86,13 +88,20 @@ class Permutation:
                 return spread
         return 1.0
 
-    def keys(self, n_permutations: int, seed: int) -> Iterator[RealArray]:
-        """Yield the keys of the shuffles in chunks. The observed labelling counts as one more."""
+    def keys(self, n_permutations: int, seed: int, scheme: Scheme) -> Iterator[RealArray]:
+        """Yield the keys of the shuffles in chunks. The observed labelling counts as one more.
+
+        A design with no more than `n_permutations` labellings gets each of them once.
+        """
         # Freeing one large block makes glibc keep the memory of later, smaller ones. Otherwise
         # half of the time goes to handing the same pages back and forth in every chunk.
         np.empty(_HEAP_BYTES, dtype=np.uint8)
         generator, n_rows = np.random.default_rng(seed), self._bounds[-1]
         size = max(_FEWEST_IN_CHUNK, _CHUNK_VALUES // max(self.tested.size, n_rows))
+        every = all_labellings(self._model, scheme.flip, n_permutations)
+        if every is not None:
+            yield from (every[start : start + size] for start in range(1, len(every), size))
+            return
         for start in range(1, n_permutations, size):
             yield generator.random((min(size, n_permutations - start), n_rows))
 

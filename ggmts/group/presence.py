@@ -1,16 +1,32 @@
 """How often an edge is present: intervals and exact tests."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaln, ndtri
 
 from ggmts.core.arrays import RealArray
+from ggmts.core.correction import adjust
 from ggmts.group.design import FEWEST, Contrast, Units, earliest
 from ggmts.group.stack import known_mean
 
 CONFIDENCE = 0.95
 _TIE = 1e-7
+
+
+class Margins(NamedTuple):
+    """The counts that an exact test takes as given. They limit the p-values that it can have."""
+
+    discordant: int
+    """The pairs in which the edge is present on one side only."""
+    present: int
+    """The unpaired subjects who have the edge, of `n1` and `n2` in all."""
+    n1: int
+    n2: int
 
 
 def percentages(present: RealArray, units: Units) -> dict[str, RealArray]:
@@ -36,7 +52,7 @@ def percentages(present: RealArray, units: Units) -> dict[str, RealArray]:
     }
 
 
-def presence_test(present: RealArray, contrast: Contrast) -> dict[str, RealArray]:
+def presence_test(present: RealArray, contrast: Contrast) -> dict[str, Any]:
     """Test each edge, and return the difference in percentage points (second minus first).
 
     For partly paired groups the difference is Mantel and Haenszel's weighted mean.
@@ -62,10 +78,12 @@ def presence_test(present: RealArray, contrast: Contrast) -> dict[str, RealArray
         "p_value": np.where(np.isnan(difference), np.nan, p_value),
         "n1": pairs + n1,
         "n2": pairs + n2,
+        "margins": list(
+            map(Margins._make, np.column_stack([gained + lost, k1 + k2, n1, n2]).tolist())
+        ),
     }
 
 
-@lru_cache(maxsize=2**14)
 def exact_p_value(gained: int, lost: int, k1: int, n1: int, k2: int, n2: int) -> float:
     """Return the two-sided p-value of the count of subjects with an edge in the second group.
 
@@ -73,12 +91,46 @@ def exact_p_value(gained: int, lost: int, k1: int, n1: int, k2: int, n2: int) ->
     (k1 of n1, k2 of n2) an independent hypergeometric one. With no pairs this is Fisher's test,
     and with only pairs it is the exact form of McNemar's.
     """
-    lowest = max(0, k1 + k2 - n1)
-    counts = np.arange(lowest, min(n2, k1 + k2) + 1)
-    unpaired = _log_choose(n2, counts) + _log_choose(n1, k1 + k2 - counts)
-    paired = _log_choose(gained + lost, np.arange(gained + lost + 1))
+    margins = Margins(gained + lost, k1 + k2, n1, n2)
+    return float(_p_values(margins)[gained + k2 - max(0, k1 + k2 - n1)])
+
+
+def adjust_presence(p_values: ArrayLike, margins: Sequence[Margins], correction: str) -> RealArray:
+    """Correct exact tests. Holm's and Bonferroni's methods use that the tests are discrete.
+
+    Both add up each test's chance of a p-value as small as p. For a continuous test that chance is
+    p. Here it is the largest attainable p-value up to p, which is 0 for an edge on which too few
+    subjects differ (Tarone, 1990; Westfall and Wolfinger, 1997).
+    """
+    adjusted = np.array(p_values, dtype=float)
+    if correction not in ("holm", "bonferroni"):
+        return adjust(adjusted, correction)
+    order = np.argsort(adjusted)[: np.count_nonzero(~np.isnan(adjusted))]
+    ranked, places = adjusted[order], defaultdict(list)
+    for place, index in enumerate(order):
+        places[margins[index]].append(place)
+    total = np.zeros(len(ranked))
+    for own, taken in places.items():
+        attainable = np.r_[0, np.sort(_p_values(own))]
+        chance = attainable[attainable.searchsorted(ranked * (1 + _TIE), "right") - 1]
+        # Holm's method leaves out the tests that it has passed already.
+        passed = np.searchsorted(taken, np.arange(len(ranked))) if correction == "holm" else 0
+        total += (len(taken) - passed) * chance
+    adjusted[order] = np.minimum(np.maximum.accumulate(total), 1)
+    return adjusted
+
+
+@lru_cache(maxsize=2**12)
+def _p_values(margins: Margins) -> RealArray:
+    """Return the p-value of each count that the second group could have, from the lowest."""
+    discordant, present, n1, n2 = margins
+    counts = np.arange(max(0, present - n1), min(n2, present) + 1)
+    unpaired = _log_choose(n2, counts) + _log_choose(n1, present - counts)
+    paired = _log_choose(discordant, np.arange(discordant + 1))
     law = np.convolve(np.exp(unpaired - unpaired.max()), np.exp(paired - paired.max()))
-    return float(law[law <= law[gained + k2 - lowest] * (1 + _TIE)].sum() / law.sum())
+    ranked = np.sort(law)
+    tails = np.cumsum(ranked)
+    return np.asarray(tails[ranked.searchsorted(law * (1 + _TIE), "right") - 1] / tails[-1])
 
 
 def _log_choose(n: int, k: np.ndarray) -> RealArray:

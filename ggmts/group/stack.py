@@ -10,8 +10,10 @@ import pandas as pd
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.model import Graph
+from ggmts.measures import MEASURES
 
-FURTHER_MEASURES = ("coherence", "shrunk")
+COMPARED = {name: measure for name, measure in MEASURES.items() if not measure.is_directed}
+"""The further measures that are tested as strength is."""
 _BULKY_INFO = ("positions", "versions")
 _MOST_PROFILE_VALUES = 30_000_000
 _FEWEST_BINS, _MOST_BINS = 8, 96
@@ -49,7 +51,7 @@ class EdgeStack:
     present: RealArray
     strength: RealArray
     measures: dict[str, RealArray] = field(default_factory=dict)
-    """Those of `FURTHER_MEASURES` that any graph has."""
+    """Those of `COMPARED` that any graph has."""
     infos: dict[int, dict[str, Any]] = field(default_factory=dict)
     """The `info` of the graph in each row."""
     profiles: Profiles | None = None
@@ -66,7 +68,7 @@ class EdgeStack:
         pairs = self._places(edges["node1"], edges["node2"])
         self.present[row, pairs] = edges["present"].to_numpy(float, na_value=np.nan)
         untested = np.isnan(self.present[row])
-        for name in edges.columns.intersection(["strength", *FURTHER_MEASURES]):
+        for name in edges.columns.intersection(["strength", *COMPARED]):
             if name != "strength" and name not in self.measures:
                 self.measures[name] = np.full_like(self.strength, np.nan)
             self.measure(name)[row, pairs] = edges[name].to_numpy(float, na_value=np.nan)

@@ -42,3 +42,14 @@ def found(table):
 
 def texts(result, test):
     return [each["text"] for each in result.info["findings"] if each["test"] == test]
+
+
+def discrete_holm(p_values, attainable, step_down=True):
+    """Add up, over the tests not yet passed, each one's chance of so small a p-value."""
+    order, adjusted, largest = list(np.argsort(p_values)), np.ones(len(p_values)), 0
+    for place, index in enumerate(order):
+        limit = p_values[index] * (1 + 1e-9)
+        rest = order[place:] if step_down else order
+        total = sum(max((p for p in attainable[i] if p <= limit), default=0) for i in rest)
+        largest = adjusted[index] = min(1, max(largest, total))
+    return adjusted

@@ -2,10 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import binomtest, fisher_exact, ttest_ind
-from statsmodels.stats.multitest import multipletests
 
 import ggmts
-from tests.group.cohorts import NODES, compare, found, measure
+from tests.group.cohorts import NODES, compare, discrete_holm, found, measure, noise
 from validation.synthetic import THRESHOLD, graph, to_strength
 
 TWO = ["rest"] * 14 + ["task"] * 14
@@ -48,7 +47,11 @@ def test_unpaired_table_matches_scipy_and_statsmodels():
     ]
     presence = measure(result, "presence")
     np.testing.assert_allclose(presence["p_value"], expected)
-    np.testing.assert_allclose(presence["p_adjusted"], multipletests(expected, method="holm")[1])
+    attainable = [
+        [fisher_exact([[a, 14 - a], [k - a, 14 - k + a]])[1] for a in range(15) if 0 <= k - a <= 14]
+        for k in rest + task
+    ]
+    np.testing.assert_allclose(presence["p_adjusted"], discrete_holm(expected, attainable))
     np.testing.assert_allclose(presence["difference"], 100 * (task - rest) / 14, atol=1e-12)
     means = values[:14].mean(0), values[14:].mean(0)
     np.testing.assert_allclose(result.connectivity["mean_strength"], np.concatenate(means))
@@ -116,14 +119,14 @@ def test_confounded_and_missing_covariates_are_reported():
 def test_three_groups_share_one_family():
     groups = [*TWO, *["sleep"] * 14]
     values = strengths(groups, 1.0)
-    three, two = compare(values, groups), compare(values[:28], TWO)
+    three, two = compare(values, groups, correction="sidak"), compare(values[:28], TWO)
     pairs = three.density[["group1", "group2"]].to_numpy().tolist()
     assert pairs == [["rest", "task"], ["rest", "sleep"], ["task", "sleep"]]
     expected = np.minimum(3 * measure(two, "strength")["p_adjusted"], 1)
     np.testing.assert_allclose(measure(three, "strength")["p_adjusted"][:15], expected)
     presence = measure(three, "presence")
-    holm = multipletests(presence["p_value"], method="holm")[1]
-    np.testing.assert_allclose(presence["p_adjusted"], holm)
+    sidak = 1 - (1 - presence["p_value"]) ** len(presence)
+    np.testing.assert_allclose(presence["p_adjusted"], sidak)
 
 
 def test_saturated_graphs_are_answered_by_strength_and_networks():
@@ -184,7 +187,7 @@ def test_tests_that_cannot_succeed_say_so():
     with pytest.warns(ggmts.AnalysisWarning, match="cannot reach significance") as caught:
         result = compare(strengths(groups), groups, subjects=[*range(5)] * 2)
     assert "p of 0.062" in str(caught[0].message)  # 2 / 2⁵
-    assert "p of 0.94" in str(caught[1].message)  # 15 × 2 / 2⁵
+    assert "tests of presence" in str(caught[1].message)
     assert result.info["no_findings"] == [
         "No conclusion can be drawn about edge strength, the presence of single edges, networks "
         "or overall density: no result could be significant."
@@ -194,7 +197,7 @@ def test_tests_that_cannot_succeed_say_so():
 def test_only_a_test_that_could_succeed_is_said_to_find_nothing():
     groups = ["rest"] * 8 + ["task"] * 8  # 2 / 2⁸ is below 0.05, but not 15 times that
     with pytest.warns(ggmts.AnalysisWarning, match="tests of presence .* cannot reach"):
-        result = compare(strengths(groups), groups, subjects=[*range(8)] * 2)
+        result = compare(strengths(groups), groups, subjects=[*range(8)] * 2, correction="sidak")
     nothing, blind = result.info["no_findings"]
     assert nothing.endswith("found in edge strength, networks or overall density.")
     assert blind.startswith("No conclusion can be drawn about the presence of single edges:")
@@ -261,3 +264,37 @@ def test_one_pair_and_one_stranger_each_is_too_little():
     result = compare(strengths(groups), groups, subjects=[1, 2, 1, 3])
     assert result.differences.empty
     assert "a (2 graphs) and b (2 graphs) were not compared" in result.info["notes"][0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_five_pairs_give_the_exact_p_value_whatever_the_seed(seed):
+    values = noise(10) + 0.1 * (np.arange(10) >= 5)[:, None] * (np.arange(15) == 0)
+    with pytest.warns(ggmts.AnalysisWarning, match="cannot reach significance"):
+        result = compare(
+            values, list("aaaaabbbbb"), subjects=[*range(5)] * 2, seed=seed, n_permutations=200
+        )
+    assert measure(result, "strength")["p_adjusted"].min() == 2 / 2**5
+    assert result.omnibus["p_value"][0] >= 2 / 2**5 and not result.info["findings"]
+
+
+def test_an_edge_that_all_of_14_people_gain_is_significant_among_40_channels():
+    # Every other edge is there by the toss of a coin, which is the hardest case.
+    values = to_strength(np.random.default_rng(0).normal(size=(28, 780)))
+    values[:, 0] = np.repeat([0.01, 0.2], 14)
+    graphs = [graph([str(node) for node in range(40)], row) for row in values]
+    result = compare(graphs, TWO, subjects=[*range(14)] * 2, n_permutations=100)
+    presence = measure(result, "presence")
+    assert presence["p_value"][0] == pytest.approx(2 / 2**14) and 780 * 2 / 2**14 > 0.05
+    assert found(presence) == ["01"] and result.info["warnings"] == []
+
+
+def test_covariates_as_people_type_them():
+    values, ages = strengths(TWO), [70 + i % 19 for i in range(27)]
+    typed = {"sex": ["M", "f", "m ", "F"] * 7, "age": ["89+", *ages]}
+    tidy = {"sex": ["m", "f"] * 14, "age": [89, *ages]}
+    ours, expected = (compare(values, TWO, covariates=own) for own in (typed, tidy))
+    assert ours.differences.equals(expected.differences)
+    assert "In age, '89+' counts as 89." in ours.info["notes"]
+    assert "In sex, 'M' and 'm' count as one category." in ours.info["notes"]
+    with pytest.warns(ggmts.AnalysisWarning, match="'rest' and 'Rest' differ only in case"):
+        compare(values, [*TWO[:-1], "Rest"])

@@ -182,3 +182,11 @@ def test_an_association_is_marked_in_its_table_too():
         result = ggmts.compare_groups(graphs, predictors={"score": score}, n_permutations=200)
     assert set(result.associations["confounded_by"]) == {"bandwidth"}
     assert set(result.association_networks["confounded_by"]) == {"bandwidth"}
+
+
+@pytest.mark.parametrize("widths", [(1.0, 2.0), (2.0, 1.0)])
+def test_a_confounder_is_found_whichever_group_has_more_of_it(widths):
+    infos = [{"bandwidth": widths[i // 20] + i % 3 / 100} for i in range(40)]
+    with pytest.warns(ggmts.AnalysisWarning, match="bandwidth, by a factor of 2,") as caught:
+        result = compare(graphs_of(noise(40), infos), GROUPS)
+    assert len(caught) == 1 and result.omnibus["confounded_by"][0] == "bandwidth"

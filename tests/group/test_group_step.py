@@ -4,7 +4,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.stats.multitest import multipletests
 
 import ggmts
 from ggmts.cohort.compare import write_group
@@ -45,10 +44,10 @@ def test_workflow_gives_what_python_gives(tmp_path):
 
 
 def test_family_can_span_bands(tmp_path):
-    separate, joint = run(tmp_path), run(tmp_path, family="all")
+    separate, joint = run(tmp_path), run(tmp_path, family="all", correction="sidak")
     presence = joint["measure"] == "presence"
-    holm = multipletests(joint["p_value"][presence], method="holm")[1]
-    np.testing.assert_allclose(joint["p_adjusted"][presence], holm)
+    sidak = 1 - (1 - joint["p_value"][presence]) ** presence.sum()
+    np.testing.assert_allclose(joint["p_adjusted"][presence], sidak)
     doubled = np.minimum(2 * separate["p_adjusted"][~presence], 1)
     np.testing.assert_allclose(joint["p_adjusted"][~presence], doubled)
 

@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -24,7 +26,7 @@ def permutation(values, contrast):
 
 
 def relabelled(test, count):
-    chunks = [test.scores(keys, Scheme(flip=False)) for keys in test.keys(count, 0)]
+    chunks = [test.scores(keys, Scheme(flip=False)) for keys in test.keys(count, 0, Scheme(False))]
     return np.abs(np.vstack([test.observed, *chunks]))
 
 
@@ -68,8 +70,8 @@ def test_p_value_matches_scipys_complete_enumeration(contrast, kind):
     )
     test = permutation(values, contrast)
     scores = relabelled(test, 50_000)
-    assert len(scores) == 50_000
-    assert np.mean(scores >= to_reach(scores[0])) == pytest.approx(exact.pvalue, abs=0.006)
+    assert len(scores) == (2**7 if kind == "samples" else 3432)  # 14 choose 7
+    assert np.mean(scores >= to_reach(scores[0])) == pytest.approx(exact.pvalue)
 
 
 @pytest.mark.parametrize("scheme", [Scheme(True), Scheme(False), Scheme(False, 2.0)])
@@ -129,7 +131,7 @@ def test_constant_outcomes_and_perfect_separation_stay_finite():
     test = permutation(values, unpaired(4, 4))
     scores = relabelled(test, 20_000)
     p_values = np.mean(scores >= to_reach(scores[0]), axis=0)
-    np.testing.assert_allclose(p_values, [1, 1, 2 / 70], atol=0.004)
+    np.testing.assert_allclose(p_values, [1, 1, 2 / 70])
     np.testing.assert_allclose(test.effect, [0, 0, 1])
 
 
@@ -147,3 +149,12 @@ def test_networks_match_networkx():
         sizes = [g.subgraph(part).size() for g in graphs for part in nx.connected_components(g)]
         assert largest == max(sizes, default=0)
         assert [len(edges) for edges in networks(row, 1.7, 12)] == sorted(sizes, reverse=True)
+
+
+def test_with_a_covariate_every_order_of_the_subjects_is_a_labelling():
+    rng = np.random.default_rng(3)
+    values, age = rng.normal(size=(5, 2)), rng.normal(size=(5, 1))
+    test = Permutation(values, Model(unpaired(2, 3).parts, age))
+    keys = np.vstack(list(test.keys(120, 0, Scheme(False))))
+    orders = {tuple(order) for order in keys.argsort(axis=1).tolist()}
+    assert orders == set(permutations(range(5))) - {(0, 1, 2, 3, 4)} and len(keys) == 119

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import fisher_exact
+from scipy.stats import binomtest, fisher_exact
 from statsmodels.stats.contingency_tables import mcnemar
 from statsmodels.stats.proportion import proportion_confint
 
-from ggmts.group.presence import exact_p_value, percentages
+from ggmts.group.presence import Margins, adjust_presence, exact_p_value, percentages
+from tests.group.cohorts import discrete_holm
 
 
 def test_unpaired_is_fishers_test():
@@ -54,3 +55,14 @@ def test_copies_of_a_recording_do_not_narrow_the_interval():
     assert (found["n_tested"][0], found["percent"][0]) == (15, 40)
     expected = 100 * np.array(proportion_confint(2, 5, method="wilson"))
     np.testing.assert_allclose([found["ci_low"][0], found["ci_high"][0]], expected)
+
+
+@pytest.mark.parametrize("correction", ["holm", "bonferroni"])
+@given(st.lists(st.tuples(st.integers(1, 12), st.integers(0, 2)), min_size=1, max_size=8))
+def test_the_discrete_correction_equals_its_definition(correction, changes):
+    attainable = [[binomtest(k, a + b).pvalue for k in range(a + b + 1)] for a, b in changes]
+    p_values = [own[gained] for own, (gained, _) in zip(attainable, changes, strict=True)]
+    margins = [Margins(sum(change), 0, 0, 0) for change in changes]
+    found = adjust_presence([*p_values, np.nan], [*margins, Margins(9, 0, 0, 0)], correction)
+    expected = discrete_holm(p_values, attainable, step_down=correction == "holm")
+    np.testing.assert_allclose(found, [*expected, np.nan])

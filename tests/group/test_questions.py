@@ -32,7 +32,7 @@ def crossed():
 
 def test_groups_by_conditions_tells_main_effects_from_the_interaction():
     values = crossed()
-    result = compare(values, GROUPS, conditions=CONDITIONS, subjects=SUBJECT)
+    result = compare(values, GROUPS, conditions=CONDITIONS, subjects=SUBJECT, correction="sidak")
     rows = measure(result, "strength").groupby(["group1", "group2"], sort=False)
     assert [(*sides, found(own)) for sides, own in rows] == [
         ("control, rest", "control, move", ["ac"]),
@@ -52,8 +52,8 @@ def test_groups_by_conditions_tells_main_effects_from_the_interaction():
     assert "stronger in move than in rest within control" in texts(result, "strength")[0]
     np.testing.assert_allclose(result.omnibus["p_adjusted"], 5 * result.omnibus["p_value"])
     exact = measure(result, "presence").query("contrast != 'interaction'")
-    holm = multipletests(exact["p_value"], method="holm")[1]
-    np.testing.assert_allclose(exact["p_adjusted"], np.minimum(holm * 5 / 4, 1))
+    sidak = 1 - (1 - exact["p_value"]) ** len(exact)
+    np.testing.assert_allclose(exact["p_adjusted"], np.minimum(sidak * 5 / 4, 1))
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,10 @@ def test_slopes_are_those_of_least_squares_given_covariates_and_group():
     values[:3, 7] = np.nan
     given = {"covariates": {"age": age}, "predictors": {"score": score, "age": age}}
     result = compare(values, GROUPS, **given)
-    assert " ".join(result.associations) == "predictor measure node1 node2 slope p_value p_adjusted"
+    assert (
+        " ".join(result.associations)
+        == "predictor measure node1 node2 slope p_value p_adjusted confounded_by"
+    )
     for name, columns in ("score", [age, score]), ("age", [age]):
         design = np.column_stack([np.ones(48), PATIENT, *columns])
         fits = [sm.OLS(column, design, missing="drop").fit() for column in values.T]
@@ -222,3 +225,12 @@ def test_notebook_display_escapes_names_and_leads_with_the_verdict():
     page = compare(crossed(), np.where(PATIENT, "<i>", "control"))._repr_html_()
     assert "<i>" not in page
     assert page.index("The graphs differ") < page.index("stronger in &lt;i&gt;") < page.index("<td")
+
+
+def test_conditions_that_only_describe_the_groups_leave_them_compared():
+    groups = ["control"] * 12 + ["patient"] * 12
+    result = compare(noise(24), groups, conditions=["none"] * 12 + ["epilepsy"] * 12)
+    assert result.omnibus[["group1", "group2"]].to_numpy().tolist() == [["control", "patient"]]
+    conditions = ["none"] * 12 + ["mild", "severe"] * 6
+    with pytest.warns(ggmts.AnalysisWarning, match="No test involves control, none"):
+        compare(noise(24), groups, conditions=conditions)

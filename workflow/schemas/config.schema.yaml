@@ -96,6 +96,6 @@ $defs:
       "predictors": {"description": "Columns of the sample sheet that hold numbers, such as age or a score. Edges and networks are tested for varying with each.", "default": [], "type": "array", "items": {"type": "string"}}
       "correction": {"description": "The correction for the tests of presence.", "default": "holm", "enum": ["holm", "adaptive_holm", "bonferroni", "sidak", "fdr_bh", "fdr_by", "none"]}
       "alpha": {"description": "The level at which a difference is reported. It does not affect the graphs.", "default": 0.05, "type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}
-      "n_permutations": {"description": "The number of labellings in each permutation test, the observed one included.", "default": 10000, "type": "integer", "minimum": 100}
+      "n_permutations": {"description": "The number of labellings in each permutation test, the observed one included. A design that has no more than this uses each of its own once.", "default": 10000, "type": "integer", "minimum": 100}
       "nbs_threshold": {"description": "The two-sided p-value below which an edge may join a network.", "default": 0.01, "type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}
       "seed": {"description": "The seed of the permutations.", "default": 0, "type": "integer", "minimum": 0}
