@@ -65,13 +65,11 @@ def repeated_runs(runs: Sequence[Recording]) -> dict[int, int]:
     pairs = set(overlapping([fingerprint(run) for run in runs]))
     names = [name for name in runs[0].names if all(name in run.names for run in runs)]
     if names:
-        signals = [_first_steps(run, names[0]) for run in runs]
+        signals = [_whitened(run, names[0]) for run in runs]
         size = 2 ** (2 * max(map(len, signals)) - 1).bit_length()
         spectra = [np.fft.rfft(signal, size) for signal in signals]
-        phases = [spectrum / np.maximum(np.abs(spectrum), 1e-300) for spectrum in spectra]
         for one, two in combinations(range(len(runs)), 2):
-            # With all frequencies weighted alike, the peak is the share of them that are in step.
-            peak = np.abs(np.fft.irfft(phases[one] * phases[two].conj())).max()
+            peak = np.abs(np.fft.irfft(spectra[one] * spectra[two].conj())).max()
             error = max(1, min(len(signals[one]), len(signals[two]))) ** -0.5
             if peak > max(_ALIGNED_SHARE, _ALIGNED_ERRORS * error):
                 pairs.add((one, two))
@@ -82,13 +80,26 @@ def repeated_runs(runs: Sequence[Recording]) -> dict[int, int]:
     return repeated
 
 
-def _first_steps(run: Recording, name: str) -> RealArray:
-    """Return one channel's steps, clipped, since one spike is in step with any other."""
+def _whitened(run: Recording, name: str) -> RealArray:
+    """Return the start of one channel with all frequencies equally strong, at unit length.
+
+    The correlation of two such signals is the share of frequencies at which they are in step.
+    """
     row, parts, count = run.names.index(name), [], 0
     for segment in run.segments:
         if count < _COMPARED_SAMPLES:
-            parts.append(np.diff(segment[row, : _COMPARED_SAMPLES - count]))
+            parts.append(
+                np.diff(segment[row, : _COMPARED_SAMPLES - count], prepend=segment[row, 0])
+            )
             count += segment.shape[1]
     steps = np.concatenate(parts)
-    limit = np.quantile(np.abs(steps), 0.99) if len(steps) else 0
-    return np.asarray(np.clip(steps, -limit, limit) * np.hanning(len(steps)))
+    spectrum = np.fft.rfft(_without_spikes(steps) * np.hanning(len(steps)))
+    white = np.fft.irfft(spectrum / np.maximum(np.abs(spectrum), 1e-300), len(steps))
+    white = _without_spikes(white)
+    return white / (np.linalg.norm(white) or 1)
+
+
+def _without_spikes(values: RealArray) -> RealArray:
+    """Clip the largest twentieth, because any spike is in step with any other."""
+    limit = np.quantile(np.abs(values), 0.95)
+    return np.asarray(np.clip(values, -limit, limit))

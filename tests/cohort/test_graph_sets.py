@@ -160,6 +160,9 @@ def test_an_event_that_no_recording_has_is_refused_with_those_that_exist(lab):
         ({"pool_runs": True}, "Add a column subject"),
         ({"conditions": {"a": ["R"]}, "events": "R"}, "Keep one of them"),
         ({"conditions": {"a": []}}, "one or more events each"),
+        ({"conditions": {"a": {"tmin": 2, "tmax": 1}}}, "before their tmax"),
+        ({"conditions": {"a": {"event": "R"}}}, "one or more events each"),
+        ({"annotations": "absent.tsv"}, "'absent.tsv' does not exist"),
         ({"conditions": {"a": "R", "A": "L"}}, "several graphs would be named s0_a, s0_A"),
     ],
 )

@@ -92,7 +92,7 @@ def _add_sleep_sensors(found: Suspects, names: Sequence[str]) -> None:
 
     A name with a digit may be a contact, and one with an anatomical word a region.
     """
-    n_sensors = sum(kind == words.BODY for kind in found.certain.values())
+    n_sensors = sum(kind == words.BODY for kind in (found.doubtful | found.certain).values())
     eeg = [i for i, name in enumerate(names) if is_named_as_eeg(name) and i not in found.certain]
     if n_sensors < _SLEEP_SENSORS or len(eeg) < 2:
         return

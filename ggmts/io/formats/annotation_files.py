@@ -24,6 +24,7 @@ _ENDS = ("offset", "end", "stop", "end_time", "stop_time")
 _LABELS = ("trial_type", "description", "stage", "sleep_stage", "label", "annotation", "event")
 _SECONDS = re.compile(r"_*[(\[_](?:s|secs?|seconds)[)\]]?$")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?")
+_TEXT_ORIGIN = re.compile(rf"^# orig_time : ({_DATE.pattern})", re.M)
 _NO_DATE = datetime(1970, 1, 1, tzinfo=UTC)
 """MNE counts from here when it writes the annotations of a recording without a date."""
 _ANNOTATIONS_READ = note(
@@ -92,7 +93,16 @@ def _read(source: Opened, path: Path) -> _Dated:
             return _Dated([Annotation(t, 0.0, str(c)) for t, c in zip(onsets, codes, strict=True)])
         has_header = path.with_suffix(".vhdr").exists() or name.endswith((".dat", ".cdt"))
         held = mne.read_annotations(path, sfreq="auto" if has_header else source.sfreq)
-    return _Dated(annotations_of(held), held.orig_time)
+    origin = held.orig_time
+    # MNE does not read back a date that it wrote with whole seconds.
+    if name.endswith(".txt") and (stated := _TEXT_ORIGIN.search(read_text(path))):
+        origin = _as_date(stated[1])
+    return _Dated(annotations_of(held), origin)
+
+
+def _as_date(text: str) -> datetime:
+    date = datetime.fromisoformat(text)
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
 
 
 def _is_mne_text(path: Path) -> bool:
@@ -142,8 +152,7 @@ def _count_from_first_date(rows: list[Row]) -> datetime | None:
     """Turn onsets that are dates, as in MNE's CSV, into seconds. Return where these count from."""
     if not rows or not all(_DATE.fullmatch(row["onset"]) for row in rows):
         return None
-    dates = [datetime.fromisoformat(row["onset"]) for row in rows]
-    dates = [date if date.tzinfo else date.replace(tzinfo=UTC) for date in dates]
+    dates = [_as_date(row["onset"]) for row in rows]
     origin = _NO_DATE if dates[0].year <= _NO_DATE.year else dates[0]
     for row, date in zip(rows, dates, strict=True):
         row["onset"] = str((date - origin).total_seconds())

@@ -134,3 +134,73 @@ def test_any_column_of_participants_survives_as_a_covariate(root, write):
     again = read_sheet(write(sheet_text(rows), "sheet.tsv"))
     assert (again.problems, again.rows) == ([], rows)
     assert list(rows[0]["covariates"].values()) == cells
+
+
+@pytest.mark.parametrize(
+    ("stored", "used"),
+    [
+        (["desc-imported_eeg.edf", "desc-filtered_eeg.edf"], [1]),
+        (["eeg.edf", "desc-unfiltered_eeg.edf"], [0]),
+        (["run-1_eeg.edf", "run-1_desc-preproc_eeg.set", "run-2_eeg.edf"], [1, 2]),
+        (["meg.fif", "proc-tsss_meg.fif"], [1]),
+        (["proc-icafit_epo.fif", "proc-ica_epo.fif"], [1]),
+        (["proc-one_epo.fif", "proc-two_epo.fif"], [0]),
+    ],
+)
+def test_each_recording_counts_at_one_stage(write, tmp_path, stored, used):
+    paths = [str(write("x", f"sub-1/eeg/sub-1_task-a_{name}").resolve()) for name in stored]
+    sheet = bids_rows(tmp_path)
+    assert [row["path"] for row in sheet.rows] == [paths[index] for index in used]
+    assert "files_skipped" in [remark.code for remark in sheet.remarks]
+
+
+def sessions(write, *labels):
+    for person, own in enumerate(labels):
+        for session in own.split():
+            write("x", f"sub-{person}/ses-{session}/eeg/sub-{person}_ses-{session}_task-a_eeg.edf")
+
+
+def test_sessions_that_most_people_have_are_conditions(write, tmp_path):
+    sessions(write, "a b", "a b", "a")
+
+    def conditions(**options):
+        sheet = bids_rows(tmp_path, pool_runs=True, **options)
+        rows = read_sheet(write(sheet_text(sheet.rows), "sheet.tsv")).rows
+        assert sheet.problems == []
+        return [row["condition"] for row in rows]
+
+    assert conditions() == list("ababa")
+    assert conditions(participants="2") == ["a"]
+    assert conditions(condition_columns=["task", "session"])[:2] == ["a_a", "a_b"]
+    assert (
+        conditions(condition_columns=["none"]) == conditions(group_column="session") == [None] * 5
+    )
+
+
+def test_sessions_named_by_date_are_not_pooled_unasked(write, tmp_path):
+    sessions(write, "0301 0405", "0302 0406")
+    assert not bids_rows(tmp_path).has_conditions
+    (problem,) = bids_rows(tmp_path, pool_runs=True).problems
+    assert problem.fields == {"participants": ["sub-0", "sub-1"]}
+
+
+def test_a_participants_column_named_condition_stays_the_covariate_it_was(write, tmp_path):
+    sessions(write, "a b", "a b")
+    write("participant_id\tcondition\nsub-0\tmild\nsub-1\tsevere\n", "participants.tsv")
+    row = bids_rows(tmp_path, covariates=["condition"]).rows[0]
+    assert (row["condition"], row["covariates"]) == (None, {"condition": "mild"})
+
+
+@pytest.mark.parametrize("linked", ["sub-1", "sub-1/eeg"])
+def test_a_linked_folder_keeps_the_sidecars_above_it(make_raw, write, tmp_path, linked):
+    stored = write("", f"store/{linked.replace('sub-1', 'x')}/.keep").parent
+    (tmp_path / "ds" / linked).parent.mkdir(parents=True)
+    (tmp_path / "ds" / linked).symlink_to(stored)
+    path = write("", "ds/sub-1/eeg/sub-1_task-a_eeg.edf")
+    make_raw(["a", "b", "c"]).export(path, overwrite=True)
+    write("name\tstatus\na\tbad\nb\tgood\nc\tgood\n", "ds/task-a_channels.tsv")
+    (row,) = read_sheet(write(sheet_text(bids_rows(tmp_path / "ds").rows), "sheet.tsv")).rows
+    assert read_recording(row["path"]).names == ["b", "c"]
+    (tmp_path / "shortcut").symlink_to(write("", "ds/sub-2/eeg/.keep").parent)
+    make_raw(["a", "b", "c"]).export(other := tmp_path / "shortcut/sub-2_task-a_eeg.edf")
+    assert read_recording(other).names == ["b", "c"]

@@ -1,3 +1,4 @@
+import edfio
 import mne
 import numpy as np
 import pandas as pd
@@ -28,6 +29,10 @@ def shafts(stems, count):
         (shafts("AB", 4), "EXG1,GSR1,Erg1,Resp,Plet,Temp,Status", ""),
         (shafts(["EEG "], 4), "HEO,VEO,BIP1,x_dir,PR,thor+,BEAT+,Temp rectal,Left eye", ""),
         (shafts(["BIP"], 4), "", ""),
+        (shafts([""], 16), "EMGright,HEOGleft,ECGbip,ChinEMG,leftEOG,emgchin", ""),
+        ("F4:M1,C4:M1,O2:M1,C3/A2", "E1:M2,LOC/A2,ROC_A1,ChinL,LAT,RAT1-RAT2,PTAF", ""),
+        ("F3M2,C3_M2,C4 A1,EEG O1-M2", "E1M2,Lleg,Cannula,CPAP,Thermistor", ""),
+        ("EEG,EEG(sec),Sp1", "SaO2,H.R.,THOR RES,ABDO RES,NEW AIR,LIGHT,Sound", ""),
         (shafts("G", 8), "MagX,Roll,ax", "LOC,X1,Pulse of the stimulator"),
         ("MLC11-4304,MRO12-4304", "BG1-4304,P11-4304,SCLK01-177,HLC0011,UPPT001", ""),
         (shafts("G", 13), "", ""),
@@ -67,3 +72,16 @@ def test_a_name_ends_at_its_nul(noise, tmp_path):
     for data, names in ((raw, None), (np.array(raw.get_data()), raw.ch_names)):
         ggmts.timeseries_graph(data, names=names).save(tmp_path / "graph.h5")
         assert list(ggmts.load(tmp_path / "graph.h5").nodes) == ["a", "Cz"]
+
+
+def test_a_derivation_has_one_name_however_it_is_spelt():
+    spellings = ["C3-M2", "C3:M2", "c3/m2", "C3_M2", "EEG C3M2", "C3 M2"]
+    assert {channel_keys([name, "Cz"])[0] for name in spellings} == {"c3-m2"}
+
+
+def test_slow_sensors_are_left_out_even_where_they_are_the_most(noise, tmp_path):
+    rates = {"EEG1": 128, "EEG2": 128, "Belt1": 32, "Belt2": 32, "Aux9": 32, "Box3": 32}
+    signals = [edfio.EdfSignal(noise(5 * r, seed=len(n)), r, label=n) for n, r in rates.items()]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    recording = read_recording(tmp_path / "a.edf")
+    assert (recording.nodes, recording.max_frequency) == (["EEG1", "EEG2"], None)

@@ -10,8 +10,10 @@ from scipy.io import savemat
 
 from ggmts import InputError
 from ggmts.io.files import recording_files
+from ggmts.io.formats.clock import read_clock
 from ggmts.io.read import read_recording
 from tests.io.said import notes_of, warnings_of
+from tests.io.writers import fieldtrip, xdf
 
 
 def ctf_dataset(folder, values, starts):
@@ -80,21 +82,6 @@ def test_a_bad_mark_on_one_channel_costs_that_channel(make_raw, tmp_path, form):
     assert (list(recording.unusable), recording.n_times) == (["C3"], 2000)
 
 
-def fieldtrip(path, trials, labels, **fields):
-    def cell(items):
-        values = np.empty(len(items), object)
-        for index, item in enumerate(items):
-            values[index] = item
-        return values
-
-    times = [np.arange(trial.shape[1])[None] / 100 for trial in trials]
-    data = {"label": cell(labels), "trial": cell(trials), "time": cell(times), "fsample": 100}
-    if "types" in fields:
-        fields = {"hdr": {"label": cell(labels), "chantype": cell(fields["types"])}}
-    savemat(path, {"data": data | fields})
-    return path
-
-
 @pytest.mark.parametrize("lengths", [(1,), (2,), (1, 1), (2, 2, 2), (3, 1), (5, 5, 5, 5, 5)])
 def test_short_fieldtrip_trials_keep_their_shape(noise, tmp_path, lengths):
     trials = [noise(5, length, seed=seed) for seed, length in enumerate(lengths)]
@@ -120,30 +107,6 @@ def test_the_default_rate_serves_only_files_without_one(noise, tmp_path):
     assert read_recording(timed, default_sfreq=80).sfreq == 80
 
 
-def xdf(path, *streams):
-    """Write streams of (name, type, rate, channel labels, times, rows of values)."""
-
-    def chunk(tag, content):
-        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
-
-    content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (name, kind, rate, labels, times, rows) in enumerate(streams, 1):
-        channels = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
-        header = (
-            f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
-            f"<channel_count>{len(rows[0])}</channel_count>"
-            f"<channel_format>{'double64' if rate else 'string'}</channel_format>"
-            f"<desc><channels>{channels}</channels></desc></info>"
-        )
-        samples = struct.pack("<IBI", number, 4, len(times))
-        for time, row in zip(times, rows, strict=True):
-            values = row.tobytes() if rate else bytes([1, len(row[0])]) + row[0].encode()
-            samples += struct.pack("<Bd", 8, time) + values
-        content += chunk(2, struct.pack("<I", number) + header.encode()) + chunk(3, samples)
-    path.write_bytes(content)
-    return path
-
-
 def test_xdf(noise, tmp_path, monkeypatch):
     values, times = noise(1000, 3), 500 + np.arange(1000) / 100 + 5e-4 * noise(1000)
     times[600:] += 0.3
@@ -164,3 +127,28 @@ def test_xdf(noise, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyxdf", None)
     with pytest.raises(InputError, match="pip install pyxdf"):
         read_recording(path)
+
+
+@pytest.mark.parametrize("chunk", [5, 10, 50, 250])
+@pytest.mark.parametrize("delay", [0.001, 0.003, 0.02])
+def test_chunks_that_are_stamped_late_are_no_gaps(chunk, delay):
+    late = np.random.default_rng(chunk).exponential(delay, 30_000 // chunk)
+    times = np.arange(30_000) / 500 + np.repeat(late, chunk)
+    assert read_clock(times, sfreq=500).breaks.tolist() == []
+    times[20_000:] += 0.3
+    found = read_clock(times, sfreq=500)
+    assert found.breaks.tolist() == [20_000] and found.step == pytest.approx(1 / 500, rel=1e-3)
+
+
+def test_fieldtrip_trials_of_unequal_length_are_aligned_at_time_zero(noise, tmp_path):
+    trials = [noise(2, length, seed=length) for length in (150, 180, 120)]
+    times = np.empty(3, object)
+    for i, first in enumerate([-20, -50, -10]):
+        times[i] = (first + np.arange(trials[i].shape[1]))[None] / 100
+    path = fieldtrip(tmp_path / "a.mat", trials, ["a", "b"], time=times)
+    assert [lock.start for lock in read_recording(path).locks] == [30, 0, 40]
+    after = read_recording(path, tmin=0, tmax=1)
+    assert_array_equal(
+        after.segments, [trials[0][:, 20:120], trials[1][:, 50:150], trials[2][:, 10:110]]
+    )
+    assert [lock.start for lock in after.locks] == [0, 0, 0]

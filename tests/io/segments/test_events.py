@@ -157,3 +157,32 @@ def test_epochs_exported_as_a_table_keep_their_locks(marked):
 def test_a_label_in_another_spelling_is_pointed_out(marked):
     recording = read_recording(marked((1, 2, "rest"), (5, 2, "Rest.")), events="rest")
     assert recording.lengths == (200,) and "'Rest.' were not used" in warnings_of(recording)[0]
+
+
+def test_a_bad_span_that_began_before_an_epoch_drops_it(marked):
+    raw = marked((2, 0, "a"), (1.5, 0.6, "BAD"), (5, 0, "a"), (4.5, 0.5, "BAD"))
+    assert_array_equal(read_recording(raw, events="a", tmax=1).segments, [raw[:, 500:600][0]])
+
+
+def test_a_pause_between_an_event_and_its_epoch_drops_it(marked):
+    raw = marked((2, 0, "a"), (2.3, 0, "boundary"), (5, 0, "a"))
+    recording = read_recording(raw, events="a", tmin=0.5, tmax=1)
+    assert recording.lengths == (50,) and "1 for a pause" in warnings_of(recording)[0]
+
+
+def test_the_empty_mark_that_cropping_leaves_is_no_trial(marked):
+    raw = marked((0, 5, "W"), (5, 5, "N2"), (10, 5, "W")).crop(tmin=5)
+    assert_array_equal(read_recording(raw, events="W").segments, [raw[:, 500:1000][0]])
+
+
+def test_a_bad_mark_finds_its_channel_behind_the_type_in_an_edf_label(make_raw, tmp_path):
+    marks = mne.Annotations([2, 9], [3, 2], ["BAD_pop", "BAD_pop"], ch_names=[["Fp1"], ["left"]])
+    raw = make_raw(["Fp1", "Cz", "left"], ["eeg", "eeg", "eog"]).set_annotations(marks)
+    raw.export(tmp_path / "a.edf", add_ch_type=True)
+    assert read_recording(tmp_path / "a.edf").lengths == (200, 1500)
+
+
+def test_it_is_a_warning_if_mne_had_dropped_most_epochs(marked):
+    epochs = cut_by_mne(marked(*[(t, 0, "a") for t in range(1, 6)]), "a", 0, 0.9).drop_bad()
+    assert warnings_of(read_recording(epochs.copy().drop([0, 1]))) == []
+    assert "more than remain" in warnings_of(read_recording(epochs.drop([0, 1, 2])))[0]
