@@ -1,28 +1,27 @@
-"""How the channels of a recording depend on each other: bridges and lost rank.
+"""How the channels of a recording depend on each other, and which rank they have lost.
 
 Rounding hides lost rank from a Cholesky factorisation, so it is judged against a floor: the
 variance that rounding alone would leave, or a small share of each channel's own.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ggmts.core.arrays import BoolArray, ComplexArray, RealArray, evenly
+from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray, evenly
 from ggmts.core.parallel import chunks
 
-_SMALLEST_EIGENVALUE = 2e-5
-_LARGEST_FLOOR = 1e-2
-_ROUNDING_FACTOR = 3.0
-_CLEARANCE = 1000.0  # times the rounding noise
-_BRIDGE_DISTANCE = 2e-3  # 1 − correlation
-_BRIDGE_RATIO = 0.05  # of the usual distance between nearest neighbours
-_ELECTRICAL_RATIO, _LEAST_CORRELATION = 0.03, 0.9
-_DUPLICATE_DISTANCE = 1e-8
-_COEFFICIENTS_PER_CHANNEL = 4  # in each piece of the spectrum
+_SMALLEST_EIGENVALUE = 2e-5  # filters that differ a little between channels leave less than this
+_LARGEST_FLOOR = 1e-2  # however coarse the rounding, a direction with more than this is signal
+_ROUNDING_FACTOR = 3.0  # data may have been rounded more than once
+_CLEARANCE = 1000.0  # times the rounding noise, which then takes no visible share of a coefficient
+_FEWEST_CLEAR = 128  # coefficients that are used even so
+_COEFFICIENTS_PER_CHANNEL = 4  # in each piece of the spectrum, so that it has a stable inverse
 _MOST_PIECES = 32
+_QUIET_SHARE = 0.8  # of the coefficients keep their full weight
 
 
 @dataclass(frozen=True)
@@ -67,75 +66,38 @@ class Dependence:
         return bool(combination @ self.correlation @ combination <= self.floor @ combination**2)
 
     @cached_property
-    def bridges(self) -> list[tuple[int, int]]:
-        """The pairs of channels that are far more alike than neighbours usually are."""
-        distance = 1 - np.abs(self.correlation) + 2 * np.eye(len(self.floor))
-        usual = np.quantile(distance.min(axis=1), 0.75)
-        limit = max(min(_BRIDGE_DISTANCE, _BRIDGE_RATIO * usual), _DUPLICATE_DISTANCE)
-        close = self.equal_but_for_rounding | (distance < limit)
-        if self.lost_directions().shape[1] > np.triu(self.equal_but_for_rounding).any(axis=0).sum():
-            # Subtracting a shared signal lowers correlations, but leaves differences as they are.
-            variance = self.scale**2
-            shared = self.correlation * np.outer(self.scale, self.scale)
-            difference = variance[:, None] + variance - 2 * shared
-            np.fill_diagonal(difference, np.inf)
-            limit = _ELECTRICAL_RATIO * np.quantile(difference.min(axis=1), 0.75)
-            nearest = np.minimum(limit, (1 - _LEAST_CORRELATION) * 2 * shared)
-            close |= difference < nearest
-        return [(int(i), int(j)) for i, j in np.argwhere(np.triu(close))]
-
-    @cached_property
     def equal_but_for_rounding(self) -> BoolArray:
         """Which pairs of different channels differ by no more than the floor."""
         equal = 1 - np.abs(self.correlation) < (self.floor[:, None] + self.floor) / 2
         np.fill_diagonal(equal, False)
         return equal
 
-    def are_duplicates(self, first: int, second: int) -> bool:
-        return bool(1 - abs(self.correlation[first, second]) < _DUPLICATE_DISTANCE)
+
+def count_pieces(n_channels: int, n_coefficients: int) -> int:
+    """Return into how many pieces a spectrum can be cut."""
+    most = n_coefficients // (_COEFFICIENTS_PER_CHANNEL * n_channels)
+    return int(np.clip(most, 1, _MOST_PIECES))
 
 
 def clearly_full_rank(values: ComplexArray) -> bool:
     """A quick sufficient check, on a few coefficients."""
-    sample = values.take(evenly(np.arange(values.shape[1]), 2 * len(values) + 8), axis=1).view(
-        float
-    )
+    columns = evenly(np.arange(values.shape[1]), 2 * len(values) + 8)
+    sample = values.take(columns, axis=1).view(float)
     gram = sample @ sample.T
     gram.flat[:: len(gram) + 1] *= 1 - 2 * _LARGEST_FLOOR
     return _is_positive(gram)
 
 
 def measure_dependence(values: ComplexArray, samples: RealArray) -> Dependence:
-    """Measure dependence over some coefficients; `samples` reveal the rounding step.
-
-    Coefficients near the rounding noise say nothing about rank, and are not used. The strongest
-    fifth of the rest is turned down, so that a large shared rhythm does not pass for lost rank.
-    """
-    p = len(values)
-    ordered = np.sort(samples, axis=1)
-    gaps = ordered[:, 1:] - ordered[:, :-1]
-    noise = np.where(gaps > 0, gaps, np.inf).min(axis=1) ** 2 / 12
-    # Row by row, everything stays in the cache.
-    power, top = np.empty(values.shape, dtype=np.float32), np.empty(p)
-    for index, row in enumerate(values):
-        squares = np.square(row.view(float))
-        own = squares[::2] + squares[1::2]
-        top[index] = own.max()
-        np.multiply(own, 1 / top[index], out=power[index])
-    clearance = np.minimum(top / (p * noise), 1e30).astype(np.float32) @ power
-    enough = np.sort(clearance)[-min(len(clearance), max(128, 4 * p))]
-    clear = np.flatnonzero(clearance >= min(_CLEARANCE, enough))
-    power = power.take(clear, axis=1)
-    typical = np.sort(power, axis=1)[:, int(0.8 * (len(clear) - 1))]
-    level = ((1 / (p * np.maximum(typical, 1e-30))) @ power).astype(float)
-    weights = 1 / np.maximum(level, max(np.quantile(level, 0.8), 1e-30))
-    roots, parts = np.sqrt(weights / weights.sum()).repeat(2), np.empty((p, 2 * len(clear)))
+    """Measure dependence over some coefficients; `samples` reveal the rounding step."""
+    p, noise = len(values), _rounding_noise(samples)
+    clear, weights = _weights(values, noise)
+    roots = np.sqrt(weights / weights.sum()).repeat(2)  # for real and imaginary parts
+    parts = np.empty((p, 2 * len(clear)))
     for row, out in zip(values, parts, strict=True):
         np.multiply(row.take(clear).view(float), roots, out=out)
-    count = int(np.clip(len(clear) // (_COEFFICIENTS_PER_CHANNEL * p), 1, _MOST_PIECES))
-    blocks = [
-        parts[:, 2 * s.start : 2 * s.stop] for s in chunks(len(clear), -(-len(clear) // count))
-    ]
+    width = math.ceil(len(clear) / count_pieces(p, len(clear)))
+    blocks = [parts[:, 2 * piece.start : 2 * piece.stop] for piece in chunks(len(clear), width)]
     pieces = np.array([block @ block.T for block in blocks])
     variance = np.einsum("nii->i", pieces)
     scale = np.sqrt(variance)
@@ -146,6 +108,38 @@ def measure_dependence(values: ComplexArray, samples: RealArray) -> Dependence:
     least = _SMALLEST_EIGENVALUE * np.clip(10 * second, 1e-6, 1)
     floor = np.clip(_ROUNDING_FACTOR * noise / variance, least, _LARGEST_FLOOR)
     return Dependence(pieces, correlation, floor, scale, len(clear))
+
+
+def _rounding_noise(samples: RealArray) -> RealArray:
+    """Return each channel's variance from rounding, whose step is its smallest gap in values."""
+    gaps = np.diff(np.sort(samples, axis=1), axis=1)
+    step = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+    return np.asarray(step**2 / 12)
+
+
+def _weights(values: ComplexArray, noise: RealArray) -> tuple[IndexArray, RealArray]:
+    """Return the coefficients to use, and their weights.
+
+    Coefficients near the rounding noise say nothing about rank, and are not used. The strongest
+    of the rest are turned down, so that a large shared rhythm does not pass for lost rank.
+    """
+    p = len(values)
+    power, top = np.empty(values.shape, dtype=np.float32), np.empty(p)
+    for index, row in enumerate(values):  # row by row, everything stays in the cache
+        squares = np.square(row.view(float))
+        own = squares[::2] + squares[1::2]
+        top[index] = own.max()
+        np.multiply(own, 1 / top[index], out=power[index])
+    per_noise = np.minimum(top / (p * noise), 1e30).astype(np.float32)
+    clearance = per_noise @ power
+    fewest = min(len(clearance), max(_FEWEST_CLEAR, _COEFFICIENTS_PER_CHANNEL * p))
+    clear = np.flatnonzero(clearance >= min(_CLEARANCE, np.sort(clearance)[-fewest]))
+    power = power.take(clear, axis=1)
+    typical = np.sort(power, axis=1)[:, int(_QUIET_SHARE * (len(clear) - 1))]
+    per_typical = 1 / (p * np.maximum(typical, 1e-30))
+    level = (per_typical @ power).astype(float)
+    loud = max(np.quantile(level, _QUIET_SHARE), 1e-30)
+    return clear, 1 / np.maximum(level, loud)
 
 
 def _is_positive(matrix: RealArray) -> bool:

@@ -11,9 +11,12 @@ import numpy as np
 from ggmts.core.arrays import BoolArray, RealArray, Stack
 from ggmts.core.divergence import adjoint, unit_diagonal
 
-_CLEAR_EDGE = 0.1  # squared partial coherence
-_LARGEST_LEVERAGE = 0.9
+_CLEAR_EDGE = 0.1  # a squared partial coherence that neither noise nor the missing part reaches
+_LARGEST_LEVERAGE = 0.9  # a channel that is nearly all of a topography has no diagonal to restore
+_LARGEST_EIGENVALUE = 2.0  # of the missing part, as of any tree's precision
 _ROUNDS, _PASSES = 5, 2
+# A pass leaves about 4k/p of the error, with k topographies. Exact edges get this many times k/p.
+_EXACT_PASSES = 96
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Lost:
     """The share of `missing_part` that is added to P_A."""
     edges: BoolArray
     """The pairs of channels that are clearly coupled over the whole spectrum."""
+    is_exact: bool = False
+    """Those are all the edges, so `missing_part` can be found exactly."""
 
     @property
     def count(self) -> int:
@@ -38,7 +43,8 @@ class Lost:
         comes from the data, by which sampling noise shrinks.
         """
         shapes = self.topographies * (1 if factors is None else factors[..., None])
-        scaled, missing = missing_part(precision_without(matrices, shapes), shapes, self.edges)
+        precision = precision_without(matrices, shapes)
+        scaled, missing = missing_part(precision, shapes, self.edges, self.is_exact)
         scaled += self.give_back * missing
         return scaled, 1 / np.einsum("fii->fi", scaled).real
 
@@ -58,12 +64,16 @@ def precision_without(matrices: Stack, topographies: Stack) -> Stack:
 
 
 def missing_part(
-    precision: Stack, topographies: Stack, edges: BoolArray | bool = False
+    precision: Stack,
+    topographies: Stack,
+    edges: BoolArray | bool = False,
+    is_exact: bool = False,
+    clear: float = _CLEAR_EDGE,
 ) -> tuple[Stack, Stack]:
     """Return P_A scaled to a unit diagonal, and an estimate of P − P_A on the same scale.
 
     The estimate needs PA. It takes P to consist of its diagonal, the given `edges` and its
-    large entries, so it is exact for independent channels.
+    entries whose square passes `clear`, so it is exact for independent channels.
     """
     scaled = unit_diagonal(precision)
     shape = topographies * np.sqrt(np.einsum("fii->fi", precision).real)[:, :, None]
@@ -77,13 +87,21 @@ def missing_part(
     basis = np.linalg.qr(root * shape)[0]
     outer = root * root.swapaxes(1, 2)
     whole = scaled / outer + basis @ adjoint(basis)
-    for _ in range(_PASSES):
-        pulled = (whole * (edges | (whole.real**2 + whole.imag**2 > _CLEAR_EDGE))) @ basis
-        directions, factor = np.linalg.qr(pulled)
-        inverse = np.linalg.pinv(factor)
-        values, vectors = np.linalg.eigh(adjoint(inverse) @ adjoint(basis) @ directions)
-        # Dropping the other entries can leave AᴴPA near zero, so bound the result's eigenvalues.
-        directions = directions @ vectors / np.sqrt(np.maximum(values, 0.5))[:, None, :]
-        missing = directions @ adjoint(directions)
+    # Large entries mean little until the estimate is near, so known edges bring it there first.
+    p, k = topographies.shape[-2:]
+    n_exact = _EXACT_PASSES * k // p if is_exact else 0
+    for limit in [np.inf] * n_exact + [clear] * _PASSES:
+        is_large = whole.real**2 + whole.imag**2 > limit
+        missing = _lacking(whole * (edges | is_large), basis)
         whole = scaled / outer + missing
     return scaled, missing * outer
+
+
+def _lacking(precision: Stack, basis: Stack) -> Stack:
+    """Return PA(AᴴPA)⁻¹AᴴP. A sparse guess at P can leave AᴴPA near zero, so it is bounded."""
+    directions, factor = np.linalg.qr(precision @ basis)
+    inverse = adjoint(np.linalg.pinv(factor)) @ adjoint(basis) @ directions
+    values, vectors = np.linalg.eigh(inverse)
+    roots = np.sqrt(np.maximum(values, 1 / _LARGEST_EIGENVALUE))
+    directions = directions @ vectors / roots[:, None, :]
+    return np.asarray(directions @ adjoint(directions))

@@ -35,14 +35,17 @@ class Subspace:
     n_weak: int = 0
     """Directions with so little signal that they count as lost."""
     is_average: bool = False
-    """One of the lost directions is an average reference."""
+    """Each reference is the mean of the channels that share it."""
+    referenced: list[list[str]] = field(default_factory=list)
+    """For each lost direction that is a reference, the channels that share it."""
     patterns: dict[str, list[float]] = field(default_factory=dict)
     """Each channel's row of `Lost.topographies`. Empty if nothing is lost, or too much."""
     scale: dict[str, float] = field(default_factory=dict)
     """The standard deviation of each channel in `patterns`."""
     give_back: float = 0.0
     edges: list[tuple[str, str]] = field(default_factory=list)
-    """These two are those of `Lost`."""
+    is_exact: bool = False
+    """These three are those of `Lost`."""
     dominance: float = 1.0
     """The largest eigenvalue of the precision that is left, scaled to a unit diagonal."""
     weak_share: float | None = None
@@ -66,7 +69,8 @@ class Subspace:
         for first, second in self.edges:
             if first in row and second in row:
                 edges[row[first], row[second]] = edges[row[second], row[first]] = True
-        return Lost(np.array([self.patterns[name] for name in names]), self.give_back, edges)
+        topographies = np.array([self.patterns[name] for name in names])
+        return Lost(topographies, self.give_back, edges, self.is_exact)
 
     def redundant_among(self, names: Collection[str]) -> dict[str, str]:
         """Return the redundant channels among some. A twin whose partners are not there is not."""
@@ -90,7 +94,8 @@ class Subspace:
         )
         is_whole = count >= len(self.channels)
         if is_whole or count >= max(enough, lost + 2):
-            return replace(self, channels=list(names))
+            # Leaving a channel out joins its neighbours, so the edges are no longer all known.
+            return replace(self, channels=list(names), is_exact=self.is_exact and is_whole)
         return Subspace(list(names), weak_share=self.weak_share)
 
     def renamed(self, new: Mapping[str, str]) -> "Subspace":
@@ -107,6 +112,7 @@ class Subspace:
             channels=[new[name] for name in self.channels if name in new],
             redundant=values(self.redundant),
             twins=pairs(self.twins),
+            referenced=[[new[name] for name in own if name in new] for own in self.referenced],
             patterns=values(self.patterns),
             scale=values(self.scale),
             edges=pairs(self.edges),
@@ -146,6 +152,8 @@ def pooled(runs: Sequence[tuple[str, Subspace]]) -> Subspace:
         n_lost=n_lost,
         n_weak=count - n_lost,
         is_average=all(run.is_average for run in spaces),
+        referenced=min((run.referenced for run in spaces), key=len),
+        is_exact=all(run.is_exact and run.channels == channels for run in spaces),
         patterns=dict(zip(names, (vectors[:, :count] * scale).tolist(), strict=True)),
         scale=lacking[0].scale,
         give_back=min(run.give_back for run in lacking),

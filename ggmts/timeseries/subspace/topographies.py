@@ -13,16 +13,20 @@ from ggmts.core.divergence import pair_indices, unit_diagonal
 from ggmts.timeseries.subspace.dependence import Dependence
 from ggmts.timeseries.subspace.precision import Lost, missing_part, precision_without
 
-_ROUNDS, _PLAIN_ROUNDS, _STEPS = 20, 6, 8
+CHANCE = 1e-4
+"""Of taking a pair for an edge."""
+LEAST_GIVEN_BACK = 0.02
+"""This share of the missing part keeps every block of the precision invertible."""
+
+_ROUNDS, _PLAIN_ROUNDS, _STEPS = 20, 6, 8  # the topographies no longer move after so many
+_SMOOTHING = 0.3  # rounds off the absolute value at zero, as a share of the median entry
+_SMALLEST_SCALE = 0.2  # of the median; keeps the fit from emptying a channel's diagonal
+# Refits go on while each leaves this share of the spread, and count if they end below that share.
 _REFITS, _REFIT_PROGRESS, _REFIT_GAIN = 16, 0.97, 0.75
-_SMOOTHING = 0.3  # of the absolute value, as a share of the median entry
-_SMALLEST_SCALE = 0.2
 # Up to where a precision is sparse, and from where it is not: its `_spread` over that of noise,
-# and over that of P_A. Either will do.
+# and over that of P_A. Either will do. Simulated sparse graphs lie below, and scalp EEG above.
 _OVER_NOISE, _OVER_PLAIN = (1.3, 1.7), (0.5, 0.62)
-_CHANCE = 1e-4  # of taking a pair for an edge
-_FEWEST_JUDGED = 8  # channels; a smaller graph may well be mostly edges
-_LEAST_GIVEN_BACK = 0.02  # keeps every block of the precision invertible
+_NORMAL_QUARTILE = 0.6745
 
 
 def mean_precision(pieces: RealArray, topographies: RealArray) -> RealArray:
@@ -32,21 +36,29 @@ def mean_precision(pieces: RealArray, topographies: RealArray) -> RealArray:
     return np.tensordot(1 / np.einsum("fii->f", precision), precision, 1)
 
 
-def sparsest_topographies(
-    dependence: Dependence, lost: RealArray, known: RealArray | None
-) -> RealArray:
-    """Return A, given an orthonormal basis of W and perhaps one known topography."""
-    if known is not None and lost.shape[1] == 1:
-        return known[:, None]
+def density(dependence: Dependence, topographies: RealArray) -> float:
+    """Return the mean absolute partial correlation, once the missing part is given back."""
+    precision = mean_precision(dependence.pieces, topographies)
+    precision += 1e-12 * np.trace(precision) * np.eye(len(precision))
+    plain, missing = missing_part(precision[None], topographies[None])
+    whole = unit_diagonal(plain + missing)[0]
+    return float(np.abs(whole[pair_indices(len(whole))]).mean())
+
+
+def sparsest_topographies(dependence: Dependence, lost: RealArray, known: RealArray) -> RealArray:
+    """Return A, given an orthonormal basis of W and the columns of A that are known."""
+    if known.shape[1] >= lost.shape[1]:
+        return known
     start = mean_precision(dependence.pieces, lost)
     start /= np.median(np.diag(start))
 
     def topographies_of(inverse: RealArray) -> RealArray:
         pulled = inverse @ lost
-        found = lost - np.linalg.solve(start + lost @ lost.T, pulled - lost @ (lost.T @ pulled))
-        if known is not None:
+        outside = pulled - lost @ (lost.T @ pulled)
+        found = lost - np.linalg.solve(start + lost @ lost.T, outside)
+        if known.size:
             place = lost.T @ known
-            found += np.outer(known - found @ place, place) / (place @ place)
+            found += (known - found @ place) @ np.linalg.pinv(place)
         return np.asarray(found)
 
     def completed(shapes: RealArray) -> tuple[RealArray, RealArray, float]:
@@ -109,7 +121,7 @@ def _solve(weights: RealArray, lost: RealArray, blocks: RealArray, rest: RealArr
     return solution
 
 
-def lost_along(dependence: Dependence, topographies: RealArray, fitted: bool = True) -> Lost:
+def lost_along(dependence: Dependence, topographies: RealArray, fitted: bool) -> Lost:
     """Return how to complete a precision that lacks these topographies.
 
     `missing_part` is trusted where it leaves a sparse precision. Scalp EEG has small entries
@@ -124,24 +136,14 @@ def lost_along(dependence: Dependence, topographies: RealArray, fitted: bool = T
         whole, energy = completed.mean(axis=0), np.square(completed).mean(axis=0)
         # An edge with a delay changes its sign between pieces, so it shows in the energy alone.
         usual = max(np.median(energy), len(pieces) * noise**2)
-        edges = energy > usual * special.chdtri(len(pieces), _CHANCE) / len(pieces)
-        edges |= np.square(whole) > usual * special.chdtri(1, _CHANCE) / len(pieces)
-    shares = [1, _LEAST_GIVEN_BACK]
+        edges = energy > usual * special.chdtri(len(pieces), CHANCE) / len(pieces)
+        edges |= np.square(whole) > usual * special.chdtri(1, CHANCE) / len(pieces)
+    shares = [1, LEAST_GIVEN_BACK]
     give_back = np.interp(_spread(whole) / noise, _OVER_NOISE, shares)
     if not fitted:  # fitted topographies would seem to help any precision
         helped = _spread(whole) / _spread(plain.mean(axis=0))
         give_back = max(give_back, np.interp(helped, _OVER_PLAIN, shares))
     return Lost(topographies * dependence.scale[:, None], float(give_back), edges)
-
-
-def is_sparse(dependence: Dependence, topographies: RealArray) -> bool:
-    """Tell whether most entries of the precision are no more than noise."""
-    if len(topographies) < _FEWEST_JUDGED:
-        return True
-    if topographies.size:
-        return lost_along(dependence, topographies).give_back == 1
-    whole = unit_diagonal(np.linalg.inv(dependence.pieces)).mean(axis=0)
-    return _spread(whole) < _OVER_NOISE[1] * _noise(dependence)
 
 
 def _noise(dependence: Dependence) -> float:
@@ -152,4 +154,5 @@ def _noise(dependence: Dependence) -> float:
 
 def _spread(matrix: RealArray) -> float:
     """Return the standard deviation that the median entry off the diagonal suggests."""
-    return float(np.median(np.abs(matrix[pair_indices(len(matrix))])) / 0.6745) + 1e-300
+    median = np.median(np.abs(matrix[pair_indices(len(matrix))]))
+    return float(median / _NORMAL_QUARTILE) + 1e-300

@@ -6,6 +6,7 @@ from ggmts.graph.data import SATURATED
 from ggmts.remarks import Remark, warning
 from ggmts.timeseries.condition.null import null_law
 from ggmts.timeseries.condition.result import Known, PairTests
+from ggmts.timeseries.project.modality import modality_of
 from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.subspace.signals import Signals
 from ggmts.timeseries.test.info import Diagnostics
@@ -56,8 +57,9 @@ def cautions(
         ends = zip(*(side[doubtful] for side in pair_indices(len(names))), strict=True)
         remarks.append(BLURRED(edges=[f"{names[a]}–{names[b]}" for a, b in ends]))
     if tested.sum() >= _FEWEST_PAIRS_SATURATED and (diagnostics.density or 0) >= SATURATED:
-        causes = "A noisy reference, cleaning, volume conduction or a long recording"
-        remedy = "" if settings.lagged else ', or ignore zero-lag mixing with coupling="lagged"'
+        modality = modality_of(signals.spectrum.recording)
+        causes, can_lag = modality.saturating, modality.is_mixed and not settings.lagged
+        remedy = ', or ignore zero-lag mixing with coupling="lagged"' if can_lag else ""
         remarks.append(SATURATION(density=diagnostics.density, causes=causes, remedy=remedy))
     if diagnostics.dof < _FEWEST_DOF:
         remarks.append(FEW_DEGREES(dof=diagnostics.dof))

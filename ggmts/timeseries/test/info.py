@@ -86,6 +86,7 @@ def describe(
         "n_channels": len(signals.rows),
         "rank": signals.subspace.rank,
         "n_weak_directions": signals.subspace.n_weak,
+        "transforms": signals.transforms,
         "n_frequencies": len(band.grid.centres),
         "left_out": nodes.left_out,
         "unusable": nodes.unusable,
