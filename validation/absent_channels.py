@@ -75,7 +75,7 @@ def false_findings(case, rng):
         for name, rows in compare(stack, question, each, ["strength"], options, lambda _: None):
             exact = "exact" in rows and rows["exact"].iloc[0]
             p_values = (
-                adjust_presence(rows["p_value"], list(rows["margins"]), "holm")
+                adjust_presence(rows["p_value"], rows["least_p"], "holm")
                 if exact
                 else rows["p_adjusted"]
             )

@@ -158,7 +158,7 @@ def findings(scenario, rng, effect=0.0, peak=None):
         for name, rows in pieces:
             exact = "exact" in rows and rows["exact"].iloc[0]
             p_values = (
-                adjust_presence(rows["p_value"], list(rows["margins"]), "holm")
+                adjust_presence(rows["p_value"], rows["least_p"], "holm")
                 if exact
                 else rows["p_adjusted"].to_numpy()
             )

@@ -183,6 +183,6 @@ def _correct(
                 rows &= table["exact"].to_numpy(bool)
             covered = len(table.loc[rows, ["band", "group1", "group2"]].drop_duplicates())
             table.loc[rows, "weight"] = weight = n_tests / max(covered, 1)
-            p_values, margins = table["p_value"].to_numpy(float)[rows], table["margins"][rows]
-            values[rows] = weight * adjust_presence(p_values, list(margins), correction)
+            tests = table[rows]
+            values[rows] = weight * adjust_presence(tests["p_value"], tests["least_p"], correction)
         table["p_adjusted"] = np.minimum(values, 1)

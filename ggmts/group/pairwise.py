@@ -40,7 +40,7 @@ def compare(
         presence = pd.DataFrame(presence_test(present, contrast))
     else:
         presence = infer(Permutation(100 * present, balanced(guard.model)), options).edges
-        presence = presence.assign(margins=None)
+        presence = presence.assign(least_p=0.0)
     tested = presence["p_value"].notna().to_numpy()
     presence = presence.assign(measure="presence", exact=exact, confounded_by=guard.marks(tested))
     yield "differences", pairs.join(presence)

@@ -6,7 +6,7 @@ from math import comb
 import pandas as pd
 
 from ggmts.group.options import GroupOptions
-from ggmts.group.presence import Margins, adjust_presence, exact_p_value
+from ggmts.group.presence import adjust_presence, exact_p_value
 from ggmts.group.questions import Comparison
 from ggmts.group.wording import p_text
 from ggmts.remarks import Remark, warning
@@ -62,8 +62,8 @@ def of_presence(
     best = 1.0
     for rows in families:
         others = rows.sort_values("p_value")[1:]
-        margins = [Margins(pairs, only2, only1, only2), *others["margins"]]
-        adjusted = adjust_presence([smallest, *others["p_value"]], margins, options.correction)
+        p_values, least_p = ([smallest, *others[column]] for column in ("p_value", "least_p"))
+        adjusted = adjust_presence(p_values, least_p, options.correction)
         best = min(best, adjusted[0] * rows["weight"].iloc[0])
     if best <= options.alpha:
         return []

@@ -1,9 +1,6 @@
 """How often an edge is present: intervals and exact tests."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,17 +13,6 @@ from ggmts.group.stack import known_mean
 
 CONFIDENCE = 0.95
 _TIE = 1e-7
-
-
-class Margins(NamedTuple):
-    """The counts that an exact test takes as given. They limit the p-values that it can have."""
-
-    discordant: int
-    """The pairs in which the edge is present on one side only."""
-    present: int
-    """The unpaired subjects who have the edge, of `n1` and `n2` in all."""
-    n1: int
-    n2: int
 
 
 def percentages(present: RealArray, units: Units) -> dict[str, RealArray]:
@@ -52,7 +38,7 @@ def percentages(present: RealArray, units: Units) -> dict[str, RealArray]:
     }
 
 
-def presence_test(present: RealArray, contrast: Contrast) -> dict[str, Any]:
+def presence_test(present: RealArray, contrast: Contrast) -> dict[str, RealArray]:
     """Test each edge, and return the difference in percentage points (second minus first).
 
     For partly paired groups the difference is Mantel and Haenszel's weighted mean.
@@ -68,6 +54,7 @@ def presence_test(present: RealArray, contrast: Contrast) -> dict[str, Any]:
     k1, k2 = np.sum(first == 1, axis=0), np.sum(second == 1, axis=0)
     tables = np.column_stack([gained, lost, k1, n1, k2, n2]).tolist()
     p_value = np.array([exact_p_value(*table) for table in tables])
+    margins = np.column_stack([gained + lost, k1 + k2, n1, n2]).tolist()
 
     weight = n1 * n2 / np.maximum(n1 + n2, 1)
     total = (gained - lost) / 2 + weight * np.nan_to_num(known_mean(second) - known_mean(first))
@@ -78,9 +65,7 @@ def presence_test(present: RealArray, contrast: Contrast) -> dict[str, Any]:
         "p_value": np.where(np.isnan(difference), np.nan, p_value),
         "n1": pairs + n1,
         "n2": pairs + n2,
-        "margins": list(
-            map(Margins._make, np.column_stack([gained + lost, k1 + k2, n1, n2]).tolist())
-        ),
+        "least_p": np.array([least_p_value(*own) for own in margins]),
     }
 
 
@@ -91,39 +76,38 @@ def exact_p_value(gained: int, lost: int, k1: int, n1: int, k2: int, n2: int) ->
     (k1 of n1, k2 of n2) an independent hypergeometric one. With no pairs this is Fisher's test,
     and with only pairs it is the exact form of McNemar's.
     """
-    margins = Margins(gained + lost, k1 + k2, n1, n2)
-    return float(_p_values(margins)[gained + k2 - max(0, k1 + k2 - n1)])
+    return float(_p_values(gained + lost, k1 + k2, n1, n2)[gained + k2 - max(0, k1 + k2 - n1)])
 
 
-def adjust_presence(p_values: ArrayLike, margins: Sequence[Margins], correction: str) -> RealArray:
-    """Correct exact tests. Holm's and Bonferroni's methods use that the tests are discrete.
+def least_p_value(discordant: int, present: int, n1: int, n2: int) -> float:
+    """Return the smallest p-value that an edge could have, given its margins.
 
-    Both add up each test's chance of a p-value as small as p. For a continuous test that chance is
-    p. Here it is the largest attainable p-value up to p, which is 0 for an edge on which too few
-    subjects differ (Tarone, 1990; Westfall and Wolfinger, 1997).
+    They are the pairs with the edge on one side only, and the unpaired subjects who have it.
+    """
+    return float(_p_values(discordant, present, n1, n2).min())
+
+
+def adjust_presence(p_values: ArrayLike, least_p: ArrayLike, correction: str) -> RealArray:
+    """Correct exact tests, given the smallest p-value that each could have had.
+
+    Holm's and Bonferroni's methods multiply p by the number of tests that could give so small a
+    p by chance. An edge on which too few subjects differ cannot, and does not count (Tarone, 1990).
     """
     adjusted = np.array(p_values, dtype=float)
     if correction not in ("holm", "bonferroni"):
         return adjust(adjusted, correction)
     order = np.argsort(adjusted)[: np.count_nonzero(~np.isnan(adjusted))]
-    ranked, places = adjusted[order], defaultdict(list)
-    for place, index in enumerate(order):
-        places[margins[index]].append(place)
-    total = np.zeros(len(ranked))
-    for own, taken in places.items():
-        attainable = np.r_[0, np.sort(_p_values(own))]
-        chance = attainable[attainable.searchsorted(ranked * (1 + _TIE), "right") - 1]
-        # Holm's method leaves out the tests that it has passed already.
-        passed = np.searchsorted(taken, np.arange(len(ranked))) if correction == "holm" else 0
-        total += (len(taken) - passed) * chance
-    adjusted[order] = np.minimum(np.maximum.accumulate(total), 1)
+    ranked = adjusted[order]
+    counts = np.sort(np.asarray(least_p)[order]).searchsorted(ranked * (1 + _TIE), "right")
+    if correction == "holm":  # which no longer counts the tests that it has passed
+        counts -= np.arange(len(ranked))
+    adjusted[order] = np.minimum(np.maximum.accumulate(counts * ranked), 1)
     return adjusted
 
 
 @lru_cache(maxsize=2**12)
-def _p_values(margins: Margins) -> RealArray:
+def _p_values(discordant: int, present: int, n1: int, n2: int) -> RealArray:
     """Return the p-value of each count that the second group could have, from the lowest."""
-    discordant, present, n1, n2 = margins
     counts = np.arange(max(0, present - n1), min(n2, present) + 1)
     unpaired = _log_choose(n2, counts) + _log_choose(n1, present - counts)
     paired = _log_choose(discordant, np.arange(discordant + 1))

@@ -46,7 +46,7 @@ class Mark(NamedTuple):
     code: str = ""
     """A label counts as a code only if it is the name of no event."""
     columns: Mapping[str, str] = {}
-    """What a table of events, or an epoch's metadata, says of it. The keys are in lower case."""
+    """What a table of events, or an epoch's metadata, says of it. The keys are `column_key`s."""
     early: float = 0.0
     """The seconds by which it came before its onset, because the recording was paused."""
 

@@ -45,11 +45,11 @@ def texts(result, test):
 
 
 def discrete_holm(p_values, attainable, step_down=True):
-    """Add up, over the tests not yet passed, each one's chance of so small a p-value."""
+    """Multiply each p-value by the tests, not yet passed, that can attain so small a one."""
     order, adjusted, largest = list(np.argsort(p_values)), np.ones(len(p_values)), 0
     for place, index in enumerate(order):
         limit = p_values[index] * (1 + 1e-9)
         rest = order[place:] if step_down else order
-        total = sum(max((p for p in attainable[i] if p <= limit), default=0) for i in rest)
+        total = p_values[index] * sum(min(attainable[i]) <= limit for i in rest)
         largest = adjusted[index] = min(1, max(largest, total))
     return adjusted

@@ -8,7 +8,7 @@ from scipy.stats import binomtest, fisher_exact
 from statsmodels.stats.contingency_tables import mcnemar
 from statsmodels.stats.proportion import proportion_confint
 
-from ggmts.group.presence import Margins, adjust_presence, exact_p_value, percentages
+from ggmts.group.presence import adjust_presence, exact_p_value, least_p_value, percentages
 from tests.group.cohorts import discrete_holm
 
 
@@ -62,7 +62,7 @@ def test_copies_of_a_recording_do_not_narrow_the_interval():
 def test_the_discrete_correction_equals_its_definition(correction, changes):
     attainable = [[binomtest(k, a + b).pvalue for k in range(a + b + 1)] for a, b in changes]
     p_values = [own[gained] for own, (gained, _) in zip(attainable, changes, strict=True)]
-    margins = [Margins(sum(change), 0, 0, 0) for change in changes]
-    found = adjust_presence([*p_values, np.nan], [*margins, Margins(9, 0, 0, 0)], correction)
+    least = [least_p_value(sum(change), 0, 0, 0) for change in changes]
+    found = adjust_presence([*p_values, np.nan], [*least, 0], correction)
     expected = discrete_holm(p_values, attainable, step_down=correction == "holm")
     np.testing.assert_allclose(found, [*expected, np.nan])

@@ -9,7 +9,7 @@ from typing import Any
 from ggmts.io.failures import reading
 from ggmts.io.folders import names_in
 from ggmts.io.text.decode import read_text
-from ggmts.io.text.tables import read_table
+from ggmts.io.text.tables import column_key, read_table
 from ggmts.remarks import Remark, warning
 
 DATATYPES = ("eeg", "ieeg", "meg")
@@ -112,7 +112,7 @@ def merged_json(paths: list[Path]) -> dict[str, Any]:
 def read_rows(path: Path, key: str) -> list[dict[str, str]]:
     """Return the rows of a BIDS table that has a column `key`, by lower-case column names."""
     table = read_table(path, header=True, expect=(key,), prefer_tabs=True)
-    columns = [name.lower() for name in table.columns]
+    columns = list(map(column_key, table.columns))
     return [dict(zip(columns, row, strict=True)) for row in table.rows]
 
 

@@ -58,7 +58,7 @@ def read_facts(
 
 
 def _folder_of_tables(root: PathLike) -> Path:
-    """Pipelines leave the tables in the dataset under which their derivatives lie, or are linked."""
+    """Pipelines leave the tables in the dataset that holds, or links to, their derivatives."""
     real = Path(root).resolve()
     if not (real / "participants.tsv").exists():
         for folder in (Path(os.path.normpath(Path(root).absolute())), real):

@@ -14,7 +14,7 @@ from ggmts.io.segments.annotations import Annotation, annotate
 from ggmts.io.segments.event_tables import Row, table_annotations
 from ggmts.io.text.decode import read_text
 from ggmts.io.text.numbers import decimal_mark, is_number, to_float
-from ggmts.io.text.tables import read_table
+from ggmts.io.text.tables import column_key, read_table
 from ggmts.remarks import note, warning
 
 _TABLES = (".tsv", ".csv", ".txt", ".tab", ".xlsx", ".xlsm", ".tsv.gz", ".csv.gz")
@@ -118,7 +118,7 @@ def _read_table(source: Opened, path: Path) -> _Dated:
     """Read a table, whose columns may have other usual names than those of BIDS."""
     table = read_table(path, header=True, expect=_ONSETS, prefer_tabs=True)
     source.remarks += table.remarks
-    columns = [_SECONDS.sub("", name.lower().replace(" ", "_")) for name in table.columns]
+    columns = [_SECONDS.sub("", column_key(name)) for name in table.columns]
     onset = next((name for name in _ONSETS if name in columns), None)
     end = next((name for name in _ENDS if name in columns and "duration" not in columns), None)
     if onset is None:
@@ -133,7 +133,7 @@ def _read_table(source: Opened, path: Path) -> _Dated:
     is_named = label in _LABELS or len(others) == 1
     rows: list[Row] = []
     for cells in table.rows:
-        row = dict(zip(map(str.lower, table.columns), cells, strict=True))
+        row = dict(zip(map(column_key, table.columns), cells, strict=True))
         usual = dict(zip(columns, cells, strict=True))
         row |= {"onset": usual[onset], "duration": usual.get("duration", "")}
         if end and is_number(usual[end]) and is_number(usual[onset]):

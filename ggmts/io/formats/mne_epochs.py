@@ -16,6 +16,7 @@ from ggmts.io.opened import Mark, MarkSet, Opened, Pieces
 from ggmts.io.segments.annotations import Annotation, cuts_for, is_bad, is_break
 from ggmts.io.segments.events import plain_label
 from ggmts.io.text.numbers import is_number
+from ggmts.io.text.tables import column_key
 from ggmts.remarks import note, warning
 
 _ENOUGH_TO_COMPARE = 32
@@ -69,7 +70,7 @@ def from_epochs(epochs: Any, name: str) -> Opened:
 
 def cells_of(record: Mapping[Any, Any]) -> dict[str, str]:
     """Return an event's further values as the cells of a table, without those that are missing."""
-    cells = {str(column).casefold(): str(value) for column, value in record.items()}
+    cells = {column_key(str(column)): str(value) for column, value in record.items()}
     return {name: cell for name, cell in cells.items() if cell not in ("", "nan", "None", "<NA>")}
 
 

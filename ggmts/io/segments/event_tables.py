@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 from ggmts.io.channels.names import channel_finder
 from ggmts.io.opened import Opened
@@ -28,7 +29,7 @@ def table_annotations(
     find, annotations, untimed = channel_finder(source.channels), [], []
     has_codes = not _are_renumbered(rows)
     for row in rows:
-        times = [row.get("onset", ""), row.get("duration", "")]
+        times = [normalize("NFKC", row.get(column, "")) for column in ("onset", "duration")]
         onset, duration = (to_float(cell) if is_number(cell) else math.nan for cell in times)
         if not math.isfinite(onset) or is_text(times[1]):
             untimed.append(repr(" ".join(row.values())))

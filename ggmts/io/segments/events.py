@@ -15,6 +15,7 @@ from ggmts.errors import InputError, listing
 from ggmts.io.opened import Mark, MarkSet, Opened
 from ggmts.io.options import Events
 from ggmts.io.text.numbers import MISSING, is_number, to_float
+from ggmts.io.text.tables import column_key
 from ggmts.remarks import note, warning
 
 _BRAINVISION_STIMULUS = re.compile(r"(?:stimulus/)?s ?(\d+)", re.I)
@@ -138,7 +139,7 @@ def _choose(marks: list[Mark], label: str, spell: Spelling) -> Hits:
     for term in terms:
         if comparison := _COMPARISON.fullmatch(term):
             column, sign, value = comparison.groups()
-            cells = (mark.columns.get(column.casefold(), "") for mark in marks)
+            cells = (mark.columns.get(column_key(column), "") for mark in marks)
             chosen &= {i for i, cell in enumerate(cells) if _holds(cell, sign, value, spell)}
         else:
             chosen &= _choose(marks, term, spell).keys()
@@ -198,7 +199,7 @@ def _with_code(mark: Mark) -> str:
 def _as_spelt(mark: Mark, label: str) -> str:
     """Return the cell of an event that a condition on one column nearly chose."""
     comparison = _COMPARISON.fullmatch(label)
-    return mark.columns.get(comparison[1].casefold(), "") if comparison else mark.name
+    return mark.columns.get(column_key(comparison[1]), "") if comparison else mark.name
 
 
 def _described(events: MarkSet) -> str:

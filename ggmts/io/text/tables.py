@@ -141,6 +141,11 @@ class Table:
         return np.array(parsed)
 
 
+def column_key(name: str) -> str:
+    """Return a column's name as BIDS would write it, such as trial_type for "Trial Type"."""
+    return "_".join(name.casefold().split())
+
+
 def read_table(
     path: PathLike,
     *,

@@ -159,3 +159,8 @@ def test_lines_that_stay_high_hide_no_code(make_raw, level):
     found = read_recording(raw, events=5, tmax=0.5)
     assert seconds_of(found, raw) == (events[events[:, 2] == 5, 0] / 100).tolist()
     assert len(found.segments) == 9
+
+
+def test_columns_may_be_named_in_words(listed):
+    columns = {"Trial Type": ["go", "stop", "go"], "Stim Type": ["face", "face", "house"]}
+    assert listed("go & stim_type=face", **columns) == [1]
