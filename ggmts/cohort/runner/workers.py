@@ -23,7 +23,10 @@ from typing import Any, NoReturn
 ADDRESS = "GGMTS_WORKERS"
 # What to import while a step runs, for the steps that follow it.
 _AHEAD = {
-    "": ("ggmts.cohort.runner.steps", "ggmts.cohort.recordings.steps", "mne.io.edf", "mne.epochs"),
+    "": (
+        *("ggmts.cohort.runner.steps", "ggmts.cohort.recordings.steps"),
+        *("mne.io.edf", "mne.epochs", "mne.channels.montage"),
+    ),
     "plan": ("ggmts.cohort.compare",),
     "group": ("ggmts.report.step",),
 }
@@ -65,8 +68,7 @@ def workers(folder: str, wanted: bool) -> Iterator[tuple[str, Callable[[float], 
         def serve(seconds: float) -> None:
             children[:] = [pid for pid in children if not os.waitpid(pid, os.WNOHANG)[0]]
             while ahead:
-                with suppress(Exception):  # the step that needs the module will report this
-                    import_module(ahead.pop(0))
+                _import_ahead(ahead.pop(0))
             server.settimeout(seconds)
             with suppress(TimeoutError), server.accept()[0] as link:
                 streams = socket.recv_fds(link, 1, 2)[1]
@@ -91,6 +93,16 @@ def workers(folder: str, wanted: bool) -> Iterator[tuple[str, Callable[[float], 
                     if not os.waitpid(pid, os.WNOHANG)[0]:
                         os.kill(pid, signal.SIGKILL)
                         os.waitpid(pid, 0)
+
+
+def _import_ahead(name: str) -> None:
+    gc.disable()  # an import makes many objects, and hardly any garbage
+    try:
+        with suppress(Exception):  # the step that needs the module will report this
+            import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _work(folder: str, link: socket.socket, streams: list[int], request: list[Any]) -> NoReturn:
