@@ -24,7 +24,7 @@ from ggmts.group.result import COLUMNS, GroupComparison
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
 from ggmts.remarks import Remark, sentences
 
-_NOT_FAMILY_WISE = ("fdr_bh", "fdr_by", "none")
+NOT_FAMILY_WISE = ("fdr_bh", "fdr_by", "none")
 
 
 def analyse(
@@ -179,7 +179,7 @@ def _correct(
         values[rows] *= n_tests
         if name == "differences":
             rows = rows & (table["measure"] == "presence").to_numpy()
-            if correction not in _NOT_FAMILY_WISE:
+            if correction not in NOT_FAMILY_WISE:
                 rows &= table["exact"].to_numpy(bool)
             covered = len(table.loc[rows, ["band", "group1", "group2"]].drop_duplicates())
             table.loc[rows, "weight"] = weight = n_tests / max(covered, 1)

@@ -87,6 +87,9 @@ class Details(Struct):
     n_channels: int = 0
     n_weak_directions: int = 0
     evoked_removed: bool = False
+    events: Any = None
+    tmin: float | None = None
+    tmax: float | None = None
     columns: list[str] = []
     """Those of the edge table that have any value."""
     edges: Any = None

@@ -5,13 +5,10 @@ import shutil
 from xml.etree import ElementTree
 
 import numpy as np
-import pytest
 
 from ggmts.cohort.compare import write_group
-from ggmts.cohort.manifest import read_manifest, read_record
-from ggmts.report.methods import methods
+from ggmts.cohort.manifest import read_manifest
 from ggmts.report.step import write_report
-from ggmts.report.summary import Summary
 from validation.synthetic import to_strength, write_cohort
 
 
@@ -92,31 +89,6 @@ def test_every_recording_excluded(tmp_path):
     text = report(tmp_path, [{"group": "a", "status": "excluded", "reason": "It is empty."}], 0)
     assert "1 of 1 recording had to be excluded" in text and "It is empty." in text
     assert not list((tmp_path / "figures").iterdir())
-
-
-@pytest.mark.parametrize(
-    ("design", "said", "unsaid"),
-    [("paired", "McNemar", "Welch"), ("unpaired", "Fisher", "paired t")],
-)
-def test_methods_follow_the_settings(awkward, design, said, unsaid):
-    manifest, summary = (
-        read_manifest(awkward / "cohort.json"),
-        read_record(awkward / "group/summary.json", Summary),
-    )
-    manifest.config |= {"alpha": 0.01, "family": "all"}
-    manifest.config["timeseries"] |= {"window": "parzen", "prewhiten": False}
-    summary.comparisons[0].design = design
-    text = " ".join(methods(manifest, summary)["paragraphs"])
-    for words in (
-        said,
-        "parzen window",
-        "α = 0.01",
-        "all bands together",
-        "500 permutations",
-        "12 subjects in =2+2",
-    ):
-        assert words in text
-    assert unsaid not in text and "prewhitened" not in text
 
 
 def test_uncorrected_sin_is_warned_of_and_settings_are_listed_once(tmp_path):

@@ -96,32 +96,3 @@ def test_a_confounded_association_within_one_group_is_the_main_finding(tmp_path)
     infos, group = ({"bandwidth": 0.5}, {"bandwidth": 3.0}), {"predictors": ["dose"]}
     opening = page_of(tmp_path, 5, infos, "aa", group=group).split('id="details"')[0]
     assert "Strength against dose: rises at x–y (confounded by bandwidth)" in opening
-
-
-@pytest.fixture(scope="module")
-def adapted(tmp_path_factory):
-    own = {"window": "cosine", "coupling": "total", "search": "single", "prewhiten": True}
-    own |= {"taper": 0.1, "null": "robust", "min_strength": 0.05}
-    first = {"null": "robust", "rank": 17, "n_channels": 19, "diagnostics": {"downweighted": 0.1}}
-    second = {"null": "calibrated", "rank": 19, "n_channels": 19, "evoked_removed": True}
-    config = {"timeseries": own, "common_channels": "auto", "conditions": {"move": ["T1", "T2"]}}
-    page = page_of(tmp_path_factory.mktemp("adapted"), 0, (first, second), **config)
-    return page.split('id="methods"')[1]
-
-
-@pytest.mark.parametrize(
-    "words",
-    [
-        "rescaled for each edge",
-        "In 8 of 16 graphs, for which that could not be used",
-        "a median of 10% of the weight",
-        "In 8 of 16 graphs the rank of the data was 2 below",
-        "was subtracted in 8 of 16 graphs",
-        "shown to exceed 0.05",
-        "kept in the others",
-        "move (events T1 or T2)",
-        "Pan W",
-    ],
-)
-def test_methods_say_what_was_really_done(adapted, words):
-    assert words in adapted

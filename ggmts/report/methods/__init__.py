@@ -10,16 +10,12 @@ from ggmts.report.results import Band
 from ggmts.report.summary import Summary
 
 
-def methods(
-    manifest: Manifest, summary: Summary, bands: Sequence[Band] = ()
-) -> dict[str, list[str]]:
+def methods(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> dict[str, list[str]]:
     """Return the `paragraphs` of the methods, and the `references` that they cite.
 
     `bands` tell what was really done where a setting leaves that to the data.
     """
-    graphs = [details for band in bands for details in band.details]
-    curves = any(len(band.tables.curves) for band in bands)
-    parts = of_graphs(manifest, graphs), of_groups(manifest, summary, curves)
+    parts = of_graphs(manifest, bands), of_groups(manifest, summary, bands)
     paragraphs = [" ".join(sentences) for sentences in parts]
     cited = [text for key, text in REFERENCES.items() if key in " ".join(paragraphs)]
     return {"paragraphs": paragraphs, "references": cited}

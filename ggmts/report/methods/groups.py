@@ -1,12 +1,14 @@
 """The methods of the group statistics."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from ggmts.cohort.manifest import Manifest
+from ggmts.group.analysis import NOT_FAMILY_WISE
 from ggmts.group.wording import count, listing
 from ggmts.measures import MEASURES
 from ggmts.report.methods.wording import CORRECTIONS, family
-from ggmts.report.summary import Summary
+from ggmts.report.results import Band, select
+from ggmts.report.summary import Comparison, Summary
 
 _EXACT_TESTS = {
     "unpaired": "Fisher's exact test",
@@ -21,8 +23,8 @@ _STATISTICS = {
 }
 
 
-def of_groups(manifest: Manifest, summary: Summary, curves: bool) -> Iterator[str]:
-    """Yield the sentences of the paragraph. `curves` says whether frequencies were tested."""
+def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> Iterator[str]:
+    """Yield the sentences of the paragraph."""
     sizes = [
         f"{group.name} ({count(group.n_recordings, 'recording')} from "
         f"{count(group.n_subjects, 'subject')})"
@@ -44,8 +46,8 @@ def of_groups(manifest: Manifest, summary: Summary, curves: bool) -> Iterator[st
     yield "The subject was the unit of every test, and all tests were two-sided."
     yield (
         f"Permutation tests used {summary.n_permutations:,} permutations that respected any "
-        f"pairing (seed {summary.seed}; Winkler et al., 2014), and corrected each edge by the "
-        "maximum over all edges."
+        f"pairing (seed {summary.seed}; Winkler et al., 2014), or all that a design allows if "
+        "those are no more, and corrected each edge by the maximum over all edges."
     )
     if any(group.n_recordings > group.n_subjects for group in summary.groups):
         yield (
@@ -54,7 +56,8 @@ def of_groups(manifest: Manifest, summary: Summary, curves: bool) -> Iterator[st
         )
     if summary.comparisons:
         yield from _comparisons(summary)
-    if curves:
+        yield from _presence(summary, bands)
+    if any(len(band.tables.curves) for band in bands):
         yield (
             "For the leading edges, strength was compared at each frequency, against the maximum "
             "over those edges and frequencies, with the edges chosen anew in every permutation."
@@ -92,13 +95,7 @@ def of_groups(manifest: Manifest, summary: Summary, curves: bool) -> Iterator[st
 
 def _comparisons(summary: Summary) -> Iterator[str]:
     plain = [each for each in summary.comparisons if each.contrast != "interaction"]
-    designs = list(dict.fromkeys(each.design for each in plain or summary.comparisons))
-
-    def by_design(names: Mapping[str, str]) -> str:
-        if len(designs) == 1:
-            return names[designs[0]]
-        return " or ".join(f"{names[design]} ({design} groups)" for design in designs)
-
+    plain = plain or summary.comparisons
     for each in summary.comparisons:
         if each.contrast == "interaction":
             used = count(each.n_paired + each.n_only1 + each.n_only2, "subject")
@@ -113,10 +110,10 @@ def _comparisons(summary: Summary) -> Iterator[str]:
         parts = [f"{number} subjects {where}" for where, number in subjects.items() if number]
         yield f"The comparison of {each.title} used {listing(parts)}."
     yield (
-        f"Strength and overall density were compared by permuting {by_design(_STATISTICS)}, on the "
-        "normal scale."
+        f"Strength and overall density were compared by permuting "
+        f"{_by_design(plain, _STATISTICS)}, on the normal scale."
     )
-    if designs != ["paired"]:
+    if any(each.design != "paired" for each in summary.comparisons):
         yield (
             "To allow for unequal variances, unpaired subjects were both relabelled and, "
             "separately, had the signs of their residuals flipped. Where values were both skewed "
@@ -129,11 +126,29 @@ def _comparisons(summary: Summary) -> Iterator[str]:
         "edges' scores, and the size of the largest network, and calibrated it on the same "
         "permutations (after Pan et al., 2014)."
     )
-    if summary.covariates:
-        yield "Presence was compared by the same permutation test as strength."
-    else:
-        yield (
-            f"Presence was compared by {by_design(_EXACT_TESTS)}, with "
-            f"{CORRECTIONS[summary.correction]}"
-            f"{', and in interactions by permutation' * (plain != summary.comparisons)}."
-        )
+
+
+def _presence(summary: Summary, bands: Sequence[Band]) -> Iterator[str]:
+    """Exact tests have no statistic. They are used wherever nothing has to be adjusted for."""
+    exact, permuted = list[Comparison](), list[Comparison]()
+    for each in summary.comparisons:
+        which = {"measure": "presence", "group1": each.group1, "group2": each.group2}
+        tests = [select(band.tables.differences, **which) for band in bands]
+        (permuted if any(rows["statistic"].count() for rows in tests) else exact).append(each)
+    correction = CORRECTIONS[summary.correction]
+    if exact:
+        is_discrete = summary.correction in ("holm", "bonferroni")
+        form = " in its form for discrete tests (Westfall and Wolfinger, 1997)" * is_discrete
+        tests_named = _by_design(exact, _EXACT_TESTS)
+        yield f"Presence was compared by {tests_named}, with {correction}{form}."
+    if permuted:
+        where = f" for {listing([each.title for each in permuted], 99)}" * bool(exact)
+        how = f", but with {correction}" * (summary.correction in NOT_FAMILY_WISE)
+        yield f"Presence was compared{where} by the same permutation test as strength{how}."
+
+
+def _by_design(comparisons: Sequence[Comparison], names: Mapping[str, str]) -> str:
+    designs = list(dict.fromkeys(each.design for each in comparisons))
+    if len(designs) == 1:
+        return names[designs[0]]
+    return " or ".join(f"{names[design]} ({design} groups)" for design in designs)

@@ -17,6 +17,8 @@ REFERENCES = {
     "association test for rare variants. Genetics 197, 1081–1095.",
     "Tugnait, 2020": "Tugnait JK (2020). Deviance tests for graph estimation from multi-attribute "
     "Gaussian data. IEEE Transactions on Signal Processing. doi:10.1109/TSP.2020.3023575",
+    "Westfall and Wolfinger, 1997": "Westfall PH, Wolfinger RD (1997). Multiple tests with "
+    "discrete distributions. The American Statistician 51, 3–8.",
     "Wilson, 1927": "Wilson EB (1927). Probable inference, the law of succession, and statistical "
     "inference. Journal of the American Statistical Association 22, 209–212.",
     "Winkler et al., 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). "

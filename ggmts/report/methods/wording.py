@@ -1,5 +1,7 @@
 """Phrases that both paragraphs of the methods use."""
 
+from collections.abc import Sized
+
 from ggmts.cohort.manifest import Manifest
 
 CORRECTIONS = {
@@ -11,6 +13,11 @@ CORRECTIONS = {
     "fdr_by": "Benjamini and Yekutieli's control of the false discovery rate",
     "none": "no correction",
 }
+
+
+def some(number: int, graphs: Sized) -> str:
+    """Return "every graph" or "3 of 8 graphs"."""
+    return "every graph" if number == len(graphs) else f"{number:,} of {len(graphs):,} graphs"
 
 
 def family(manifest: Manifest) -> str:
