@@ -77,7 +77,8 @@ def _what(said: Mapping[str, list[Remark]]) -> str:
     if not channels:
         return gist
     tally = [f"{name} (in {number})" for name, number in channels.most_common(_MOST_CHANNELS)]
-    return f"{gist} This concerns {'above all ' * (len(tally) < len(channels))}{listing(tally)}."
+    lead = "The commonest are" if len(tally) < len(channels) else "This concerns"
+    return f"{gist} {lead} {listing(tally)}."
 
 
 def _channels(remarks: list[Remark]) -> list[str]:

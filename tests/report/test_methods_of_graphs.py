@@ -1,6 +1,5 @@
 """Every claim of the methods text about the graphs, against real runs of each kind."""
 
-
 import mne
 import numpy as np
 import pandas as pd

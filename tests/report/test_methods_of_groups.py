@@ -142,7 +142,8 @@ def exact(run, tests, correction, discrete):
     if discrete:  # the last pair is never an edge, and so costs nothing
         own = run.differences.query("measure == 'presence' and statistic.isna()")
         best = own.loc[own["p_value"].idxmin()]
-        assert best["p_adjusted"] < 6 * len(run.density) * best["p_value"]
+        n_tests = 6 * len(run.density) * (2 if run.summary.family == "all" else 1)
+        assert best["p_adjusted"] < n_tests * best["p_value"]
 
 
 @claim("Presence was compared(?: for (.+))? by the same permutation test .*h(?:, but with (.+))?")

@@ -138,7 +138,7 @@ def _presence(summary: Summary, bands: Sequence[Band]) -> Iterator[str]:
     correction = CORRECTIONS[summary.correction]
     if exact:
         is_discrete = summary.correction in ("holm", "bonferroni")
-        form = " in its form for discrete tests (Westfall and Wolfinger, 1997)" * is_discrete
+        form = " in its form for discrete tests (Tarone, 1990)" * is_discrete
         tests_named = _by_design(exact, _EXACT_TESTS)
         yield f"Presence was compared by {tests_named}, with {correction}{form}."
     if permuted:

@@ -15,10 +15,10 @@ REFERENCES = {
     "time series. Biometrika 93, 399–409.",
     "Pan et al., 2014": "Pan W, Kim J, Zhang Y, Shen X, Wei P (2014). A powerful and adaptive "
     "association test for rare variants. Genetics 197, 1081–1095.",
+    "Tarone, 1990": "Tarone RE (1990). A modified Bonferroni method for discrete data. Biometrics "
+    "46, 515–522.",
     "Tugnait, 2020": "Tugnait JK (2020). Deviance tests for graph estimation from multi-attribute "
     "Gaussian data. IEEE Transactions on Signal Processing. doi:10.1109/TSP.2020.3023575",
-    "Westfall and Wolfinger, 1997": "Westfall PH, Wolfinger RD (1997). Multiple tests with "
-    "discrete distributions. The American Statistician 51, 3–8.",
     "Wilson, 1927": "Wilson EB (1927). Probable inference, the law of succession, and statistical "
     "inference. Journal of the American Statistical Association 22, 209–212.",
     "Winkler et al., 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). "
