@@ -7,7 +7,9 @@ import pytest
 
 import ggmts
 from ggmts.cohort.compare import write_group
+from ggmts.cohort.options import RecordingCohortOptions
 from ggmts.cohort.runner.project import load_project
+from ggmts.options.declare import options_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -117,3 +119,18 @@ def test_faulty_covariates_are_reported_with_the_sheets_other_faults(lab):
     lab.add("b", lab.raw(2), age="old", score="low", condition="Pre")
     with pytest.raises(ggmts.InputError, match=r"(?s)3 problems.*'Pre'.*'old'.*'high'"):
         labels_of(lab, group={"covariates": ["age"], "predictors": ["score"]})
+
+
+def test_a_condition_with_times_can_be_typed_after_a_flag():
+    parse = options_of(RecordingCohortOptions)["conditions"].kind.parse
+    assert parse(["a={events: [x, y], tmin: -1}", "b=x,kind=face"]) == {
+        "a": {"events": ["x", "y"], "tmin": -1},
+        "b": ["x", "kind=face"],
+    }
+
+
+def test_losing_most_of_a_recording_to_pauses_is_a_warning(lab):
+    raw = lab.raw().set_annotations(mne.Annotations(np.arange(10, 30, 0.25), 0, "boundary"))
+    assert "too short" in " ".join(ggmts.timeseries_graph(raw).info["warnings"])
+    lab.add("x", raw)
+    assert "too short" in " ".join(lab.run().entries["x"]["warnings"])

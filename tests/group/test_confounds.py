@@ -91,7 +91,8 @@ def test_channel_absent_from_a_region_confounds_its_pairs():
         assert compare(graphs_of(values, infos), GROUPS).info["findings"] == []
 
 
-def test_number_of_absent_channels_is_adjusted_for():
+@pytest.mark.parametrize("order_of_groups", [1, -1])
+def test_number_of_absent_channels_is_adjusted_for(order_of_groups):
     rng, ends = np.random.default_rng(0), np.triu_indices(40, 1)
     counts = rng.integers(0, 3, 40) + SECOND_GROUP * rng.integers(0, 3, 40)
     values = 0.02 + 0.002 * (rng.normal(size=(40, 780)) + counts[:, None])
@@ -100,7 +101,7 @@ def test_number_of_absent_channels_is_adjusted_for():
         values[row, np.isin(ends, [next(order) for _ in range(count)]).any(axis=0)] = np.nan
     graphs = graphs_of(values, nodes=[f"n{index}" for index in range(40)])
     with pytest.warns(ggmts.AnalysisWarning, match="number of channels"):
-        result = compare(graphs, GROUPS, n_permutations=200)
+        result = compare(graphs[::order_of_groups], GROUPS, n_permutations=200)
     assert abs(measure(result, "strength")["difference"].mean()) < 0.0002
     assert result.omnibus["p_adjusted"][0] > 0.05
 

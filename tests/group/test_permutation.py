@@ -7,7 +7,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 from ggmts.group.design import Contrast, Model
+from ggmts.group.inference import infer
 from ggmts.group.network import largest_network, networks
+from ggmts.group.options import GroupOptions
 from ggmts.group.permutation import Permutation, to_reach
 from ggmts.group.regression import Regression, Scheme
 
@@ -158,3 +160,16 @@ def test_with_a_covariate_every_order_of_the_subjects_is_a_labelling():
     keys = np.vstack(list(test.keys(120, 0, Scheme(False))))
     orders = {tuple(order) for order in keys.argsort(axis=1).tolist()}
     assert orders == set(permutations(range(5))) - {(0, 1, 2, 3, 4)} and len(keys) == 119
+
+
+def test_a_network_must_pass_every_way_of_shuffling():
+    values = np.random.default_rng(0).normal(size=(12, 6))
+    values[9:] = 30 + 5 * values[9:]  # a small group that varies more, which flatters relabelling
+    test, options = permutation(values, unpaired(9, 3)), GroupOptions(nbs_threshold=0.05)
+    found = infer(test, options, n_nodes=4).networks.iloc[0]
+    p_values = []
+    for scheme in test.schemes:
+        scores = [test.scores(keys, scheme) for keys in test.keys(10_000, 0, scheme)]
+        sizes = largest_network(np.vstack([test.observed, *scores]), stats.norm.isf(0.025), 4)
+        p_values.append(np.mean(sizes >= found["n_edges"]))
+    assert found["p_adjusted"] == pytest.approx(p_values[0]) and p_values[0] > max(p_values[1:])

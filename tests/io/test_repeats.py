@@ -31,3 +31,7 @@ def test_runs_with_the_same_hum_spike_and_response_are_not_copies(noise):
     common = 50 * np.sin(100 * np.pi * time) + 20 * np.exp(-(((time % 2 - 0.3) / 0.03) ** 2))
     common[7000] += 5000
     assert repeated_runs(read(*(common + noise(2, 15_000, seed=s) for s in range(3)))) == {}
+
+
+def test_short_runs_are_not_copies_by_chance(noise):
+    assert repeated_runs(read(*noise(20, 2, 100))) == {}

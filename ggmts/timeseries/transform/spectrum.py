@@ -104,9 +104,9 @@ def without_scraps(recording: Recording) -> tuple[Recording, list[Remark]]:
         return recording, []
     kept = recording.keep(index for index, length in enumerate(lengths) if length >= shortest)
     least = float(np.ceil(shortest))
-    return kept, [
-        SCRAPS(count=len(scraps), total=len(lengths), n_times=sum(scraps), shortest=least)
-    ]
+    remark = SCRAPS(count=len(scraps), total=len(lengths), n_times=sum(scraps), shortest=least)
+    # Losing most of a recording is no routine decision.
+    return kept, [replace(remark, is_warning=2 * sum(scraps) > sum(lengths))]
 
 
 def _transform(

@@ -85,3 +85,12 @@ def test_slow_sensors_are_left_out_even_where_they_are_the_most(noise, tmp_path)
     edfio.Edf(signals).write(tmp_path / "a.edf")
     recording = read_recording(tmp_path / "a.edf")
     assert (recording.nodes, recording.max_frequency) == (["EEG1", "EEG2"], None)
+
+
+def test_scalp_and_depth_electrodes_each_get_their_own_average(make_raw):
+    raw = make_raw(["Fz", "Cz", "Pz", "D1", "D2", "D3"], ["eeg"] * 3 + ["seeg"] * 3)
+    (found,) = read_recording(raw, reference="average").segments
+    parts = raw.get_data().reshape(2, 3, -1)
+    np.testing.assert_allclose(
+        found, np.vstack(parts - parts.mean(axis=1, keepdims=True)), atol=1e-18
+    )

@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from ggmts import InputError
 from ggmts.io.read import read_recording
 from tests.io.said import warnings_of
+from tests.io.writers import edf
 
 
 @pytest.mark.parametrize("kind", ["Edf", "Bdf"])
@@ -59,3 +60,16 @@ def test_a_repeated_label(noise, tmp_path):
     assert recording.names == [*labels[:3], "T8-P8-1"] and "not unique" in str(
         warnings_of(recording)
     )
+
+
+def test_records_whose_times_skip_are_split_even_in_a_file_marked_continuous(noise, tmp_path):
+    path = edf(tmp_path / "a.edf", dict(zip("ab", 99 * noise(2, 400), strict=True)), [0, 1, 5, 6])
+    path.write_bytes(path.read_bytes().replace(b"EDF+D", b"EDF+C"))
+    assert read_recording(path).lengths == (200, 200)
+
+
+def test_a_new_segment_of_a_gdf_file_splits_it(make_raw, write, monkeypatch):
+    """No library writes GDF. MNE describes its events by their numbers."""
+    raw = make_raw().set_annotations(mne.Annotations([0, 3, 8], 0, ["32766", "769", "32766"]))
+    monkeypatch.setattr(mne.io, "read_raw_gdf", lambda path: raw)
+    assert read_recording(write("GDF 2.20", "a.gdf")).lengths == (800, 1200)
