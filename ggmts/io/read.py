@@ -23,6 +23,7 @@ from ggmts.io.formats.mne_objects import from_mne, quietly
 from ggmts.io.opened import Opened
 from ggmts.io.options import Reading
 from ggmts.io.recording import Lock, Recording
+from ggmts.io.segments.censoring import with_gaps_filled
 from ggmts.io.segments.cleaning import Loaded, clean
 from ggmts.io.segments.events import stimuli
 from ggmts.io.segments.loading import load_windows, narrowed
@@ -167,7 +168,7 @@ def _finish(
         max_frequency = slowest / 2
         slow = [shown[i] for i in usable if rates[i] == slowest]
         source.remarks.append(_MIXED_RATES(limit=max_frequency, channels=slow))
-    return Recording(
+    recording = Recording(
         source=source.name,
         segments=cleaned.segments,
         sfreq=source.sfreq,
@@ -185,6 +186,7 @@ def _finish(
         max_frequency=max_frequency,
         locks=[_lock(source, windows[piece], start) for piece, start in cleaned.places],
     )
+    return with_gaps_filled(recording, cleaned.places)
 
 
 def _lock(source: Opened, window: Window, start: int) -> Lock | None:

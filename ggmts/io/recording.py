@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ggmts.core.arrays import RealArray
+import numpy as np
+
+from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.names import channel_keys
 from ggmts.io.opened import Position
@@ -53,6 +55,8 @@ class Recording:
     """Each node's name in the input, before it was renamed or respelt."""
     info: Any = field(default=None, compare=False, repr=False)
     """The `mne.Info` of an input that came through MNE, or of the first run. Never modify it."""
+    observed: list[BoolArray] = field(default_factory=list)
+    """For each segment, the samples that are not filled in. Empty if none is."""
 
     def __post_init__(self) -> None:
         if not any(self.locks):
@@ -69,6 +73,11 @@ class Recording:
     def n_times(self) -> int:
         """Clean samples per channel."""
         return sum(self.lengths)
+
+    @property
+    def observed_share(self) -> float:
+        """The share of those samples that are not filled in."""
+        return float(np.concatenate(self.observed).mean()) if self.observed else 1.0
 
     def keep(self, indices: Iterable[int]) -> "Recording":
         """Return the recording with only these segments."""
@@ -87,13 +96,23 @@ class Recording:
         return self._parts(parts)
 
     def _parts(self, parts: Iterable[tuple[int, int, int]]) -> "Recording":
-        segments, locks = [], []
+        segments, locks, observed = [], [], []
         for index, start, stop in parts:
             if start < stop:
                 lock = self.locks[index]
                 segments.append(self.segments[index][:, start:stop])
                 locks.append(lock and Lock(lock.event, lock.start + start))
-        return replace(self, segments=segments, locks=locks)
+                if self.observed:
+                    observed.append(self.observed[index][start:stop])
+        return replace(self, segments=segments, locks=locks, observed=observed)
+
+
+def observed_in(parts: Sequence[Recording]) -> list[BoolArray]:
+    """Return `Recording.observed` for the segments of several recordings in turn."""
+    if not any(part.observed for part in parts):
+        return []
+    masks = (part.observed or [np.ones(n, dtype=bool) for n in part.lengths] for part in parts)
+    return [mask for own in masks for mask in own]
 
 
 def join_runs(runs: Sequence[Recording]) -> Recording:
@@ -158,6 +177,7 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         types=types,
         labels=labels,
         info=first.info,
+        observed=observed_in(runs),
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ggmts.io.recording import Recording
+from ggmts.io.recording import Recording, observed_in
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.steady.evoked import responding_events
 from ggmts.timeseries.subspace.diagnosis import diagnose, with_twins_in
@@ -28,7 +28,7 @@ def examine(parts: Sequence[Recording], screening: Screening) -> list[Examined]:
     """
     segments = [segment for part in parts for segment in part.segments]
     locks = [lock for part in parts for lock in part.locks]
-    whole = replace(parts[0], segments=segments, locks=locks)
+    whole = replace(parts[0], segments=segments, locks=locks, observed=observed_in(parts))
     spectrum = transform(whole, screening, n_jobs=1)
     subspace = diagnose(spectrum, screening.weak)
     holes = [hole.scaled(spectrum.bin_width) for hole in spectrum.holes]

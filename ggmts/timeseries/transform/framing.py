@@ -24,7 +24,7 @@ class Framing:
     padded: bool = False
     """Segments are padded with zeros to twice their length, so that no lag wraps around."""
     free_share: float = 1.0
-    """The share of the degrees of freedom that is left once a mean over epochs is removed."""
+    """The share of the degrees of freedom that censoring and the removal of a mean epoch leave."""
 
     def lead(self, length: int) -> int:
         """Return how many samples of a segment go to starting the filter."""

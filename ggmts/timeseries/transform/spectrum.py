@@ -61,8 +61,9 @@ class Spectrum:
 def transform(
     recording: Recording, screening: Screening, n_jobs: int, free_share: float = 1.0
 ) -> Spectrum:
-    """Transform every channel. `free_share` is that of `Framing`."""
+    """Transform every channel. `free_share` is what the removal of a mean epoch has left."""
     recording, remarks = without_scraps(recording)
+    free_share *= recording.observed_share
     framing = replace(framing_of(recording.lengths, screening), free_share=free_share)
     if not screening.find_holes:
         return replace(_transform(recording, framing, Nuisance(), n_jobs), remarks=remarks)
