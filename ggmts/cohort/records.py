@@ -57,6 +57,7 @@ class RecordingSummary(Summary):
     is_brain: bool = False
     lengths: tuple[int, ...] = ()
     locks: list[tuple[str, int] | None] = []
+    observed_share: float = 1.0
     has_evoked: bool = False
     holes_hz: list[HoleHz] = []
     subspace: Subspace = field(default_factory=lambda: Subspace([]))

@@ -53,6 +53,14 @@ FIGURE_CONFOUNDS = warning(
     "The graphs differ in {figure}, by {size}, and this goes with {question}. {advice}",
     "The graphs differ in how they were made, which can pass for an effect.",
 )
+_TRANSFORM_CONFOUNDS = warning(
+    "transform_confounds",
+    "The recordings differ in their {transform} ({values:4}), and this goes with {question}. That "
+    "can pass for an effect, so the results are marked as confounded. Preprocess all alike.",
+    "The recordings differ in their reference, compensation or filters, which confounds the test.",
+)
+_MATERIAL_SHARE = 0.25
+"""The difference in the share of recordings with a transform from which it confounds."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +120,13 @@ _FIGURES = (
         "add downweighted as a covariate.",
     ),
     _Figure(
+        "share of censored samples",
+        lambda info: info.get("censored"),
+        0.05,
+        "Censoring lowers strengths a little, and the movement behind it adds coupling. Add the "
+        "share as a covariate.",
+    ),
+    _Figure(
         "how often the evoked response was removed",
         lambda info: info.get("evoked_removed"),
         0.2,
@@ -149,6 +164,7 @@ def guard(stack: EdgeStack, question: Comparison | Association) -> Guard:
     """Find the absent channels and the properties of the graphs that go with a question."""
     result = Guard(question.model, np.zeros(stack.present.shape, dtype=bool))
     _check_figures(result, stack, question)
+    _check_transforms(result, stack, question)
     absent, compared = _absent(stack), question.model.recordings
     if not absent[compared].any():
         return result
@@ -245,6 +261,23 @@ def _check_figures(result: Guard, stack: EdgeStack, question: Comparison | Assoc
             )
             if figure is BANDWIDTH:
                 result.confounder = figure.name
+
+
+def _check_transforms(result: Guard, stack: EdgeStack, question: Comparison | Association) -> None:
+    """Mark the results if a reference, compensation or filter goes with the question."""
+    stated = {row: info["transforms"] for row, info in stack.infos.items() if "transforms" in info}
+    table = pd.DataFrame(list(stated.values()), index=list(stated)).fillna("none")
+    span = 1.0
+    if isinstance(question, Association):
+        span = 2 * float(np.std(question.values[question.model.recordings]))
+    for transform in table.columns[table.nunique() > 1]:
+        has_value = pd.get_dummies(table[transform], dtype=float)
+        test = Permutation(has_value.reindex(range(len(stack.present))).to_numpy(), question.model)
+        is_material = np.abs(test.effect) * span >= _MATERIAL_SHARE
+        if (is_material & (np.abs(test.observed) > _SUSPECT)).any():
+            fields = {"values": list(has_value.columns), "question": _subject(question)}
+            result.remarks.append(_TRANSFORM_CONFOUNDS(transform=transform, **fields))
+            result.confounder = result.confounder or transform
 
 
 def _subject(question: Comparison | Association) -> str:

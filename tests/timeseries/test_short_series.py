@@ -70,3 +70,37 @@ def test_band_passed_strangers_are_not_connected(shared_data, rng):
     scans = np.array([scan for scan in scans if scan.shape[1] == 156])
     draws = [scans[rng.permutation(len(scans))[:15], rng.permutation(116)[:15]] for _ in range(30)]
     assert_null([ggmts.timeseries_graph(x) for x in draws])
+
+
+def censored(x, rng, share):
+    x = x.copy()
+    x[:, rng.permutation(x.shape[1])[: round(share * x.shape[1])]] = np.nan
+    return x
+
+
+@pytest.mark.parametrize("passed", [np.asarray, masked])
+def test_censored_volumes_add_no_edges(rng, passed):
+    draws = [censored(passed(rng.standard_normal((10, 200))), rng, 0.2) for _ in range(15)]
+    graphs = [ggmts.timeseries_graph(x, sfreq=0.5) for x in draws]
+    z = np.concatenate([graph.edges["statistic"] for graph in graphs])
+    assert -0.8 < z.mean() < 0
+    assert z.std() < 1.1
+    assert {(g.info["n_times"], g.info["evoked_removed"]) for g in graphs} == {(160, False)}
+
+
+def test_censored_volumes_cost_about_their_share(rng):
+    def score(x):
+        return ggmts.timeseries_graph(x, sfreq=0.5).edges["statistic"][0]
+
+    draws = signal.lfilter([1], [1, -0.7], rng.standard_normal((12, 6, 400)))
+    draws[:, 1] += 0.6 * draws[:, 0]
+    whole = np.mean([score(x) for x in draws])
+    # A score grows with the root of the data.
+    assert np.mean([score(censored(x, rng, 0.1)) for x in draws]) > np.sqrt(0.8) * whole
+
+
+def test_long_gaps_and_gaps_in_eeg_still_split(rng):
+    x = rng.standard_normal((4, 1000))
+    x[:, 300] = x[:, 600:650] = np.nan
+    counts = [ggmts.timeseries_graph(x, sfreq=rate).info["n_segments"] for rate in (0.5, 100)]
+    assert counts == [2, 3]

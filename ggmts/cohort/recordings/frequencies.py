@@ -1,14 +1,19 @@
 """The plan's choice of frequencies and smoothing, in Hz, so that sampling rates do not matter."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from statistics import median_low
+from typing import Any
 
 import numpy as np
 
 from ggmts.cohort.draft import Draft, Member
+from ggmts.cohort.options import RecordingCohortOptions
 from ggmts.cohort.records import PlannedBand, RecordingSummary
 from ggmts.errors import InputError
+from ggmts.io.output import plain
+from ggmts.io.segments.censoring import is_slow
 from ggmts.remarks import sentences
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import Band, Settings, check_band
@@ -17,6 +22,15 @@ from ggmts.timeseries.transform.spectrum import framing_of
 from ggmts.timeseries.transform.usable import Hole, merged, subtract
 
 _LEAST_BAND_SHARE = 0.75  # of the part of a band that the typical recording can use
+_TOO_SLOW = (
+    "The sampling rate cannot hold the default band of 1–30 Hz, so every usable frequency was "
+    "analysed. Set bands to choose others."
+)
+_NO_RATE = (
+    "The files state no sampling rate, so every usable frequency was analysed in place of the "
+    "default band of 1–30 Hz. To work in Hz, add a column sfreq to the sheet. If the files are "
+    "tables of independent samples, set method: deviance in the config."
+)
 
 
 @dataclass(frozen=True)
@@ -27,9 +41,11 @@ class Shape:
     sfreq: float | None
     rank: int
     is_brain: bool
+    observed_share: float
 
     def scope(self, source: str, holes: list[Hole], settings: Settings) -> Scope:
         framing = framing_of(self.lengths, Screening.of(settings, []))
+        framing = replace(framing, free_share=self.observed_share)
         scope = Scope(source, framing, self.sfreq, self.rank, [], self.is_brain)
         return replace(scope, holes=[hole.scaled(1 / scope.unit) for hole in holes])
 
@@ -40,10 +56,19 @@ def own_holes(member: Member[RecordingSummary]) -> list[Hole]:
     return [*(Hole(*hole) for hole in member.found.holes_hz), nyquist]
 
 
+def _requested(draft: Draft[RecordingSummary]) -> Mapping[str, Any]:
+    """Return the config's bands. The default is made for EEG, so slower data get all they have."""
+    bands: Mapping[str, Any] = draft.config["bands"]
+    rates = [member.found.sfreq for member in draft.active]
+    is_default = plain(bands) == RecordingCohortOptions().bands
+    are_slow = all(rate is None or is_slow(rate) for rate in rates)
+    return dict.fromkeys(bands) if is_default and are_slow else bands
+
+
 def exclude_narrow(draft: Draft[RecordingSummary]) -> None:
     """Exclude recordings that can use much less of a band than the others can."""
     top = min(member.found.sfreq or 1 for member in draft.active) / 2
-    for name, band in draft.config["bands"].items():
+    for name, band in _requested(draft).items():
         if band == "full":
             continue
         band = band or [0, top]
@@ -78,7 +103,9 @@ def settle_bands(
     """Return each testable band's request and smoothing. Others are dropped, with a warning."""
     rates = {shape.sfreq or 1 for shape in shapes.values()}
     bands, failures = {}, []
-    for name, given in draft.config["bands"].items():
+    if (requested := _requested(draft)) != draft.config["bands"]:
+        draft.warnings.append(_TOO_SLOW if draft.active[0].found.sfreq else _NO_RATE)
+    for name, given in requested.items():
         try:
             band = _within_nyquist(check_band(given), name, rates, shapes, draft)
             bands[name] = _settle_band(draft, name, band, shapes, holes, settings)

@@ -47,6 +47,7 @@ def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> Recor
             m.found.sfreq,
             min(len(names) - len(m.orders.unusable), m.found.subspace.rank),
             m.found.is_brain,
+            m.found.observed_share,
         )
         for m in draft.active
     }

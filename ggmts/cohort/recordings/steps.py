@@ -49,6 +49,7 @@ class Steps:
             skipped=skipped,
             fingerprint=fingerprint(recording),
             lengths=recording.lengths,
+            observed_share=recording.observed_share,
             has_evoked=any(one.has_evoked for one in found),
             holes_hz=[astuple(hole) for hole in merged([h for f in found for h in f.holes_hz])],
             subspace=pooled(subspaces),

@@ -58,8 +58,11 @@ def parse_name(name: str) -> Name | None:
 
 
 def find_sidecars(path: Path) -> Sidecars:
-    """Return the sidecars of a file that has a BIDS name, and none for any other file."""
+    """Return the sidecars of a file that has a BIDS name. Any other table has only its own JSON."""
     name, found = parse_name(path.name), Sidecars()
+    own = path.with_name(path.name.removesuffix(".gz")).with_suffix(".json")
+    if path.name.endswith((".tsv", ".csv", ".tsv.gz", ".csv.gz")) and own.is_file():
+        found.description = [own]
     if not name or "sub" not in name.entities or name.suffix not in (*DATATYPES, "raw", "epo"):
         return found
     levels = _levels(path.absolute().parent)

@@ -67,6 +67,9 @@ def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
     settings = merged_json(sidecars.description)
     if source.sfreq is None and isinstance(rate := settings.get("SamplingFrequency"), int | float):
         source.sfreq = float(rate)
+    seconds = settings.get("RepetitionTime")
+    if source.sfreq is None and isinstance(seconds, int | float) and seconds > 0:
+        source.sfreq = 1 / seconds
     if source.sfreq is None:
         return
     if sidecars.events:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -35,6 +35,7 @@ _MARKER = re.compile(
     r"(?:[\W_]?(?:id|code|type|value(?:int)?))?",
     re.I,
 )
+_REGION = re.compile(r"roi|region|parcel", re.I)
 _LABELS = "its name marks it as a column of labels"
 _CLOCK_STANDS_STILL = warning(
     "clock_stands_still",
@@ -65,11 +66,19 @@ def is_known_column(name: str) -> bool:
     return bool(electrodes(name) or _TIME.fullmatch(name) or _INDEX.fullmatch(name))
 
 
+def are_regions(names: Sequence[str]) -> bool:
+    """Tell whether columns are named as an atlas's regions, and not counted off as samples are."""
+    words = {re.sub(r"[\W\d_]+", "", name) for name in names} - {""}
+    # A transposed table has a word for its samples, and perhaps one above its channels' names.
+    return len(words) > 2 or any(map(_REGION.fullmatch, words))
+
+
 def from_frame(frame: Any, sfreq: float | None) -> Opened:
     """Open a DataFrame. Its index is read as a clock or a sample counter."""
     import pandas as pd
 
-    if frame.shape[1] > frame.shape[0] or frame.empty:
+    is_wide = frame.shape[1] > frame.shape[0]
+    if frame.empty or (is_wide and not are_regions(list(map(str, frame.columns)))):
         raise InputError(
             f"data: the DataFrame has {frame.shape[1]} columns and {frame.shape[0]} rows. It needs "
             "a column for each channel and a row for each sample; transpose it if need be."

@@ -8,7 +8,7 @@ import numpy as np
 
 from ggmts.errors import InputError
 from ggmts.io.formats.arrays import check_options, from_array
-from ggmts.io.formats.columns import from_columns, is_known_column
+from ggmts.io.formats.columns import are_regions, from_columns, is_known_column
 from ggmts.io.formats.headsets import ends_as_brainflow, recognise
 from ggmts.io.opened import Cut, Opened
 from ggmts.io.text.numbers import to_float
@@ -52,7 +52,7 @@ def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Opene
         source = _from_rows(table)
         source.sfreq = stated
         return source
-    if len(table.columns) > len(table.lines):
+    if len(table.columns) > len(table.lines) and not are_regions(table.columns):
         raise InputError(
             f"{table.source}: it has {len(table.columns)} columns but only {len(table.lines)} "
             "rows of samples, so it is too short or transposed. If each row is a channel, set "

@@ -16,7 +16,8 @@ from ggmts.io.recording import Recording
 from ggmts.remarks import note
 
 _SLOW_HZ = 20.0  # fMRI and most fNIRS are sampled more slowly, and no EEG is
-_LONGEST_SCAN = 2048  # volumes; a longer series of unknown rate may well be EEG
+# A series of unknown rate may well be EEG, unless it is as short as a scan and has several gaps.
+_LONGEST_SCAN, _FEWEST_GAPS = 2048, 3
 _LONGEST_GAP = 16  # beyond the autoregression's reach, splitting loses less
 _ORDER, _ROUNDS = 16, 8  # enough to follow a band-pass filter into its stop band
 
@@ -35,9 +36,8 @@ def is_slow(sfreq: float | None) -> bool:
 
 def with_gaps_filled(recording: Recording, places: Sequence[tuple[int, int]]) -> Recording:
     """Join the segments that short gaps keep apart. `places` are their pieces and first samples."""
-    is_scan = is_slow(recording.sfreq) or (
-        recording.sfreq is None and recording.n_times <= _LONGEST_SCAN
-    )
+    looks_censored = recording.n_times <= _LONGEST_SCAN and len(places) > _FEWEST_GAPS
+    is_scan = is_slow(recording.sfreq) if recording.sfreq else looks_censored
     if not is_scan or any(recording.locks):
         return recording
     chains, lengths = [[0]], recording.lengths
@@ -89,7 +89,8 @@ def _least_surprising(series: RealArray, observed: BoolArray, taps: RealArray) -
 
     shape = len(observed) - len(taps) + 1, len(observed)
     offsets = np.arange(len(taps))
-    both_ways = [sparse.diags_array(own, offsets=offsets, shape=shape) for own in (taps, taps[::-1])]
+    filters = (taps, taps[::-1])
+    both_ways = [sparse.diags_array(own, offsets=offsets, shape=shape) for own in filters]
     errors = sparse.vstack(both_ways, format="csc")
     of_missing = errors[:, np.flatnonzero(~observed)]
     from_observed = errors @ (series * observed).T

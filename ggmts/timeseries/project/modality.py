@@ -103,7 +103,8 @@ def _by_names(recording: Recording) -> Modality:
     if is_scalp(recording.names):
         return SCALP
     labels = [recording.labels.get(name, name) for name in recording.names]
-    return INTRACRANIAL if _are_implanted(labels) else UNKNOWN
+    # Without a rate, numbered names are as likely the parcels of an atlas.
+    return INTRACRANIAL if recording.sfreq and _are_implanted(labels) else UNKNOWN
 
 
 def _are_implanted(labels: Sequence[str]) -> bool:
