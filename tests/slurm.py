@@ -1,7 +1,7 @@
 """Run cohorts through a real one-node Slurm on loopback, and compare them with local runs.
 
 One is the manual's recipe for a BIDS dataset: a job array, of which one task is killed and run
-again. The other is the demo, with jobs that Snakemake submits.
+again. The other is the demo, with jobs that Snakemake submits, stopped once and resumed.
 
 The cluster lives in a temporary folder with its own key, ports and config. Wrappers on PATH
 point every Slurm command at that config, so no system configuration is read or written.
@@ -198,12 +198,32 @@ def job_array(root, environment):
     print(f"8 tasks ran at once, and one was killed and rerun. All {tables} tables are as local.")
 
 
+def stop_while_queued(command, environment):
+    """Send SIGTERM to a run whose jobs wait, which must take them out of the queue."""
+
+    def ask(*words):
+        return subprocess.check_output(words, env=environment, text=True)
+
+    ask("scontrol", "update", "PartitionName=main", "State=DOWN")
+    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
+        try:
+            wait_for(lambda: ask("squeue", "-h"), "a job to be submitted", 300)
+            time.sleep(5)  # for Snakemake to submit the other batches, and note their numbers
+        finally:
+            process.terminate()
+    if process.returncode != 143 or ask("squeue", "-h"):
+        sys.exit(f"After SIGTERM the status was {process.returncode}, and:\n{ask('squeue')}")
+    ask("scontrol", "update", "PartitionName=main", "State=UP")
+    print("SIGTERM stopped a run, which cancelled its queued jobs.")
+
+
 def profile(root, environment):
     before, demo = states(root).count("COMPLETED"), [*GGMTS, "demo", "--out"]
     subprocess.run([*demo, root / "local"], check=True, capture_output=True)
     options = ["--profile", "slurm", "--slurm-status-command", "squeue"]
     options += ["--slurm-no-account", "--slurm-init-seconds-before-status-checks", "2"]
     command = [*demo, root / "slurm", "--", *options]
+    stop_while_queued(command, environment)
     subprocess.run(command, check=True, env=environment, timeout=900)
     jobs = states(root).count("COMPLETED") - before
     steps = sum(log.stem != "snakemake" for log in (root / "slurm" / "logs").glob("*.log"))

@@ -6,9 +6,6 @@ import pytest
 
 import ggmts
 from ggmts.cohort.compare import write_group
-from ggmts.cohort.manifest import read_manifest, read_record
-from ggmts.report.methods import methods
-from ggmts.report.summary import Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -143,15 +140,10 @@ def test_nothing_usable_is_an_error(lab):
 
 def test_an_exclusion_keeps_the_order_of_the_groups(lab):
     lab.add("broken").write_text("no FIF")
-    lab.fill(4).run(reference=["O1"], reject=1.0)
+    lab.fill(4).run()
     write_group(lab.out / "cohort.json")
     differences = pd.read_csv(lab.out / "group" / "differences.tsv", sep="\t")
     assert set(zip(differences["group1"], differences["group2"], strict=True)) == {("a", "b")}
-    manifest = read_manifest(lab.out / "cohort.json")
-    summary = read_record(lab.out / "group" / "summary.json", Summary)
-    text = methods(manifest, summary)["paragraphs"][0]
-    assert "re-referenced to O1" in text
-    assert "amplitude above 1 in any channel" in text
 
 
 def test_a_failure_to_estimate_is_an_exclusion(lab):

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from ggmts.cli import main
+from ggmts.cohort.compare import write_group
 from ggmts.cohort.manifest import BandLimits, read_manifest
+from ggmts.report.step import write_report
+from ggmts.report.terminal import closing
 
 
 @pytest.fixture(params=["0.1.0", "0.2.0"])
@@ -29,6 +32,15 @@ def test_its_manifest_opens(released):
     entry = manifest.recordings[1]
     assert (entry.id, entry.group, entry.condition, entry.status) == ("s1", "b", None, "ok")
     assert (entry.graphs, entry.quality["rank"]) == ({"broad": "graphs/s1.broad.h5"}, 3)
+
+
+def test_its_graphs_give_a_report_although_they_have_no_remarks(released):
+    manifest = read_manifest(path := released.out / "cohort.json")
+    assert not any(entry.remarks for entry in manifest.recordings)
+    write_group(path)
+    write_report(path)
+    assert "Connectivity percentages" in (released.out / "report.html").read_text(encoding="utf-8")
+    assert "Analysed 4 of 4" in closing(released.out).brief()
 
 
 def test_a_run_over_it_finishes_with_the_same_graphs(released):

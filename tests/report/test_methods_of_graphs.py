@@ -73,6 +73,7 @@ RECORDINGS = [
         {"coupling": "lagged", "null": "calibrated", "prewhiten": False, "taper": 0.3, **PAIRS},
     ),
     (plain, {"nodes": REGIONS, "null": "asymptotic", "correction": "fdr_bh", "tmax": 20}),
+    (plain, {"reference": ["O1", "O2"], "picks": ["Fp1", "Fp2", "F3", "F4", "C3", "C4"]}),
     (plain, {"min_strength": 0.05, "reference": "average", "measures": ["shrunk"]}),
     (plain, {"bands": {"low": [2, 20], "all": "full"}, "family": "all", "bandwidth": 3}),
     (arrays, {"bands": {"slow": [0.05, 0.3]}}),

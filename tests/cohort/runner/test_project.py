@@ -15,6 +15,7 @@ from ggmts.cohort.records import Batch, Job
 from ggmts.cohort.runner import resources
 from ggmts.cohort.runner.batches import make_batches
 from ggmts.cohort.runner.config import complete
+from ggmts.cohort.runner.jobs import run_batch
 from ggmts.cohort.runner.project import Project, load_project, open_project, save_project
 from ggmts.cohort.runner.steps import run_step
 
@@ -55,6 +56,22 @@ def test_only_the_options_for_reading_change_the_key(lab):
     assert project_of(lab, alpha=0.01, bands={"a": [8, 13]}).sets[0].key == before
     for option in ({"drop": ["Fp1"]}, {"sfreq": 100}, {"tmax": 10}, {"method": "sin"}):
         assert project_of(lab, **option).sets[0].key != before, option
+
+
+def test_another_release_computes_everything_again(lab, monkeypatch):
+    before = key(lab.fill(1))
+    monkeypatch.setattr("ggmts.cohort.runner.project.version", lambda name: "99")
+    assert key(lab) != before
+
+
+def test_a_fault_of_the_machine_fails_the_job_and_excludes_no_recording(lab):
+    def cannot_write(job, folder):
+        raise PermissionError(13, "Permission denied")
+
+    (batch,) = project_of(lab.fill(1)).batches.values()
+    with pytest.raises(PermissionError):
+        run_batch(batch, lab.out, lab.out / "marker", cannot_write)
+    assert not lab.out.exists()
 
 
 def test_the_key_and_the_memory_follow_the_data_file_of_a_header(lab):
