@@ -215,3 +215,33 @@ def test_cleaned_files_keep_their_channels_and_a_usual_strength(shared_data):
         graph = ggmts.timeseries_graph(shared_data / "eegmat" / f"{name}.edf", band=(1, 30))
         assert graph.edges["strength"].count() == 171
         assert graph.edges["strength"].mean() < 0.1
+
+
+def test_topographies_follow_the_order_of_the_nodes(x, rng):
+    cleaned = without_sources(x, rng, 2)
+    nodes = {str(row): [row] for row in (0, 1, *rng.permutation(np.arange(2, 16)).tolist())}
+    only_the_true_edge(ggmts.timeseries_graph(cleaned, nodes=nodes, **EEG))
+
+
+def test_an_unstated_projection_leaves_few_false_edges(rng):
+    counts = []
+    for _ in range(4):
+        x = rng.standard_normal((19, 9600)) * 2 ** rng.uniform(-1, 1, (19, 1))
+        patterns = np.linalg.qr(rng.standard_normal((19, 3)))[0]
+        graph = ggmts.timeseries_graph(x - patterns @ patterns.T @ x, null="calibrated", **EEG)
+        counts.append(graph.edges["present"].mean())
+    assert np.mean(counts) < 0.12
+
+
+@pytest.mark.parametrize(("step", "reference"), [(1, averaged), (3, np.asarray)])
+def test_interpolated_channels_are_found_without_names(person, step, reference):
+    names = [name.strip(".") for name in person.names[::step]]
+    x = person.segments[0][::step, :6000].copy()
+    raw = mne.io.RawArray(x, mne.create_info(names, 160, "eeg"), verbose=0)
+    raw.set_montage("standard_1005", match_case=False, verbose="error")
+    raw.info["bads"] = [names[8], names[13]]
+    x = reference(raw.interpolate_bads(verbose="error").get_data())
+    assert sorted(ggmts.timeseries_graph(x, null="calibrated", **EEG).info["unusable"]) == [
+        "13",
+        "8",
+    ]

@@ -7,6 +7,7 @@ from scipy import signal
 
 import ggmts
 from ggmts.io.read import read_recording
+from ggmts.timeseries.transform.whitening import band_gains
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -143,3 +144,16 @@ def test_strangers_are_not_connected(shared_data, rng):
         x = people[rng.permutation(20)[:19], rng.permutation(19)]
         found.append([g.adjacency.any() for g in ggmts.band_graphs(x, bands, sfreq=500).values()])
     assert np.mean(found) <= 0.1
+
+
+def test_whitening_levels_the_lowest_frequencies_of_pink_noise():
+    power = 1 / np.arange(1.0, 1025)[None]
+    left = power * band_gains(power, 8192) ** 2
+    assert left[0, :4].mean() == pytest.approx(left.mean(), rel=0.2)
+
+
+def test_the_slope_beyond_a_notch_is_left_out(shared_data):
+    """The dataset's description says that it has no signal above about 45 Hz."""
+    graph = ggmts.timeseries_graph(shared_data / "eegmat" / "Subject12_2.edf", null="calibrated")
+    assert covers(graph, 40)
+    assert not covers(graph, 58)

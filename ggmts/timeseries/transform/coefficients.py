@@ -13,7 +13,7 @@ from ggmts.timeseries.transform.support import Intervals, support
 from ggmts.timeseries.transform.whitening import band_gains
 
 _MOST_HELD = 1 << 21  # coefficients that may be copied, to save gathering them again and again
-_CHUNK = 1 << 18
+_CHUNK = 1 << 18  # coefficients that fit the cache
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ from scipy import fft
 from ggmts.core.arrays import IndexArray, RealArray
 
 MIN_SEGMENT = 16
+"""A shorter segment has too few frequencies to be called a spectrum."""
+
 _LONGEST_FILTERED = 1 << 14  # longer segments have ramps that are long enough to stop leakage
-_MAX_LEAD = 16
+_MAX_LEAD = 16  # samples, and a sixteenth of the segment at most, which is little to lose
+_FAST_SLACK = 5  # a quick FFT length may cost a fifth of the taper's share
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Framing:
         if not self.taper:
             return length
         most = int(length * (1 - self.taper / 2))
-        return _fast_length(most, least=max(-(-length // 2), most - int(length * self.taper / 5)))
+        slack = int(length * self.taper / _FAST_SLACK)
+        return _fast_length(most, least=max((length + 1) // 2, most - slack))
 
     def independent(self, count: int) -> int:
         """Return what so many coefficients are worth."""

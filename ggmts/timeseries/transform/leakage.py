@@ -13,8 +13,9 @@ from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, runs
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.usable import Hole
 
-_PAIRS_PER_CELL = 96
-_MOST_CELLS = 256
+_PAIRS_PER_CELL = 96  # a mean cosine then has a standard error of 0.07
+_MOST_CELLS, _MOST_CELLS_UNSPLIT = 256, 64  # one segment needs fewer: its notches are plain to see
+_FEWEST_CELLS = 4  # to tell weak frequencies from strong ones
 # Mean cosines of the phase difference: where leakage is certain, and where it is taken to begin.
 _CERTAIN, _EDGE = 0.42, 0.1
 # Leakage can dominate only this far below a channel's strongest frequencies. Where segments are
@@ -25,7 +26,7 @@ _WEAK_DB_MANY, _WEAK_DB_FEW, _MANY = 12.0, 50.0, 16
 def leaky_bands(values: ComplexArray, power: RealArray, framing: Framing) -> list[Hole]:
     """Return where two or more channels hold mostly leakage, given their power in cells."""
     pairs, turn, bounds, cells = _neighbours(framing)
-    if len(pairs) < 4:
+    if len(pairs) < _FEWEST_CELLS:
         return []
     level = np.add.reduceat(power, cells[:-1], axis=1) / np.diff(cells)
     margin = _WEAK_DB_MANY if _is_pooled(framing.lengths) else _WEAK_DB_FEW
@@ -33,29 +34,40 @@ def leaky_bands(values: ComplexArray, power: RealArray, framing: Framing) -> lis
     rows = np.flatnonzero(weak.any(axis=1))
     if len(rows) < 2:
         return []
-    tied = np.empty((len(rows), len(pairs)))
-    ends, turns = pairs.reshape(-1, 2).T.copy(), turn.astype(np.complex64).ravel()
-    scaled, shares = (
-        np.empty(values.shape[1], np.complex64),
-        np.full(_PAIRS_PER_CELL, 1 / _PAIRS_PER_CELL, np.float32),
-    )
-    for index, row in enumerate(rows):
-        np.multiply(values[row].view(float), level[row].max() ** -0.5, out=scaled.view(np.float32))
-        products = scaled.take(ends[0]) * scaled.take(ends[1]).conj() * turns
-        cosines = products.real / (np.abs(products) + np.float32(1e-37))
-        tied[index] = cosines.reshape(len(pairs), -1) @ shares
+    tied = _ties(values, rows, level.max(axis=1), pairs, turn)
     # A channel that is tied even where it is strongest has an artefact near an end instead.
     sound = tied[np.arange(len(rows)), level[rows].argmax(axis=1)] < _CERTAIN
     certain = (tied > _CERTAIN) & weak[rows] & sound[:, None]
     holes = []
     for start, stop in runs(certain.sum(axis=0) >= 2).tolist():
         affected = certain[:, start:stop].any(axis=1)
-        raised = (tied[affected].mean(axis=0) > _EDGE) & (weak[rows][affected].mean(axis=0) >= 0.5)
+        mostly_weak = weak[rows][affected].mean(axis=0) >= 0.5
+        raised = mostly_weak & (tied[affected].mean(axis=0) > _EDGE)
         raised[start:stop] = True
-        first, last = next(run for run in runs(raised).tolist() if run[0] <= start < run[1])
+        first, last = next((a, b) for a, b in runs(raised).tolist() if a <= start < b)
         reason = f"only leakage in {affected.sum()} channels, as in a stop band or notch"
         holes.append(Hole(float(bounds[first]), float(bounds[last]), reason))
     return holes
+
+
+def _ties(
+    values: ComplexArray, rows: IndexArray, top: RealArray, pairs: IndexArray, turn: ComplexArray
+) -> RealArray:
+    """Return the mean cosine of the phase between neighbours, (rows, cells).
+
+    Single precision is quicker, and is safe once each channel is scaled by its `top` power.
+    """
+    tied = np.empty((len(rows), len(pairs)))
+    first, second = pairs.reshape(-1, 2).T.copy()
+    turns = turn.astype(np.complex64).ravel()
+    scaled = np.empty(values.shape[1], np.complex64)
+    shares = np.full(_PAIRS_PER_CELL, 1 / _PAIRS_PER_CELL, np.float32)
+    for index, row in enumerate(rows):
+        np.multiply(values[row].view(float), top[row] ** -0.5, out=scaled.view(np.float32))
+        products = scaled.take(first) * scaled.take(second).conj() * turns
+        cosines = products.real / (np.abs(products) + np.float32(1e-37))
+        tied[index] = cosines.reshape(len(pairs), -1) @ shares
+    return tied
 
 
 def _is_pooled(lengths: tuple[int, ...]) -> bool:
@@ -75,10 +87,12 @@ def _neighbours(framing: Framing) -> tuple[IndexArray, ComplexArray, RealArray, 
     for length, columns in framing.columns.items():
         circle = framing.circle(length)
         follower[columns[:-1]] = columns[1:]
-        turn[columns] = np.exp(-1j * np.pi * (length - framing.lead(length) - circle) / circle)
+        overlap = length - framing.lead(length) - circle
+        turn[columns] = np.exp(-1j * np.pi * overlap / circle)
     leaders = np.flatnonzero(follower >= 0)
     before = np.searchsorted(leaders, framing.cells)
-    wanted = max(_PAIRS_PER_CELL, len(leaders) // (_MOST_CELLS if len(framing.lengths) > 1 else 64))
+    most = _MOST_CELLS if len(framing.lengths) > 1 else _MOST_CELLS_UNSPLIT
+    wanted = max(_PAIRS_PER_CELL, len(leaders) // most)
     cells = [0]
     while before[-1] - before[cells[-1]] >= wanted:
         cells.append(int(np.searchsorted(before, before[cells[-1]] + wanted)))

@@ -14,11 +14,13 @@ from ggmts.remarks import Remark, note
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.mains import find_lines
 
-_DRIFT_RATIO = 100.0  # power in the first bins over that in the next few dozen
-_SHORTEST_DETRENDED = 1024
-_HIGHEST_DEGREE = 8
+# Drift gives the slowest bins this many times the median power of the next ones. 1/f gives 20.
+_DRIFT_RATIO, _SLOWEST_BINS, _NEXT_BINS = 100.0, slice(0, 3), slice(8, 64)
+# Detrending costs each segment a few degrees of freedom, so it is kept to a few long ones.
+_SHORTEST_DETRENDED, _MOST_DETRENDED = 1024, 8
+_HIGHEST_DEGREE = 8  # takes no more than the first four bins
 _LONGEST_LINE_SECONDS = 40.0  # a longer segment's taper confines a line to its hole
-_LINE_WANDER_HZ = 0.25
+_LINE_WANDER_HZ = 0.25  # what a power grid allows
 
 DRIFT_REMOVED = note("drift_removed", "Removed slow drift from the long segments, by a polynomial.")
 MAINS_REMOVED = note(
@@ -69,13 +71,13 @@ def find_nuisance(
     values: ComplexArray, power: RealArray, framing: Framing, sfreq: float | None
 ) -> Nuisance:
     """Look for drift and lines in a recording's coefficients and their power in cells."""
-    # Detrending costs each segment a few degrees of freedom, so it is kept to a few long ones.
-    drift_from = max(_SHORTEST_DETRENDED, sum(framing.lengths) // 8)
+    drift_from = max(_SHORTEST_DETRENDED, sum(framing.lengths) // _MOST_DETRENDED)
     drifts = False
     if (longest := max(framing.lengths)) >= drift_from:
-        lowest = np.abs(values[:, framing.columns[longest][:64, 0]]) ** 2
-        slowest = lowest[:, :3].mean(axis=1)
-        usual = np.quantile(lowest[:, 8:], 0.5, axis=1, method="higher")
+        columns = framing.columns[longest][: _NEXT_BINS.stop, 0]
+        lowest = np.abs(values[:, columns]) ** 2
+        slowest = lowest[:, _SLOWEST_BINS].mean(axis=1)
+        usual = np.quantile(lowest[:, _NEXT_BINS], 0.5, axis=1, method="higher")
         drifts = bool((slowest > _DRIFT_RATIO * usual).any())
     lines = tuple(find_lines(power, framing, sfreq)) if sfreq else ()
     return Nuisance(drift_from if drifts else None, lines, sfreq or 1.0, min(framing.lengths))
@@ -89,5 +91,5 @@ def _basis(length: int, degree: int, frequency: float) -> RealArray:
         phase = 2 * np.pi * frequency * np.arange(length)[:, None]
         columns = np.hstack([columns * np.cos(phase), columns * np.sin(phase)])
     sizes, vectors = np.linalg.eigh(columns.T @ columns)
-    kept = sizes > 1e-8 * sizes[-1]
+    kept = sizes > 1e-8 * sizes[-1]  # at the Nyquist frequency the sines vanish
     return np.asarray(columns @ (vectors[:, kept] / np.sqrt(sizes[kept])))

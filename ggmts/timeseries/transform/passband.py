@@ -10,7 +10,13 @@ import numpy as np
 
 from ggmts.core.arrays import RealArray
 from ggmts.timeseries.transform.framing import Framing
-from ggmts.timeseries.transform.usable import NATURAL_FALL, STOP_DEPTH, Hole, running_median
+from ggmts.timeseries.transform.usable import (
+    NATURAL_FALL,
+    STOP_DEPTH,
+    Hole,
+    lowest_natural,
+    running_median,
+)
 
 # With more samples in a segment, or more segments, the ordinary search resolves the edges.
 _LONGEST, _MOST_SEGMENTS = 2048, 8
@@ -59,8 +65,7 @@ def _stopped(fine: RealArray, broad: RealArray, slope: RealArray, end_depth: flo
     `fine` and `broad` are its level, with and without narrow peaks. `slope` is the steepest rise
     that needs no filter to explain it.
     """
-    lowest_natural = slope + np.maximum.accumulate((broad - slope)[::-1])[::-1]
-    depth = lowest_natural - fine
+    depth = lowest_natural(broad, slope) - fine
     pass_band = np.argmax(broad > broad.max() - _PASS_DEPTH)
     certain = np.flatnonzero(depth[:pass_band] > STOP_DEPTH)
     if not len(certain) and depth[0] < end_depth:

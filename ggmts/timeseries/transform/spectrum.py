@@ -29,6 +29,10 @@ SCRAPS = note(
 _SCREENING_TAPER = 0.1  # with less, leakage would fill the stop bands and hide them
 # So many coefficients, or so many for each channel, measure a correlation to about 0.01.
 _PROBE, _PROBE_PER_CHANNEL = 4096, 16
+_SECOND = 64  # samples that stand for a second where the rate is unknown
+# Leakage is of the order of 1/N of the strongest power. A filter is needed once that reaches this
+# share of the weakest, each measured over so many coefficients.
+_TOLERATED_LEAKAGE, _POOLED = 1 / 32, 16
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ def framing_of(lengths: tuple[int, ...], screening: Screening) -> Framing:
 
 def shortest_segment(lengths: Sequence[int], sfreq: float | None) -> float:
     """Return the fewest samples worth keeping: a second, or half of the longest segment."""
-    return max(MIN_SEGMENT, min(sfreq or 64, max(lengths, default=0) / 2))
+    return max(MIN_SEGMENT, min(sfreq or _SECOND, max(lengths, default=0) / 2))
 
 
 def without_scraps(recording: Recording) -> tuple[Recording, list[Remark]]:
@@ -126,8 +130,10 @@ def _transform(
         del values
         values, power = coefficients_of(segments, framing, n_jobs, nuisance)
 
-    ends = outside_pass_band(segments, framing) if screen else []
-    holes = ends + _holes(recording, framing, power, nuisance) if screen else []
+    holes = []
+    if screen:
+        ends = outside_pass_band(segments, framing)
+        holes = ends + _holes(recording, framing, power, nuisance)
     most = max(_PROBE, _PROBE_PER_CHANNEL * len(values))
     columns = evenly(_usable_columns(framing, holes), most)
     probe = values.take(columns, axis=1)
@@ -150,7 +156,7 @@ def _holes(
 ) -> list[Hole]:
     holes = stop_bands(power, framing)
     if recording.sfreq:
-        holes += line_holes(power, framing, recording.sfreq, list(nuisance.lines))
+        holes += line_holes(framing, recording.sfreq, nuisance.lines)
     if recording.sfreq and recording.max_frequency:
         reason = "above the Nyquist frequency of the slowest channel"
         holes.append(Hole(recording.max_frequency * framing.bins / recording.sfreq, np.inf, reason))
@@ -162,11 +168,11 @@ def _leakage_filters(power: RealArray, framing: Framing) -> RealArray | None:
     order = max(map(framing.lead, set(framing.lengths)))
     if not order:
         return None
-    # Leakage is of the order of 1/N of the strongest power, so a mild slope needs no filter.
-    width = min(power.shape[1], int(np.ceil(16 * power.shape[1] / len(framing.positions))))
+    width = min(power.shape[1], int(np.ceil(_POOLED * power.shape[1] / len(framing.positions))))
     whole = power[:, : power.shape[1] // width * width]
     pooled = whole.reshape(len(power), -1, width) @ np.ones(width)
-    steep = pooled.max(axis=1) > pooled.min(axis=1) * min(framing.lengths) / 32
+    leakage = pooled.max(axis=1) / min(framing.lengths)
+    steep = leakage > _TOLERATED_LEAKAGE * pooled.min(axis=1)
     if not steep.any():
         return None
     fitted = fit_filters(power[steep], len(framing.positions), order)

@@ -12,11 +12,20 @@ from ggmts.core.arrays import BoolArray, IndexArray, RealArray, runs
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.support import Intervals
 
-# Spectra fall or rise by at most this many dB per octave unless a filter makes them.
-NATURAL_FALL, _NATURAL_RISE = 15.0, 9.0
-# Depths below that limit, in dB: where a stop band is certain, and where it is taken to begin.
-STOP_DEPTH, _EDGE_DEPTH = 25.0, 7.0
-_NOTCH_DEPTH = 15.0
+NATURAL_FALL = 15.0
+"""Unless a filter makes them, spectra fall by at most this many dB per octave."""
+STOP_DEPTH = 25.0
+"""A stop band is certain this many dB below the steepest natural spectrum."""
+
+_NATURAL_RISE = 9.0  # dB per octave, as towards a rhythm
+_EDGE_DEPTH = 7.0  # dB; the whitening can follow a filter's slope this far
+_NOTCH_DEPTH = 15.0  # dB below the surroundings, which no trough between rhythms reaches
+_FLOOR_DEPTH = 12.0  # dB below a filter's shoulder, where what follows it is only noise
+_CELL_COEFFICIENTS = 8  # steady a cell's level to about 1.5 dB, even in one channel
+_FEWEST_CELLS, _FEWEST_BETWEEN = 8, 3  # to show a spectrum's shape, and signal between two holes
+_SURROUNDINGS = 1.15  # a ratio of frequencies, wider than a notch or a line
+_SLIVER = 1.4  # half an octave, as a ratio
+_MEDIANS, _MEDIAN_SAMPLE = 200, 15  # so many medians, each of so many cells, trace any spectrum
 
 
 @dataclass(frozen=True)
@@ -36,8 +45,8 @@ def stop_bands(power: RealArray, framing: Framing) -> list[Hole]:
     """Return stop bands and notches, given each channel's power in cells."""
     if _is_flat(power):
         return []
-    (level, coarse), positions = mean_level(power, framing.cells), framing.positions
-    first, last = positions[coarse[:-1]], positions[coarse[1:] - 1]
+    level, edges = _mean_level(power, framing.cells)
+    first, last = framing.positions[edges[:-1]], framing.positions[edges[1:] - 1]
     centre = (first + last) / 2
     holes = []
     for start, stop in runs(_without_signal(level, centre)).tolist():
@@ -71,22 +80,39 @@ def subtract(intervals: Intervals, holes: list[Hole]) -> Intervals:
     return intervals
 
 
-def mean_level(power: RealArray, edges: IndexArray) -> tuple[RealArray, IndexArray]:
-    """Return the channels' mean level in dB, in cells of at least eight coefficients."""
+def running_median(level: RealArray, centre: ArrayLike, reach: ArrayLike = 2) -> RealArray:
+    """Return the median level around each frequency, over at least `reach` cells on each side."""
+    at = np.unique(np.geomspace(1, len(level), _MEDIANS).round().astype(int)) - 1
+    centre, reach = np.asarray(centre), np.broadcast_to(reach, len(level))[at]
+    starts = np.minimum(np.searchsorted(centre, centre[at] / _SURROUNDINGS), at - reach)
+    stops = np.maximum(np.searchsorted(centre, centre[at] * _SURROUNDINGS), at + reach + 1)
+    starts, stops = np.maximum(starts, 0), np.minimum(stops, len(level))
+    steps = np.arange(_MEDIAN_SAMPLE) * (stops - starts)[:, None] // _MEDIAN_SAMPLE
+    medians = np.sort(level[starts[:, None] + steps])[:, _MEDIAN_SAMPLE // 2]
+    return np.interp(np.arange(len(level)), at, medians)
+
+
+def lowest_natural(level: RealArray, slope: RealArray) -> RealArray:
+    """Return how low a spectrum can be, given its later levels and its steepest rise, `slope`."""
+    return np.asarray(slope + np.maximum.accumulate((level - slope)[::-1])[::-1])
+
+
+def _mean_level(power: RealArray, edges: IndexArray) -> tuple[RealArray, IndexArray]:
+    """Return the channels' mean level in dB, and the edges of the wider cells that it is in."""
     counts = np.diff(edges)
-    merge = int(np.ceil(8 / counts.mean()))
+    merge = int(np.ceil(_CELL_COEFFICIENTS / counts.mean()))
     if merge > 1:
         starts = np.arange(0, max(1, len(counts) - merge + 1), merge)
         edges = np.append(edges[starts], edges[-1])
-        weighted, last = power * counts, starts[-1]
-        parts = [weighted[:, shift:last:merge] for shift in range(merge)]
-        power = np.column_stack([sum(parts), weighted[:, last:].sum(axis=1)]) / np.diff(edges)
+        energy, last = power * counts, starts[-1]  # the last cell takes the remainder
+        whole = sum(energy[:, shift:last:merge] for shift in range(merge))
+        power = np.column_stack([whole, energy[:, last:].sum(axis=1)]) / np.diff(edges)
     relative = (power / power.max(axis=1, keepdims=True)).astype(np.float32)
     return 10 * np.log10(relative + np.float32(1e-30)).mean(axis=0, dtype=float), edges
 
 
 def _is_flat(power: RealArray) -> bool:
-    """A quick check, on the channels' mean power, that spares white noise the search."""
+    """A quick check that spares white noise the search: means of 64 values lie within 6 dB."""
     mean = (1 / power.sum(axis=1)) @ power
     pooled = np.convolve(mean, np.ones(1 + 64 // len(power)), "valid")
     return bool(pooled.max() < 4 * pooled.min())
@@ -94,41 +120,36 @@ def _is_flat(power: RealArray) -> bool:
 
 def _without_signal(level: RealArray, centre: RealArray) -> BoolArray:
     dead = np.zeros(len(level), dtype=bool)
-    if np.ptp(level) < _NOTCH_DEPTH or len(level) < 8:
+    if np.ptp(level) < _NOTCH_DEPTH or len(level) < _FEWEST_CELLS:
         return dead
-    baseline = running_median(level, centre)
-    octave = np.log2(centre)
-    fall = np.maximum.accumulate(baseline + NATURAL_FALL * octave) - NATURAL_FALL * octave
-    rise = np.maximum.accumulate((baseline - _NATURAL_RISE * octave)[::-1])[::-1]
-    depth = np.maximum(fall, rise + _NATURAL_RISE * octave) - level
+    baseline, octave = running_median(level, centre), np.log2(centre)
+    rising = lowest_natural(baseline, _NATURAL_RISE * octave)
+    falling = lowest_natural(baseline[::-1], -NATURAL_FALL * octave[::-1])[::-1]
+    depth = np.maximum(rising, falling) - level
     certain = (depth > STOP_DEPTH) | (baseline - level > _NOTCH_DEPTH)
     for start, stop in runs(depth > _EDGE_DEPTH).tolist():
         dead[start:stop] = certain[start:stop].any()
-    # Past a low-pass or high-pass edge the limit sinks to meet the floor, which is still no signal.
-    peak = int(np.argmax(baseline))
-    for start, stop in runs(~dead).tolist():
-        if not start <= peak < stop:
-            inner = start - 1 if start > peak else stop
-            while 0 <= inner < len(dead) and dead[inner]:
-                inner += -1 if start > peak else 1
-            shoulder = baseline[np.clip(inner, 0, len(dead) - 1)]
-            dead[start:stop] = stop - start < 3 or baseline[start:stop].max() < shoulder - 12
-    # A sliver between a notch and the stop band lies on the filter's slope.
-    alive = runs(~dead).tolist() or [(0, 1)]
-    start, stop = alive[-1]
-    if dead[-1] and len(alive) > 1 and start > peak and centre[stop - 1] < 1.4 * centre[start]:
-        dead[start:] = True
+    dead = _with_floors(dead, baseline)
+    # Less than half an octave between a notch and the stop band lies on the filter's slope.
+    alive = runs(~dead)
+    if dead[-1] and len(alive) > 1:
+        start, stop = alive[-1]
+        if start > baseline.argmax() and centre[stop - 1] < _SLIVER * centre[start]:
+            dead[start:] = True
     return dead
 
 
-def running_median(level: RealArray, centre: ArrayLike, reach: ArrayLike = 2) -> RealArray:
-    """Return the median level within 15% of each frequency, and at least `reach` cells."""
-    at = np.unique(np.geomspace(1, len(level), 200).round().astype(int)) - 1
-    centre, reach = np.asarray(centre), np.broadcast_to(reach, len(level))[at]
-    starts = np.minimum(np.searchsorted(centre, centre[at] / 1.15), np.maximum(at - reach, 0))
-    stops = np.maximum(np.searchsorted(centre, centre[at] * 1.15), at + reach + 1)
-    sample = level[
-        starts[:, None] + np.arange(15) * (np.minimum(stops, len(level)) - starts)[:, None] // 15
-    ]
-    medians = np.sort(sample)[:, 7]
-    return np.interp(np.arange(len(level)), at, medians)
+def _with_floors(dead: BoolArray, baseline: RealArray) -> BoolArray:
+    """Past a filter's edge the natural limit sinks to meet the floor, which is still no signal."""
+    peak = int(np.argmax(baseline))
+    for start, stop in runs(~dead).tolist():
+        if start <= peak < stop:
+            continue
+        # The shoulder is the nearest cell with signal on the way to the peak.
+        if start > peak:
+            shoulder = max(np.flatnonzero(~dead[:start]), default=0)
+        else:
+            shoulder = min(stop + np.flatnonzero(~dead[stop:]), default=-1)
+        is_floor = baseline[start:stop].max() < baseline[shoulder] - _FLOOR_DEPTH
+        dead[start:stop] = is_floor or stop - start < _FEWEST_BETWEEN
+    return dead

@@ -10,8 +10,11 @@ import numpy as np
 
 from ggmts.core.arrays import RealArray
 
-_MAX_BAND_ORDER = 40
-_FEWEST_LEVELLED = 12  # coefficients in a half octave
+_MAX_BAND_ORDER = 40  # resolves a rhythm that fills a fortieth of the band
+_COEFFICIENTS_PER_ORDER = 8  # with fewer, a fit would flatten the noise itself
+_FEWEST_LEVELLED = 12  # coefficients in a half octave, for the same reason
+_LEVELLED_PART = 16  # above a band's lowest sixteenth, the autoregression follows 1/f
+_HALF_OCTAVE = 1.42
 _DYNAMIC_RANGE = 1e-12  # keeps the Toeplitz matrices positive definite
 
 
@@ -21,13 +24,14 @@ def fit_filters(power: RealArray, n_coefficients: int, max_order: int) -> RealAr
     `power` is a spectrum in equal cells from zero to the Nyquist frequency, or any band taken
     as if it were (Makhoul's selective linear prediction). The result is padded with zeros.
     """
-    max_order = min(max_order, power.shape[1] // 2, n_coefficients // 8)
+    max_order = min(max_order, power.shape[1] // 2, n_coefficients // _COEFFICIENTS_PER_ORDER)
     correlation = _cosines(max_order, power.shape[1]) @ power.T
     correlation /= correlation[0]
     n = 2 * n_coefficients
     # The Box-Pierce sum is close to the gain in likelihood, so it spares white rows the fit.
     gain = n * np.cumsum(np.square(correlation[1:]), axis=0)
-    coloured = (gain > np.log(n) * np.arange(1, max_order + 1)[:, None]).any(axis=0)
+    penalty = np.log(n) * np.arange(1, max_order + 1)[:, None]
+    coloured = (gain > penalty).any(axis=0)
     fitted = _levinson(correlation[:, coloured], n) if coloured.any() else np.ones((0, 1))
     filters = np.zeros((len(power), fitted.shape[1]))
     filters[:, 0] = 1
@@ -84,7 +88,8 @@ def band_gains(power: RealArray, n_coefficients: int) -> RealArray | None:
     if filters.shape[1] == 1:
         return None
     n_cells = power.shape[1]
-    gains = np.abs((filters @ _phasors(_MAX_BAND_ORDER, n_cells)[: filters.shape[1]]).view(complex))
+    phasors = _phasors(_MAX_BAND_ORDER, n_cells)[: filters.shape[1]]
+    gains = np.abs((filters @ phasors).view(complex))
     # A 1/f spectrum rises too sharply for an autoregression. Level what is left by half octaves.
     edges = _half_octaves(n_cells, int(np.ceil(_FEWEST_LEVELLED * n_cells / n_coefficients)))
     if len(edges) > 1:
@@ -98,6 +103,8 @@ def band_gains(power: RealArray, n_coefficients: int) -> RealArray | None:
 
 def _half_octaves(n_cells: int, narrowest: int) -> list[int]:
     edges = [0]
-    while (edge := max(edges[-1] + narrowest, int(edges[-1] * 1.42))) <= n_cells // 16:
+    while True:
+        edge = max(edges[-1] + narrowest, int(edges[-1] * _HALF_OCTAVE))
+        if edge > n_cells // _LEVELLED_PART:
+            return edges
         edges.append(edge)
-    return edges
