@@ -199,7 +199,8 @@ def strength(run, lagged, joint):
     info, edges = run.first.info, run.first.edges
     assert (bool(lagged), bool(joint)) == (info["coupling"] == "lagged", bool(info["nodes"]))
     # Half of the pairs without an edge fall below their bias, and so to 0.
-    assert info["search"] != "single" or edges["strength"].min() == 0 < edges["divergence"].min()
+    if info["search"] == "single" and not isinstance(info["reference"], list):  # which joins all
+        assert edges["strength"].min() == 0 < edges["divergence"].min()
 
 
 @claim(f"Its 95% interval was found(?: in {SOME})? by inverting the test, for each edge by itself")
