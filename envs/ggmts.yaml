@@ -14,9 +14,11 @@ dependencies:
   - mne-base >=1.13
   - msgspec >=0.19
   - networkx >=3.2
+  - nibabel >=5.2
   - numpy >=2.2.6
   - openpyxl >=3.1
   - pandas >=2.2.3
+  - platformdirs >=4.2
   - psutil >=5.9.4
   - pymatreader >=1.0
   - pyyaml >=6.0.1

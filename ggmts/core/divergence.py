@@ -22,6 +22,11 @@ def pair_indices(n_nodes: int) -> tuple[IndexArray, IndexArray]:
     return first, second
 
 
+def pair_place(first: int, second: int, n_nodes: int) -> int:
+    """Return where the pair of two nodes, the lower first, stands among all pairs."""
+    return first * (2 * n_nodes - first - 3) // 2 + second - 1
+
+
 def as_adjacency(present: BoolArray, n_nodes: int) -> BoolArray:
     """Return the symmetric matrix of one flag per pair."""
     adjacency = np.zeros((n_nodes, n_nodes), dtype=bool)
@@ -49,6 +54,30 @@ def lagged_divergence(precision: Stack, sizes: Sequence[int]) -> RealArray:
         real, imaginary, power = _pair_entries(precision)
         return _log_complement(imaginary * imaginary / (power - real * real))
     return _over_blocks(unit_diagonal(precision), sizes, _lagged_of_blocks)
+
+
+def lagged_alone(matrices: Stack, sizes: Sequence[int]) -> RealArray:
+    """Return each pair's lagged divergence with nothing conditioned on, for many small nodes.
+
+    Each node is whitened by its own real covariance. The squared norm of an imaginary cross block is
+    then the multivariate interaction measure (Ewald and others, 2012). It is scaled so that its
+    mean without lagged coupling does not depend on how much two nodes share without lag.
+    """
+    whole, size = hermitian(matrices), np.asarray(sizes)
+    owner = np.repeat(np.arange(len(size)), size)
+    starts, whiten = np.cumsum(size) - size, np.zeros(whole.shape)
+    for count in np.unique(size):
+        rows = starts[size == count, None] + np.arange(count)
+        blocks = (slice(None), rows[:, :, None], rows[:, None, :])
+        whiten[blocks] = np.linalg.inv(np.linalg.cholesky(whole.real[blocks]))
+    member = (owner == np.arange(len(size))[:, None]).astype(float)
+    first, second = pair_indices(len(size))
+    real, imaginary = (
+        (member @ (whiten @ part @ adjoint(whiten)) ** 2 @ member.T)[:, first, second]
+        for part in (whole.real, whole.imag)
+    )
+    entries, small = size[first] * size[second], np.minimum(size[first], size[second])
+    return small * _log_complement(imaginary * entries / np.maximum(entries - real, 1e-9) / small)
 
 
 def pair_coherency(precision: Stack) -> Stack:

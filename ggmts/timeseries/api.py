@@ -34,6 +34,10 @@ def timeseries_graph(
     window: str = "cosine",
     nodes: Regions | None = None,
     coupling: str = "total",
+    conditioning: str = "auto",
+    head: Any = None,
+    atlas: Any = "aparc",
+    subjects_dir: PathLike | None = None,
     null: str = "robust",
     min_strength: float = 0.0,
     evoked: str = "auto",
@@ -87,8 +91,20 @@ def timeseries_graph(
         The shape of the smoothing window.
     nodes : dict of str to list, optional
         Regions of channels, each tested as one node.
-    coupling : {"total", "lagged"}
-        Lagged coupling is blind to mixing without delay, such as volume conduction.
+    coupling : {"total", "lagged", "instant"}
+        Lagged coupling is blind to mixing without delay, such as volume conduction. Instant
+        coupling has no lag, suits slow signals such as fMRI, and adds `partial_correlation`.
+    conditioning : {"auto", "all", "neighbours"}
+        Condition each pair on all other nodes, or on a selected few. "auto" takes all where the
+        data can carry them.
+    head : str, path or mne.Forward, optional
+        Make the nodes brain regions, with lagged coupling. It is a FreeSurfer subject such as
+        "fsaverage", which MNE fetches if it is absent, or a forward solution. A subject may come
+        with the file of its transform, as in ("sub-01", "sub-01-trans.fif").
+    atlas : str or list of mne.Label
+        With `head`, the parcellation whose regions are the nodes.
+    subjects_dir : path, optional
+        The folder of FreeSurfer subjects. By default it is MNE's.
     null : {"robust", "calibrated", "asymptotic"}
         The distribution that gives the p-values. The robust one allows for bursts, delays and
         weak directions. The calibrated one is quicker, and assumes stationary data. The

@@ -5,21 +5,23 @@ A recording has been read (stage 1) before it comes here. Each later stage has i
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from ggmts.graph.model import Graph
 from ggmts.io.recording import Recording
-from ggmts.timeseries.condition.choice import condition
+from ggmts.timeseries.condition.choice import choose, condition
 from ggmts.timeseries.condition.robust import usable_null
 from ggmts.timeseries.measure import measure
 from ggmts.timeseries.project.nodes import project
+from ggmts.timeseries.project.sensor_space import Covariance
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import Band, Settings
-from ggmts.timeseries.smooth.band import Smoothed, singular, take_band
+from ggmts.timeseries.smooth.band import Smoothed, in_sensor_space, singular, take_band
 from ggmts.timeseries.smooth.layout import Layout, Scope
 from ggmts.timeseries.smooth.matrices import SingularError
 from ggmts.timeseries.steady.band import Steadying, steady
 from ggmts.timeseries.steady.evoked import without_evoked
-from ggmts.timeseries.subspace.diagnosis import diagnose, with_twins_in
+from ggmts.timeseries.subspace.diagnosis import find_subspace, with_twins_in
 from ggmts.timeseries.subspace.record import Subspace
 from ggmts.timeseries.subspace.signals import Signals, signals_of
 from ggmts.timeseries.test.graphs import graphs_of, known_among
@@ -40,6 +42,10 @@ class Settled:
     holes_hz: Sequence[Hole] | None = None
     bandwidths: Mapping[str, float] = field(default_factory=dict)
     """The smoothing of each band."""
+    covariances: Mapping[str, Covariance] = field(default_factory=dict)
+    """With a head model, that of all of this person's conditions in each band."""
+    heads: Path | None = None
+    """Where forward solutions are kept."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +69,9 @@ def prepare(
 ) -> Prepared:
     """Take a recording through project, transform, subspace and the first part of steady."""
     screening = Screening.of(settings, bands)
-    nodes = project(recording, settings, settled.channels, settled.unusable)
+    nodes = project(recording, settings, settled.channels, settled.unusable, settled.heads)
     spectrum = transform(recording, screening, n_jobs)
-    subspace = settled.subspace or diagnose(spectrum, screening.weak)
+    subspace = settled.subspace or find_subspace(spectrum, screening)
     subspace = with_twins_in(subspace, spectrum) if settled.is_shortened else subspace
     spectrum = without_evoked(spectrum, settings.evoked, screening, n_jobs)
     signals = signals_of(nodes, spectrum, subspace)
@@ -75,33 +81,37 @@ def prepare(
 
 def estimate(prepared: Prepared, bands: Mapping[str, Band], family: str) -> dict[str, Graph]:
     """Take each band through steady, smooth, condition and measure, and then test them all."""
-    signals, scope, n_jobs = prepared.signals, prepared.scope, prepared.n_jobs
-    known, found = known_among(signals.nodes, prepared.settings), {}
+    known, found = known_among(prepared.signals.nodes, prepared.settings), {}
     for name, band in bands.items():
-        settings = prepared.settings_for(name)
-        layout, coefficients = take_band(signals, scope, band, settings, n_jobs)
-        settings, layout = _with_usable_null(settings, layout, scope)
-        steadied = steady(coefficients, _steadying(prepared, settings))
-        smoothed = Smoothed(steadied, layout, scope, signals.sizes, signals.lost, n_jobs)
+        smoothed, settings = _steady_and_smooth(prepared, name, band)
         try:
             tests = condition(smoothed, settings, known, _wants_intervals(prepared))
             found[name] = measure(tests, settings)
         except SingularError as error:
-            raise singular(scope, error.position) from error
-    return graphs_of(found, bands, signals, prepared.settings, family)
+            raise singular(smoothed.scope, error.position) from error
+    return graphs_of(found, bands, prepared.signals, prepared.settings, family)
 
 
-def _with_usable_null(settings: Settings, layout: Layout, scope: Scope) -> tuple[Settings, Layout]:
+def _steady_and_smooth(prepared: Prepared, name: str, band: Band) -> tuple[Smoothed, Settings]:
+    """Return a band's matrices, and the settings with the conditioning and null that it can bear."""
+    signals, n_jobs = prepared.signals, prepared.n_jobs
+    choice = choose(prepared.scope, band, prepared.settings_for(name), max(signals.sizes))
+    settings, scope = choice.settings, choice.scope
+    layout, coefficients = take_band(signals, scope, band, settings, n_jobs)
     null, remarks = usable_null(settings, layout, scope)
-    if null == settings.null:
-        return settings, layout
-    return replace(settings, null=null), replace(layout, remarks=[*layout.remarks, *remarks])
+    settings = settings if null == settings.null else replace(settings, null=null)
+    conditioning = "active regions" if signals.nodes.head else settings.conditioning
+    layout = Layout(layout.smoothing, [*choice.remarks, *layout.remarks, *remarks], conditioning)
 
-
-def _steadying(prepared: Prepared, settings: Settings) -> Steadying:
-    n_lost = len(prepared.signals.rows) - prepared.signals.rank
-    weigh = settings.null == "robust"
-    return Steadying(n_lost, prepared.scope.sfreq, weigh, settings.diagnostics, prepared.n_jobs)
+    space, sizes, lost = None, signals.sizes, signals.lost
+    if signals.nodes.head is not None:
+        covariance = prepared.settled.covariances.get(name)
+        space, coefficients = in_sensor_space(signals.nodes.head, coefficients, covariance)
+        sizes = [1] * coefficients.n_channels
+    how = Steadying(
+        lost.count if lost else 0, scope.sfreq, null == "robust", settings.diagnostics, n_jobs
+    )
+    return Smoothed(steady(coefficients, how), layout, scope, sizes, lost, n_jobs, space), settings
 
 
 def _wants_intervals(prepared: Prepared) -> bool:

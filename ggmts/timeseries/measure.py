@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggmts.core.arrays import RealArray, Stack
-from ggmts.core.divergence import edge_divergence
+from ggmts.core.divergence import edge_divergence, lagged_alone
 from ggmts.measures import MEASURES
 from ggmts.measures.declare import Matrices
 from ggmts.timeseries.condition.result import PairTests
@@ -49,7 +49,8 @@ class _Band:
         band, tests = self.smoothed, Tests.saturated(self.smoothed.sizes)
         alone = replace(tests, given=np.zeros_like(tests.given))
         total = null_bias(alone, band.smoothing, False, band.grid.widths[None])
-        return np.asarray(total[0] / band.span)
+        is_one_part = self.settings.instant or self.settings.head is not None  # real or imaginary
+        return np.asarray(total[0] / band.span / (2 if is_one_part else 1))
 
     def as_strength(self, divergence: RealArray) -> RealArray:
         return as_strength(divergence, Tests.saturated(self.smoothed.sizes))
@@ -64,9 +65,12 @@ class _Matrices:
 
     @property
     def values(self) -> Stack:
-        return self.some.matrices
+        matrices = self.some.matrices
+        return matrices.real.astype(complex) if self.band.settings.instant else matrices
 
     def alone(self, matrices: Stack) -> RealArray:
+        if self.band.settings.head is not None:
+            return lagged_alone(matrices, self.band.smoothed.sizes)
         if self.some.lost is not None:
             matrices = matrices * (1 + _TINY_RIDGE * np.eye(matrices.shape[1]))
         # The edge kernel measures ordinary dependence when it is given the matrix itself.

@@ -24,6 +24,8 @@ class Screening:
     find_holes: bool = True
     """Look for drift, mains lines and frequencies without signal. The full band does not."""
     weak: Weak = "remove"
+    find_rank: bool = True
+    """A head model needs no diagnosis, as it works in whatever space the data span."""
 
     @classmethod
     def of(cls, settings: Settings, bands: Iterable[Band]) -> "Screening":
@@ -32,4 +34,11 @@ class Screening:
             weak = "remove"
         by_lag = settings.window in ("parzen", "bartlett")
         find_holes = any(band != "full" for band in bands)
-        return cls(float(settings.taper), bool(settings.prewhiten), by_lag, find_holes, weak)
+        return cls(
+            float(settings.taper),
+            bool(settings.prewhiten),
+            by_lag,
+            find_holes,
+            weak,
+            settings.head is None,
+        )

@@ -1,6 +1,7 @@
 """The options of a time-series analysis."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import lt
 from typing import Any
@@ -36,6 +37,23 @@ _BAND = choice("full") | replace(
 _BAND_OR_NONE = _BAND | Kind("", lambda x: x is None, {"type": "null"})
 BANDS = mapping_of(_BAND_OR_NONE, f"a mapping from names to bands, each {_BAND.wanted}")
 _PAIRS = list_of(list_of(NAME, "", length=2), "a list of pairs of different nodes")
+_PATH = replace(kinds.TEXT, wanted="a path", accepts=lambda x: isinstance(x, str | os.PathLike))
+_HEAD = replace(
+    _PATH | list_of(_PATH, "", length=2),
+    wanted="a subject, a forward solution or its file, or a subject and a transform's file",
+    accepts=lambda x: (
+        _PATH.accepts(x)
+        or (isinstance(x, Mapping) and "sol" in x)
+        or (isinstance(x, list | tuple) and len(x) == 2 and all(map(_PATH.accepts, x)))
+    ),
+)
+_ATLAS = replace(
+    kinds.TEXT,
+    wanted="the name of a parcellation, or a list of MNE labels",
+    accepts=lambda x: (
+        isinstance(x, str) or (isinstance(x, list | tuple) and all(hasattr(y, "hemi") for y in x))
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -65,9 +83,29 @@ class Settings(Declared):
     )
     coupling: str = option(
         "total",
-        choice("total", "lagged"),
+        choice("total", "lagged", "instant"),
         "Which coupling makes an edge. Lagged coupling is blind to mixing without delay, such as "
-        "volume conduction.",
+        "volume conduction. Instant coupling has no lag and keeps its sign, which suits slow "
+        "signals such as fMRI.",
+    )
+    conditioning: str = option(
+        "auto",
+        choice("auto", "all", "neighbours"),
+        "What each pair is conditioned on: all other nodes, or a selected few. With auto it is all "
+        "of them where the data can carry that.",
+    )
+    head: Any = option(
+        None,
+        _HEAD,
+        "Make the nodes brain regions, with lagged coupling. It is a FreeSurfer subject such as "
+        "fsaverage, which MNE fetches if it is absent, or a forward solution.",
+        "SUBJECT",
+    )
+    atlas: Any = option(
+        "aparc", _ATLAS, "With head, the parcellation whose regions are the nodes.", "NAME"
+    )
+    subjects_dir: Any = option(
+        None, _PATH, "The folder of FreeSurfer subjects. By default it is MNE's.", "DIR"
     )
     null: str = option(
         "robust",
@@ -135,19 +173,41 @@ class Settings(Declared):
             raise InputError(
                 'min_strength needs search="single", and the robust or the calibrated null.'
             )
-        if self.search != "single" and self.lagged:
-            raise InputError(
-                f'search="{self.search}" fits graphs of total coupling, so it cannot be combined '
-                'with coupling="lagged". Use search="single".'
-            )
+        if self.head is not None and self.coupling == "total":
+            object.__setattr__(self, "coupling", "lagged")
+        for chosen, why, others in self._exclusions():
+            if clashes := [name for name, is_given in others.items() if is_given]:
+                raise InputError(f"{chosen} {why}, so it cannot be combined with {clashes[0]}.")
+
+    def _exclusions(self) -> Iterator[tuple[str, str, dict[str, bool]]]:
+        """Yield each option that rules out others, the reason, and which of those are given."""
+        conditioning = {f'conditioning="{self.conditioning}"': self.conditioning != "auto"}
+        search = {f'search="{self.search}"': self.search != "single"}
+        matsuda = {'null="asymptotic"': self.null == "asymptotic"}
+        if self.head is not None:
+            others = {"nodes": self.nodes is not None, 'coupling="instant"': self.instant}
+            others |= {'half_width="cv"': self.half_width == "cv"}
+            why = "finds its own nodes and selects among them"
+            yield "head", why, others | conditioning | search | matsuda
+        if self.search != "single":
+            others = {f'coupling="{self.coupling}"': self.coupling != "total"}
+            others |= {'conditioning="neighbours"': self.conditioning == "neighbours"}
+            yield f'search="{self.search}"', "fits whole graphs of total coupling", others
+        if self.instant:
+            others = {"half_width": self.half_width != "auto", "bandwidth": bool(self.bandwidth)}
+            yield 'coupling="instant"', "pools the whole band", others | matsuda
 
     def smoothed_over(self, bandwidth: float) -> "Settings":
         """Return the same settings with another half-width, in Hz."""
-        return replace(self, half_width="auto", bandwidth=bandwidth)
+        return self if self.instant else replace(self, half_width="auto", bandwidth=bandwidth)
 
     @property
     def lagged(self) -> bool:
         return self.coupling == "lagged"
+
+    @property
+    def instant(self) -> bool:
+        return self.coupling == "instant"
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from ggmts.errors import InputError, emit
 from ggmts.io.hdf5 import read_versioned, write_versioned
 from ggmts.io.output import PathLike, to_json
 from ggmts.io.read import read_recording
+from ggmts.timeseries.condition.all_others import residual_dof
+from ggmts.timeseries.condition.choice import choose
 from ggmts.timeseries.condition.result import PairTests
 from ggmts.timeseries.engine import Prepared, Settled, prepare
 from ggmts.timeseries.settings import Band, Settings, check_band, split_options
@@ -140,6 +142,11 @@ def spectral_matrices(
 def band_spectra(prepared: Prepared, band: Band, settings: Settings) -> Spectra:
     """Return one band's matrices in the units of the data."""
     signals, scope, n_jobs = prepared.signals, prepared.scope, prepared.n_jobs
+    if settings.head is not None or settings.instant:
+        raise InputError(
+            'Spectral matrices are those of channels, so they take neither head nor coupling="instant".'
+        )
+    scope = choose(scope, band, settings, max(signals.sizes)).scope
     layout, coefficients = take_band(signals, scope, band, settings, n_jobs)
     grid = make_grid(layout.smoothing)
     if (size := 16 * len(grid.centres) * coefficients.n_channels**2) > _MOST_BYTES:
@@ -161,7 +168,7 @@ def band_spectra(prepared: Prepared, band: Band, settings: Settings) -> Spectra:
     gains = coefficients.factors(nearest[:, None]).real
     matrices /= gains[:, :, None] * gains[:, None, :]
     names = [name for group in signals.members.values() for name in group]
-    untested = PairTests(smoothed, settings.null, {})
+    untested = PairTests(smoothed, settings.null, {}, residual_dof(smoothed))
     diagnostics = diagnostics_of(signals, untested, np.zeros(0, dtype=bool))
     info = describe(signals, untested, band, settings, diagnostics)
     return Spectra(names, true_positions(grid) * scope.unit, matrices, info, _lost=signals.lost)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ggmts.io.recording import Recording, observed_in
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.steady.evoked import responding_events
-from ggmts.timeseries.subspace.diagnosis import diagnose, with_twins_in
+from ggmts.timeseries.subspace.diagnosis import find_subspace, with_twins_in
 from ggmts.timeseries.subspace.record import Subspace
 from ggmts.timeseries.transform.spectrum import shortest_segment, transform
 from ggmts.timeseries.transform.usable import Hole
@@ -30,7 +30,7 @@ def examine(parts: Sequence[Recording], screening: Screening) -> list[Examined]:
     locks = [lock for part in parts for lock in part.locks]
     whole = replace(parts[0], segments=segments, locks=locks, observed=observed_in(parts))
     spectrum = transform(whole, screening, n_jobs=1)
-    subspace = diagnose(spectrum, screening.weak)
+    subspace = find_subspace(spectrum, screening)
     holes = [hole.scaled(spectrum.bin_width) for hole in spectrum.holes]
     responding = responding_events(spectrum, screening)
 
@@ -39,7 +39,7 @@ def examine(parts: Sequence[Recording], screening: Screening) -> list[Examined]:
     found = []
     for index, part in enumerate(parts):
         own = [segment for segment, owner in enumerate(owners) if owner == index]
-        with_twins = with_twins_in(subspace, spectrum, own) if len(parts) > 1 else subspace
+        with_twins = with_twins_in(subspace, spectrum, own) if len(parts) > 1 and screening.find_rank else subspace
         has_evoked = any(lock.event in responding for lock in part.locks if lock)
         found.append(Examined(with_twins, holes, has_evoked))
     return found

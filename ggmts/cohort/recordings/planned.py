@@ -33,7 +33,7 @@ def prepare_as_planned(
         channels=task.channels,
         unusable=orders.unusable,
         subspace=orders.subspace,
-        is_shortened=sum(orders.lengths) < recording.n_times,
+        is_shortened=sum(orders.lengths) < recording.n_times and settings.head is None,
         holes_hz=[Hole(*hole) for hole in task.holes_hz],
         bandwidths={name: band.bandwidth for name, band in task.bands.items()},
     )

@@ -44,7 +44,7 @@ def given_all_others(band: Smoothed, settings: Settings, intervals: bool) -> Pai
 
     tests = Tests.saturated(band.sizes, band.n_lost)
     columns = score(evidence, tests, band.smoothing, settings, intervals)
-    found = PairTests(band, settings.null, columns)
+    found = PairTests(band, settings.null, columns, residual_dof(band))
     if settings.profile:
         chance = null_bias(tests, band.smoothing, settings.lagged, pools["profile"])
         found = replace(
@@ -56,6 +56,11 @@ def given_all_others(band: Smoothed, settings: Settings, intervals: bool) -> Pai
     if settings.diagnostics:
         found = replace(found, split_half=split_half(band, settings.lagged))
     return found
+
+
+def residual_dof(band: Smoothed) -> float:
+    """Return the degrees of freedom that two channels keep at a frequency, given all others."""
+    return float(band.span / null_law(band.smoothing, max(0, band.scope.n_channels - 2)).mean)
 
 
 def _aligned_sums(
@@ -128,7 +133,7 @@ def _turning(sums: Mapping[str, Stack], band: Smoothed) -> Turning | None:
     if "turning" not in sums or not sums["steps"].any():
         return None
     smoothing = band.smoothing
-    noise = null_law(smoothing, max(0, band.scope.n_channels - 2)).mean / band.span
+    noise = 1 / residual_dof(band)
     products = sums["turning"][0] / sums["steps"][0]
     return Turning.measure(
         products, noise, smoothing.step, smoothing.half_width, band.span, sum(band.sizes)

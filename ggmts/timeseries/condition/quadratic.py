@@ -23,6 +23,10 @@ class Law:
         """Return z such that a standard normal variable has the same upper tail."""
         return np.interp((values - self.mean) / self.sd, self.knots, self.scores)
 
+    def value_at(self, score: float) -> float:
+        """Return the value that has this `score`."""
+        return float(self.mean + self.sd * np.interp(score, self.scores, self.knots))
+
     def shifted_score(self, values: RealArray, energy: RealArray, spread: RealArray) -> RealArray:
         """Return `score` for the law with a signal that raises its mean by `energy`.
 

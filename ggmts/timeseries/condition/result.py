@@ -1,8 +1,10 @@
 """What the conditioning of a band shows about the pairs of usable nodes."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.remarks import Remark
@@ -25,13 +27,23 @@ class Known:
 
 
 @dataclass(frozen=True)
+class Ends:
+    """A band whose nodes stand for some of the graph's, or for none."""
+
+    band: Smoothed
+    nodes: list[int | None]
+
+
+@dataclass(frozen=True)
 class PairTests:
     """The tests of all pairs, before any correction."""
 
     band: Smoothed
     """As it was tested, which may be after its channels were shifted in time."""
     null: str
-    columns: dict[str, RealArray]
+    columns: dict[str, NDArray[Any]]
+    dof: float
+    """The degrees of freedom that conditioning leaves, at one frequency or in a pooled band."""
     remarks: list[Remark] = field(default_factory=list)
     split_half: float | None = None
     profile: RealArray | None = None
@@ -40,6 +52,8 @@ class PairTests:
     """The pairs whose strength could come from the delays of other edges."""
     selected: BoolArray | None = None
     """The outcome of a search. Without one, the corrected p-values decide."""
+    ends: Ends | None = None
+    """Cleaner signals than `band` has for the nodes that can have edges."""
 
 
 def profile_pool(grid: Grid) -> RealArray:

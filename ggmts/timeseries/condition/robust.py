@@ -30,6 +30,8 @@ def usable_null(settings: Settings, layout: Layout, scope: Scope) -> tuple[str, 
     needed = max(_FEWEST_COEFFICIENTS, rank + rank // 4 + 8)
     if settings.null != "robust":
         return settings.null, []
+    if settings.instant or settings.conditioning == "neighbours":
+        needed = 0  # their allowance for bursts needs no inverse of all channels
     if settings.search != "single":
         why = f'search="{settings.search}" cannot use it'
     elif scope.framing.padded:
@@ -79,7 +81,9 @@ def robust_evidence(
     error = inflation.tile_error * float(np.linalg.norm(shares))
     level = max(1.0, float(np.median(mean)) - error / np.sqrt(len(mean)))
     noise = _shrunk(mean, level, error)
-    common = np.array([_shrunk(own, noise, inflation.common_error) for own in inflation.common])
+    common = np.array(
+        [_shrunk(own, noise, inflation.common_error) for own in inflation.common]
+    )
     shifts = np.vstack([coherency, coherency.sum(axis=0)])
     energy = shifts**2 / np.maximum(np.append(widths, widths.sum()), 1e-300)[:, None]
     excess = energy * (1 - noise / common)

@@ -9,6 +9,7 @@ from scipy import special
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
+from ggmts.core.neighbours import Sets
 from ggmts.timeseries.condition.null import null_law, null_means
 from ggmts.timeseries.condition.quadratic import Law
 from ggmts.timeseries.settings import Settings
@@ -31,6 +32,12 @@ class Tests:
     def saturated(cls, sizes: Sequence[int], n_lost: int = 0) -> "Tests":
         """Every pair of nodes, given all the other rows less the lost directions."""
         return _saturated(tuple(sizes), n_lost)
+
+    @classmethod
+    def of_sets(cls, sizes: Sequence[int], sets: Sets) -> "Tests":
+        """Some pairs of nodes, each given its own rows."""
+        every = cls.saturated(sizes)
+        return cls(every.small[sets.pairs], every.large[sets.pairs], sets.counts)
 
     def classes(self) -> Iterator[tuple[BoolArray, tuple[int, int, int]]]:
         """Yield the tests of each shape, with that shape as `null_law` takes it."""

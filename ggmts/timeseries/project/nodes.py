@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from ggmts.core.arrays import BoolArray
 from ggmts.core.divergence import pair_indices
 from ggmts.core.naming import name_at
 from ggmts.errors import InputError
+from ggmts.head.forward import lead_field
+from ggmts.head.leadfield import LeadField
+from ggmts.head.sensors import check_count
 from ggmts.io.channels.names import channel_key
 from ggmts.io.recording import Recording
 from ggmts.remarks import Remark, warning
@@ -35,10 +39,12 @@ class Nodes:
     left_out: dict[str, str]
     """The channels that are no part of the graph, each with its reason."""
     remarks: list[Remark]
+    head: LeadField | None = None
+    """With a head model, its regions are the nodes, and `wanted` has each channel by itself."""
 
     @property
     def names(self) -> list[str]:
-        return list(self.wanted)
+        return list(self.wanted) if self.head is None else self.head.regions
 
     @cached_property
     def members(self) -> dict[str, list[str]]:
@@ -60,13 +66,14 @@ class Nodes:
         return {
             node: "it has no usable channel" if self.are_regions else self.dropped[node]
             for node in self.wanted
-            if node not in self.members
+            if node not in self.members and self.head is None
         }
 
     @property
     def kept(self) -> list[int]:
         """The places, among all nodes, of those that can be tested."""
-        return [index for index, name in enumerate(self.wanted) if name in self.members]
+        unusable = self.unusable
+        return [index for index, name in enumerate(self.names) if name not in unusable]
 
     def without(self, reasons: Mapping[str, str], source: str) -> "Nodes":
         """Return the nodes without some channels. Refuse if fewer than two nodes are left."""
@@ -87,10 +94,12 @@ def project(
     settings: Settings,
     channels: Sequence[str] | None,
     unusable: Mapping[str, str],
+    heads: Path | None,
 ) -> Nodes:
     """Group the channels into nodes. Without regions, each channel is one.
 
     A cohort names the `channels` that all its graphs have, and those that are `unusable` here.
+    It keeps its forward solutions in the folder `heads`.
     """
     channels = channels or recording.nodes
     left_out = recording.left_out | {
@@ -105,7 +114,13 @@ def project(
         if others := [name for name in channels if name not in placed]:
             remarks.append(IN_NO_NODE(channels=others))
     nodes = Nodes(wanted, settings.nodes is not None, {}, left_out, remarks)
-    return nodes.without(recording.unusable | dict(unusable), recording.source)
+    nodes = nodes.without(recording.unusable | dict(unusable), recording.source)
+    if settings.head is None:
+        return nodes
+    head = lead_field(recording, settings.head, settings.atlas, settings.subjects_dir, heads)
+    nodes = nodes.without(head.unplaced, recording.source)
+    check_count(recording, nodes.channels, head.unplaced)
+    return replace(nodes, head=head.of(nodes.channels), remarks=[*remarks, *head.remarks])
 
 
 def find_name(wanted: str | int, names: Sequence[str]) -> str | None:

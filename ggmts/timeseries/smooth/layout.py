@@ -86,6 +86,8 @@ class Layout:
 
     smoothing: Smoothing
     remarks: list[Remark]
+    conditioning: str = "all"
+    """What the smoothing has to carry."""
 
 
 def lay_out(scope: Scope, band: Band, settings: Settings) -> Layout:
@@ -101,6 +103,10 @@ def lay_out(scope: Scope, band: Band, settings: Settings) -> Layout:
     if band != "full":
         intervals = _usable_part(scope, band, remarks)
         intervals = _widened(scope, intervals, given, remarks)
+    if settings.instant:  # one window of equal weights holds the whole band
+        whole = scope.framing.bins / 2
+        intervals = intervals or ((0.0, whole),)
+        return Layout(Smoothing(scope.framing, intervals, "daniell", whole, whole, whole), remarks)
     width = given or auto_half_width(scope, intervals)
     smoothing = smoothing_with(scope, intervals, settings, width)
     _check_averages(scope, smoothing)
@@ -112,6 +118,11 @@ def lay_out(scope: Scope, band: Band, settings: Settings) -> Layout:
     if smoothing.step > 2 * width and len(make_grid(smoothing).centres) > 1:
         remarks.append(STEP_TOO_WIDE())
     return Layout(smoothing, remarks)
+
+
+def count_in_band(scope: Scope, band: Band) -> int:
+    """Return the number of independent coefficients that a band can use."""
+    return scope.count(None if band == "full" else _usable_part(scope, band, []))
 
 
 def auto_half_width(scope: Scope, intervals: Intervals | None) -> float:

@@ -51,7 +51,7 @@ class AnalyticSignal:
 
         The powers are those of the decorrelated channels, each of mean one. Their squares show a
         burst in a few channels as well as one in all. The non-stationarity is the mean product
-        of two of them.
+        of two of them. Channels that outnumber the samples are only scaled.
         """
         p, total = self.samples.shape
         stride = -(-total // max(_MOST_SAMPLED, 32 * p))
@@ -60,10 +60,12 @@ class AnalyticSignal:
             sample *= np.sqrt(weights[::stride] / weights[::stride].mean())
         covariance = sample.view(float) @ sample.view(float).T / sample.shape[1]
         scale = np.diag(covariance) ** -0.5
-        values, vectors = np.linalg.eigh(covariance * scale[:, None] * scale)
-        values, vectors = np.maximum(values[self.n_lost :], 1e-14), vectors[:, self.n_lost :]
-        real = self.samples.real.dtype
-        whiten = ((vectors / np.sqrt(values)) @ vectors.T * scale).astype(real)
+        whiten, real = np.diag(scale), self.samples.real.dtype
+        if sum(group.members.size for group in self.groups) > p - self.n_lost:
+            values, vectors = np.linalg.eigh(covariance * scale[:, None] * scale)
+            values, vectors = np.maximum(values[self.n_lost :], 1e-14), vectors[:, self.n_lost :]
+            whiten = (vectors / np.sqrt(values)) @ vectors.T * scale
+        whiten = whiten.astype(real)
 
         def work(part: slice) -> RealArray:
             white = whiten @ self.samples[:, part].view(real)

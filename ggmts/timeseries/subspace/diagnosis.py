@@ -8,7 +8,7 @@ import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray
 from ggmts.io.recording import Recording
-from ggmts.timeseries.screening import Weak
+from ggmts.timeseries.screening import Screening, Weak
 from ggmts.timeseries.subspace import topographies
 from ggmts.timeseries.subspace.dependence import Dependence, clearly_full_rank, measure_dependence
 from ggmts.timeseries.subspace.edges import all_edges
@@ -42,6 +42,13 @@ class _Fit(NamedTuple):
     shapes: RealArray | None
     """The topographies, (rows, k), or None if more than half of the rank is lost."""
     known: Known
+
+
+def find_subspace(spectrum: Spectrum, screening: Screening) -> Subspace:
+    """Return the diagnosis, or for a head model just the channels."""
+    if not screening.find_rank:
+        return Subspace(spectrum.recording.names)
+    return diagnose(spectrum, screening.weak)
 
 
 def diagnose(spectrum: Spectrum, weak: Weak) -> Subspace:

@@ -65,11 +65,12 @@ def _untested(tests: PairTests, known: Known) -> PairTests:
 
 def _among_all(values: np.ndarray, nodes: Nodes, fill: object = np.nan) -> np.ndarray:
     """Place values for the pairs of usable nodes among the pairs of all nodes."""
+    fill = None if values.dtype == object else fill
     return np.asarray(spread(values, nodes.kept, len(nodes.names), fill))
 
 
 def _usable_pairs(nodes: Nodes) -> np.ndarray:
-    count = len(nodes.members)
+    count = len(nodes.kept)
     return _among_all(np.ones(count * (count - 1) // 2, dtype=bool), nodes, False)
 
 

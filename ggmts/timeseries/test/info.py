@@ -1,5 +1,6 @@
 """`Graph.info` for a time series: what was done, what was left out, and what to beware of."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,11 @@ from ggmts.core.arrays import BoolArray
 from ggmts.graph.model import versions
 from ggmts.io.output import plain
 from ggmts.remarks import Remark, distinct, note, sentences, warning
-from ggmts.timeseries.condition.null import null_law
 from ggmts.timeseries.condition.result import PairTests
 from ggmts.timeseries.settings import Band, Settings
 from ggmts.timeseries.subspace.signals import Signals
 
+_OBJECTS = ("head", "atlas")
 LEFT_OUT = note(
     "channels_left_out",
     "Left out {channels}: {reason}.",
@@ -42,9 +43,8 @@ class Diagnostics:
 def diagnostics_of(signals: Signals, tests: PairTests, selected: BoolArray) -> Diagnostics:
     """Return a band's diagnostics, given which of its tested pairs are edges."""
     band = tests.band
-    law = null_law(band.smoothing, max(0, band.scope.n_channels - 2))
     return Diagnostics(
-        dof=float(band.span / law.mean),
+        dof=tests.dof,
         density=float(selected.mean()) if len(selected) else None,
         nonstationarity=band.steady.nonstationarity,
         split_half=tests.split_half,
@@ -70,7 +70,9 @@ def describe(
         "kind": "timeseries",
         "method": "matsuda",
         "source": recording.source,
-        **{name: plain(value) for name, value in vars(settings).items()},
+        **{name: plain(value) for name, value in vars(settings).items() if name not in _OBJECTS},
+        **_head(signals, settings),
+        "conditioning": tests.band.layout.conditioning,
         "null": tests.null,
         "evoked_removed": scope.framing.free_share < recording.observed_share,
         "censored": 1 - recording.observed_share,
@@ -100,6 +102,17 @@ def describe(
     }
 
 
+def _head(signals: Signals, settings: Settings) -> dict[str, Any]:
+    """Describe the head and the atlas, which may be MNE's objects, and the regions' places."""
+    head, atlas, found = settings.head, settings.atlas, signals.nodes.head
+    return {
+        "head": "a forward solution" if isinstance(head, Mapping) else plain(head),
+        "atlas": atlas if isinstance(atlas, str) else f"{len(atlas)} labels",
+        "regions": found.centres if found else None,
+        "sensors": dict(Counter(found.types)) if found else None,
+    }
+
+
 def _remarks(signals: Signals, tests: PairTests) -> Iterable[Remark]:
     """Yield what the stages said, in their order."""
     spectrum, nodes = signals.spectrum, signals.nodes
@@ -107,7 +120,9 @@ def _remarks(signals: Signals, tests: PairTests) -> Iterable[Remark]:
     yield from nodes.remarks
     for reason, channels in _by_reason(nodes.left_out).items():
         yield LEFT_OUT(channels=channels, reason=reason)
-    consequence = "" if nodes.are_regions else " Pairs with a dropped channel are untested."
+    consequence = (
+        "" if nodes.are_regions or nodes.head else " Pairs with a dropped channel are untested."
+    )
     for reason, channels in _by_reason(nodes.dropped).items():
         yield DROPPED(channels=channels, reason=reason, consequence=consequence)
     yield from spectrum.remarks
@@ -127,7 +142,9 @@ def _by_reason(reasons: Mapping[str, str]) -> dict[str, list[str]]:
 
 def _positions(signals: Signals) -> dict[str, list[float]]:
     known, nodes = signals.spectrum.recording.positions, signals.nodes
-    groups = {name: nodes.members.get(name, [name]) for name in nodes.names} if known else {}
+    groups = {name: nodes.members.get(name, [name]) for name in nodes.wanted}
+    if nodes.head or not known:
+        return {}
     return {
         name: np.mean([known[channel] for channel in group], axis=0).tolist()
         for name, group in groups.items()

@@ -92,6 +92,16 @@ class BandCoefficients:
         members = np.arange(len(self.columns))
         return replace(self, values=values, columns=members, rows=None, whitened=True)
 
+    def mixed(self, filters: Any) -> "BandCoefficients":
+        """Return the band of some combinations of the whitened channels, (rows, channels)."""
+        values = filters @ self.take(slice(None))
+        return BandCoefficients(self.framing, self.intervals, values, np.arange(values.shape[1]))
+
+    def covariance(self) -> RealArray:
+        """Return the real part of the mean product of every two whitened channels."""
+        parts = np.ascontiguousarray(self.take(slice(None))).view(float)
+        return parts @ parts.T / len(self.columns)
+
     def compact(self) -> "BandCoefficients":
         """Return the same band, whitened once and for all if it is small."""
         lazy = self.gains is not None or self.rows is not None

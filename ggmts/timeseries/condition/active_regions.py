@@ -1,0 +1,163 @@
+"""Brain regions, each pair given the other regions that show lagged coupling.
+
+All regions together would span the sensors many times over. So the coupled sources are located
+first, and the ordinary lagged test is run among them alone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ggmts.core.arrays import RealArray, Stack
+from ggmts.core.divergence import pair_indices, pair_place
+from ggmts.head.leadfield import LeadField
+from ggmts.remarks import Remark, note
+from ggmts.timeseries.condition.all_others import given_all_others
+from ggmts.timeseries.condition.locate import Fit, count_tests, locate
+from ggmts.timeseries.condition.null import null_law
+from ggmts.timeseries.condition.result import Ends, PairTests, profile_pool
+from ggmts.timeseries.project.sensor_space import SensorSpace
+from ggmts.timeseries.settings import Settings
+from ggmts.timeseries.smooth.band import Smoothed
+from ggmts.timeseries.steady.analytic import tiles_of
+
+NOT_BRAIN = note(
+    "coupling_outside_brain",
+    "Some lagged coupling comes from {origins}. It was conditioned on, and makes no edge.",
+    "Lagged coupling from outside the brain was conditioned on, and makes no edge.",
+)
+LEAKAGE = note(
+    "edges_within_leakage",
+    "Set aside {edges:5}: so much weaker than an adjoining edge that its leakage could be the cause.",
+    "Pairs that the leakage of a much stronger edge could explain were set aside.",
+)
+_MOST_SOURCES = 14  # the errors of a head model add up, and further ones are mostly wrong
+_FEWEST_IN_TILE, _MOST_TILES = 150, 12  # coefficients; smaller tiles only add noise to the search
+_RESOLUTION = 0.025  # metres. A source this near another mostly mends that one's topography.
+_LEAKED = 0.25  # of the strongest adjoining edge, as much as a wrong head was seen to leak
+_NEARLY_AS_GOOD = 0.9  # of the best place's score
+
+
+@dataclass(frozen=True)
+class Active:
+    """Sources that count as one node."""
+
+    region: int | None
+    """None outside the brain."""
+    sources: list[int]
+
+
+def given_active_regions(band: Smoothed, space: SensorSpace, settings: Settings) -> PairTests:
+    """Test the pairs of active regions. All other pairs get a p-value of 1."""
+    head, fit = space.head, _located(band, space, settings)
+    filters, sizes = space.region_filters()
+    regions = _mixed(band, filters, sizes, settings)
+    blank = np.zeros(len(sizes) * (len(sizes) - 1) // 2)
+    columns = {"divergence": blank, "statistic": blank * np.nan, "p_value": blank + 1}
+    columns |= dict.fromkeys(["strength", "strength_low"], blank)
+    columns |= {"strength_high": blank * np.nan}
+    columns |= dict.fromkeys(["alternatives1", "alternatives2"], np.full(len(blank), None))
+    columns = {name: values.copy() for name, values in columns.items()}
+    profile = np.zeros((len(profile_pool(band.grid)), len(blank))) if settings.profile else None
+    found = PairTests(
+        regions,
+        settings.null,
+        columns,
+        band.span / null_law(band.smoothing, 0).mean,
+        profile=profile,
+    )
+    nodes = _nodes(fit, head)
+    remarks = _outside(fit, head)
+    if sum(node.region is not None for node in nodes) < 2:
+        return replace(found, remarks=remarks)
+
+    order = [source for node in nodes for source in node.sources]
+    unmixing = np.linalg.pinv(fit.topographies)[order]
+    sources = _mixed(band, unmixing, [len(node.sources) for node in nodes], settings)
+    among = given_all_others(sources, replace(settings, diagnostics=False), intervals=True)
+    # Holm's correction will count the pairs of regions, and this counts the search within them.
+    p_values = np.minimum(among.columns["p_value"] * count_tests(space) / len(blank), 1)
+    leaked = _leaked(among.columns["strength"], len(nodes))
+    own = among.columns | {"p_value": np.where(leaked, 1, p_values)}
+
+    set_aside = []
+    for pair, ends in enumerate(zip(*pair_indices(len(nodes)), strict=True)):
+        first, second = (nodes[end] for end in ends)
+        if first.region is None or second.region is None:
+            continue
+        place = pair_place(first.region, second.region, len(sizes))
+        for name, values in own.items():
+            columns[name][place] = values[pair]
+        columns["alternatives1"][place] = _alternatives(fit, first, head)
+        columns["alternatives2"][place] = _alternatives(fit, second, head)
+        if profile is not None and among.profile is not None:
+            profile[:, place] = among.profile[:, pair]
+        if leaked[pair] and p_values[pair] * len(blank) <= settings.alpha:
+            set_aside.append(f"{head.regions[first.region]}–{head.regions[second.region]}")
+    remarks += [LEAKAGE(edges=set_aside)] if set_aside else []
+    stands_for = [node.region for node in nodes]
+    return replace(found, remarks=remarks, dof=among.dof, ends=Ends(sources, stands_for))
+
+
+def _located(band: Smoothed, space: SensorSpace, settings: Settings) -> Fit:
+    coefficients, framing = band.coefficients, band.smoothing.framing
+    count = coefficients.n_independent
+    size = max(band.smoothing.half_width * framing.density, _FEWEST_IN_TILE, count / _MOST_TILES)
+    tiles = tiles_of(framing, coefficients.intervals, 0.9 * size)
+    # Each source needs some dimensions to be told from the others, and some data to be tested.
+    most = min(_MOST_SOURCES, coefficients.n_channels // 2, max(2, min(count, int(size)) // 12))
+    return locate(space, [coefficients.take(tile.members) for tile in tiles], settings.alpha, most)
+
+
+def _mixed(band: Smoothed, filters: Stack, sizes: list[int], settings: Settings) -> Smoothed:
+    """Return the band of the signals that some spatial filters give."""
+    coefficients = band.coefficients.mixed(filters)
+    is_few = len(filters) <= _MOST_SOURCES
+    if settings.prewhiten and is_few:
+        coefficients = coefficients.flattened(band.n_jobs).compact()
+    how = replace(band.steady.how, n_lost=0)
+    steady = replace(band.steady, coefficients=coefficients, original=coefficients, how=how)
+    scope = replace(band.scope, n_channels=len(filters)) if is_few else band.scope
+    return replace(band, steady=steady, scope=scope, sizes=sizes, space=None)
+
+
+def _nodes(fit: Fit, head: LeadField) -> list[Active]:
+    """Group the sources into nodes, in the order of the regions."""
+    inside: list[Active] = []
+    outside: list[Active] = []
+    for index, source in enumerate(fit.sources):
+        if source.place >= len(head.region):
+            outside.append(Active(None, [index]))
+            continue
+        region = int(head.region[source.place])
+        for node in inside:
+            offset = head.points[fit.sources[node.sources[0]].place] - head.points[source.place]
+            if node.region == region or np.linalg.norm(offset) < _RESOLUTION:
+                node.sources.append(index)
+                break
+        else:
+            inside.append(Active(region, [index]))
+    return [*sorted(inside, key=lambda node: node.region or 0), *outside]
+
+
+def _outside(fit: Fit, head: LeadField) -> list[Remark]:
+    places = [source.place - len(head.region) for source in fit.sources]
+    origins = list(dict.fromkeys(head.origins[place] for place in places if place >= 0))
+    return [NOT_BRAIN(origins=origins)] if origins else []
+
+
+def _leaked(strength: RealArray, n_nodes: int) -> np.ndarray:
+    """Tell which pairs are so much weaker than an adjoining one that leakage could explain them."""
+    first, second = pair_indices(n_nodes)
+    strongest = np.zeros(n_nodes)
+    for ends in (first, second):
+        np.maximum.at(strongest, ends, strength)
+    return np.asarray(strength < _LEAKED * np.maximum(strongest[first], strongest[second]))
+
+
+def _alternatives(fit: Fit, node: Active, head: LeadField) -> str:
+    """Name the other regions, or origins, that explain a node's coupling nearly as well."""
+    scan = fit.rescan(node.sources[0])
+    names = [*(head.regions[region] for region in head.region), *head.origins]
+    near = [names[place] for place in scan.places[scan.scores >= _NEARLY_AS_GOOD * scan.scores[0]]]
+    return ", ".join(name for name in dict.fromkeys(near) if name != head.regions[node.region or 0])

@@ -1,0 +1,100 @@
+"""Each pair given its selected neighbours, frequency by frequency."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ggmts.core.arrays import IndexArray, RealArray, Stack
+from ggmts.core.divergence import edge_divergence, lagged_divergence, pair_indices, unit_diagonal
+from ggmts.core.neighbours import (
+    Sets,
+    conditioning_sets,
+    pair_blocks,
+    residual_filters,
+    select_neighbours,
+)
+from ggmts.timeseries.condition import unevenness
+from ggmts.timeseries.condition.null import null_law
+from ggmts.timeseries.condition.result import PairTests, profile_pool
+from ggmts.timeseries.condition.scores import Evidence, Tests, as_strength, null_bias, score
+from ggmts.timeseries.settings import Settings
+from ggmts.timeseries.smooth.band import Smoothed
+from ggmts.timeseries.smooth.matrices import SingularError
+
+_MOST_NEIGHBOURS = 10
+_SAMPLES_PER_NEIGHBOUR = 12  # so that both ends' neighbours take a sixth of the data at most
+_FALSE_NEIGHBOURS = 0.2  # for each row, by chance. A missed one makes false edges; these do not.
+
+
+def most_neighbours(n_samples: float) -> int:
+    """Return how many neighbours a row may have, given so many real or complex samples."""
+    return int(np.clip(n_samples // _SAMPLES_PER_NEIGHBOUR, 1, _MOST_NEIGHBOURS))
+
+
+def selection_level(n_rows: int) -> float:
+    """Return the p-value below which a row becomes a neighbour."""
+    return _FALSE_NEIGHBOURS / n_rows
+
+
+def given_neighbours(band: Smoothed, settings: Settings, intervals: bool) -> PairTests:
+    """Select each row's neighbours, and test every pair given those of both its ends."""
+    stack, widths, sizes = unit_diagonal(band.matrices()), band.grid.widths, band.sizes
+    chosen = _select(band, stack)
+    every, earlier = conditioning_sets(chosen, sizes)
+    pools = np.vstack([widths, profile_pool(band.grid)]) if settings.profile else widths[None]
+    sums = _divergences(stack, sizes, every, pools, settings.lagged)
+
+    noise = _noise(band, chosen) if settings.null == "robust" else np.ones(sums.shape[1])
+    evidence, tests = Evidence.stationary(sums[0]).scaled(noise), Tests.of_sets(sizes, every)
+    columns = score(evidence, tests, band.smoothing, settings, intervals)
+    if len(earlier.pairs):
+        (totals,) = _divergences(stack, sizes, earlier, widths[None], settings.lagged)
+        again = Evidence.stationary(totals).scaled(noise[earlier.pairs])
+        second = score(again, Tests.of_sets(sizes, earlier), band.smoothing, settings)
+        keep_weaker(columns, second, earlier)
+    dof = band.span / null_law(band.smoothing, int(tests.given.max())).mean
+    found = PairTests(band, settings.null, columns, dof)
+    if settings.profile:
+        chance = null_bias(tests, band.smoothing, settings.lagged, pools[1:]) * evidence.noise
+        found = replace(found, profile=as_strength(sums[1:] - chance, tests))
+    return found
+
+
+def keep_weaker(columns: dict[str, RealArray], second: dict[str, RealArray], sets: Sets) -> None:
+    """Give the pairs that were tested twice the weaker of their results."""
+    weaker = second["statistic"] < columns["statistic"][sets.pairs]
+    for name in ("statistic", "p_value"):
+        columns[name][sets.pairs[weaker]] = second[name][weaker]
+
+
+def _select(band: Smoothed, stack: Stack) -> IndexArray:
+    needed, least = -special.ndtri(selection_level(stack.shape[1])), []
+    most = band.scope.n_channels // (2 * max(band.sizes)) - 1
+    for step in range(max(1, min(most_neighbours(band.coefficients.n_independent), most + 1))):
+        least.append(null_law(band.smoothing, step).value_at(needed))
+    return select_neighbours(stack, band.grid.widths, band.sizes, np.array(least))
+
+
+def _divergences(
+    stack: Stack, sizes: list[int], sets: Sets, pools: RealArray, lagged: bool
+) -> RealArray:
+    """Return weighted sums, over the centres, of each pair's divergence, (pools, pairs)."""
+    sums = np.empty((len(pools), len(sets.pairs)))
+    try:
+        for pairs, blocks, ends in pair_blocks(stack, sizes, sets):
+            flat = blocks.reshape(-1, *blocks.shape[2:])
+            # For two single rows, a matrix and its inverse give the same divergence.
+            precision = flat if max(ends) == 1 else np.linalg.inv(flat)
+            divergence = (lagged_divergence if lagged else edge_divergence)(precision, ends)
+            sums[:, pairs] = pools @ divergence.reshape(len(pairs), -1).T
+    except np.linalg.LinAlgError as error:
+        raise SingularError(0) from error
+    return sums
+
+
+def _noise(band: Smoothed, chosen: IndexArray) -> RealArray:
+    values = band.coefficients.take(slice(None))
+    residuals = band.coefficients.mixed(residual_filters(values @ values.conj().T, chosen))
+    in_time = unevenness.over_time(residuals, band.sizes)
+    return in_time * unevenness.over_frequency(residuals, band.sizes)
