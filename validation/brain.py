@@ -60,9 +60,13 @@ def sensors(kind: int | str) -> mne.Info:
         fresh = mne.create_info(info.ch_names, SFREQ, info.get_channel_types())
         for new, old in zip(fresh["chs"], info["chs"], strict=True):
             new.update(loc=old["loc"], coil_type=old["coil_type"], coord_frame=old["coord_frame"])
-        fresh["dev_head_t"] = mne.Transform("meg", "head", mne.transforms.translation(0, 0.01, 0.05))
+        fresh["dev_head_t"] = mne.Transform(
+            "meg", "head", mne.transforms.translation(0, 0.01, 0.05)
+        )
         return fresh
-    names = TEN_TWENTY if kind == 19 else mne.channels.make_standard_montage(_MONTAGES[kind]).ch_names
+    names = (
+        TEN_TWENTY if kind == 19 else mne.channels.make_standard_montage(_MONTAGES[kind]).ch_names
+    )
     return mne.create_info(list(names), SFREQ, "eeg")
 
 

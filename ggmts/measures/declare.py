@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from ggmts.core.arrays import RealArray, Stack
+from ggmts.core.arrays import BoolArray, ComplexArray, RealArray, Stack
 
 
 class Matrices(Protocol):
@@ -23,12 +23,38 @@ class Matrices(Protocol):
         """Return it given all other nodes. The matrices are overwritten."""
 
 
+class Pair(NamedTuple):
+    """The Fourier coefficients of two nodes, each (rows, frequencies), with their own phases."""
+
+    first: ComplexArray
+    second: ComplexArray
+    names: tuple[str, str]
+
+
 class Band(Protocol):
     """One band of one recording. Its pairs are ordered as `numpy.triu_indices`."""
 
     @property
     def n_lost(self) -> int:
         """The rank that the rows lack."""
+
+    @property
+    def alpha(self) -> float:
+        """The graph's error rate."""
+
+    @property
+    def possible_edges(self) -> BoolArray:
+        """Which pairs may turn out to be edges once their p-values are corrected."""
+
+    @property
+    def frequencies(self) -> RealArray:
+        """Of the coefficients, ascending, in Hz or in cycles per sample."""
+
+    def pair(self, index: int) -> Pair:
+        """Return the signals of a possible edge."""
+
+    def in_time(self, coefficients: ComplexArray) -> ComplexArray:
+        """Return the analytic signal of each row."""
 
     def mean(self, at_frequencies: Callable[[Matrices], RealArray]) -> RealArray:
         """Return the mean, over the band, of a value for each pair."""
@@ -55,7 +81,8 @@ class Measure:
     is_conditional: bool
     """Its value depends on which other nodes there are."""
     is_directed: bool = False
-    """If not, its one column has its name, and groups are compared on that as on strength."""
+    """If so, it describes edges only, and has the column `leader`. If not, its one column has its
+    name, and groups are compared on that as on strength."""
     is_always_stored: bool = False
     """A cohort stores it for its report, even if groups are not compared on it."""
 

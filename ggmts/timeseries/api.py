@@ -115,7 +115,8 @@ def timeseries_graph(
         What to do with the mean over the epochs of each event. "auto" subtracts it if it is
         larger than chance.
     measures : list of str, optional
-        Further columns: "coherence" for ordinary coherence, "shrunk" for shrunk partial coherence.
+        Further columns: "coherence" for ordinary coherence, "shrunk" for shrunk partial coherence,
+        and "direction" for each edge's `leader`, its `delay`, and whether it is `induced`.
     profile : bool
         Keep each pair's strength by frequency, as `Graph.profile`.
     search : {"single", "backward", "hybrid"}

@@ -81,12 +81,13 @@ def prepare(
 
 def estimate(prepared: Prepared, bands: Mapping[str, Band], family: str) -> dict[str, Graph]:
     """Take each band through steady, smooth, condition and measure, and then test them all."""
-    known, found = known_among(prepared.signals.nodes, prepared.settings), {}
+    nodes, found = prepared.signals.nodes, {}
+    known = known_among(nodes, prepared.settings)
     for name, band in bands.items():
         smoothed, settings = _steady_and_smooth(prepared, name, band)
         try:
             tests = condition(smoothed, settings, known, _wants_intervals(prepared))
-            found[name] = measure(tests, settings)
+            found[name] = measure(tests, settings, nodes.usable, known)
         except SingularError as error:
             raise singular(smoothed.scope, error.position) from error
     return graphs_of(found, bands, prepared.signals, prepared.settings, family)

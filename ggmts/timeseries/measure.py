@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ggmts.core.arrays import RealArray, Stack
-from ggmts.core.divergence import edge_divergence, lagged_alone
+from ggmts.core.arrays import BoolArray, ComplexArray, RealArray, Stack
+from ggmts.core.divergence import edge_divergence, lagged_alone, pair_indices
 from ggmts.measures import MEASURES
-from ggmts.measures.declare import Matrices
-from ggmts.timeseries.condition.result import PairTests
+from ggmts.measures.declare import Matrices, Pair
+from ggmts.timeseries.condition.result import Ends, Known, PairTests
 from ggmts.timeseries.condition.scores import Tests, as_strength, null_bias
 from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.matrices import SpectralMatrices
+from ggmts.timeseries.steady.analytic import tiles_of
+from ggmts.timeseries.transform.coefficients import BandCoefficients
 
 _TINY_RIDGE = 1e-9  # two regions that hold a whole average reference are exactly dependent
 
 
-def measure(tests: PairTests, settings: Settings) -> PairTests:
-    """Return the tests with the columns of the further measures."""
-    band = _Band(tests.band, settings)
+def measure(tests: PairTests, settings: Settings, names: list[str], known: Known) -> PairTests:
+    """Return the tests with the columns of the further measures. `names` are the usable nodes."""
+    possible = (
+        tests.columns["p_value"] <= settings.alpha if tests.selected is None else tests.selected
+    )
+    band = _Band(tests.band, settings, names, known.present | possible, tests.ends)
     columns: dict[str, NDArray[Any]] = dict(tests.columns)
     for name, declared in MEASURES.items():
         if name in (settings.measures or ()):
@@ -36,6 +41,41 @@ class _Band:
 
     smoothed: Smoothed
     settings: Settings
+    names: list[str]
+    possible_edges: BoolArray
+    ends: Ends | None
+
+    @property
+    def alpha(self) -> float:
+        return self.settings.alpha
+
+    @property
+    def frequencies(self) -> RealArray:
+        return self.smoothed.coefficients.positions * self.smoothed.scope.unit
+
+    def pair(self, index: int) -> Pair:
+        first, second = (int(nodes[index]) for nodes in pair_indices(len(self.names)))
+        return Pair(self._node(first), self._node(second), (self.names[first], self.names[second]))
+
+    def _node(self, node: int) -> ComplexArray:
+        band = self.smoothed
+        if self.ends is not None and node in self.ends.nodes:
+            band, node = self.ends.band, self.ends.nodes.index(node)
+        rows = slice(sum(band.sizes[:node]), sum(band.sizes[: node + 1]))
+        values, slopes = band.coefficients.take(slice(None), rows), band.coefficients.slopes
+        if slopes is None:
+            return values
+        return np.asarray(
+            values * np.exp(-1j * np.outer(slopes[rows], band.coefficients.positions))
+        )
+
+    def in_time(self, coefficients: ComplexArray) -> ComplexArray:
+        own = self.smoothed.coefficients
+        (whole,) = tiles_of(own.framing, own.intervals, np.inf)
+        plain = BandCoefficients(
+            own.framing, own.intervals, coefficients, np.arange(len(own.columns))
+        )
+        return whole.analytic_signal(plain)
 
     @property
     def n_lost(self) -> int:

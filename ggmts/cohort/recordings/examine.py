@@ -39,7 +39,11 @@ def examine(parts: Sequence[Recording], screening: Screening) -> list[Examined]:
     found = []
     for index, part in enumerate(parts):
         own = [segment for segment, owner in enumerate(owners) if owner == index]
-        with_twins = with_twins_in(subspace, spectrum, own) if len(parts) > 1 and screening.find_rank else subspace
+        with_twins = (
+            with_twins_in(subspace, spectrum, own)
+            if len(parts) > 1 and screening.find_rank
+            else subspace
+        )
         has_evoked = any(lock.event in responding for lock in part.locks if lock)
         found.append(Examined(with_twins, holes, has_evoked))
     return found

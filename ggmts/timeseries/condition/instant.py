@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ggmts.core.arrays import IndexArray, RealArray
+from ggmts.core.arrays import RealArray
 from ggmts.core.divergence import edge_divergence, pair_indices, unit_diagonal
 from ggmts.core.neighbours import (
     Sets,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ggmts.core.arrays import IndexArray, RealArray, Stack
-from ggmts.core.divergence import edge_divergence, lagged_divergence, pair_indices, unit_diagonal
+from ggmts.core.divergence import edge_divergence, lagged_divergence, unit_diagonal
 from ggmts.core.neighbours import (
     Sets,
     conditioning_sets,

@@ -81,9 +81,7 @@ def robust_evidence(
     error = inflation.tile_error * float(np.linalg.norm(shares))
     level = max(1.0, float(np.median(mean)) - error / np.sqrt(len(mean)))
     noise = _shrunk(mean, level, error)
-    common = np.array(
-        [_shrunk(own, noise, inflation.common_error) for own in inflation.common]
-    )
+    common = np.array([_shrunk(own, noise, inflation.common_error) for own in inflation.common])
     shifts = np.vstack([coherency, coherency.sum(axis=0)])
     energy = shifts**2 / np.maximum(np.append(widths, widths.sum()), 1e-300)[:, None]
     excess = energy * (1 - noise / common)

@@ -14,7 +14,6 @@ from ggmts.core.divergence import over_nodes, pair_indices
 from ggmts.timeseries.steady.analytic import tiles_of
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
-
 _LARGEST_LEVERAGE = 0.95
 # The share of a pair's own excess that counts. Part of it is chance, but the pairs that stand out
 # are those that give false edges.
@@ -46,7 +45,9 @@ def _unevenness(values: ComplexArray, sizes: Sequence[int], data: ComplexArray |
     count, pairs = values.shape[1], pair_indices(len(values))
     weights = np.ones(count)
     if data is not None:  # a strong sample has fitted itself, and its residuals hide its strength
-        leverage = np.minimum(np.sum(values * data.conj(), axis=0).real / (2 * count), _LARGEST_LEVERAGE)
+        leverage = np.minimum(
+            np.sum(values * data.conj(), axis=0).real / (2 * count), _LARGEST_LEVERAGE
+        )
         weights = (1 - leverage.mean()) / (1 - leverage)
     power = np.abs(values) ** 2
     scale = power.mean(axis=1, keepdims=True)

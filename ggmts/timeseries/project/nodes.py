@@ -75,6 +75,12 @@ class Nodes:
         unusable = self.unusable
         return [index for index, name in enumerate(self.names) if name not in unusable]
 
+    @property
+    def usable(self) -> list[str]:
+        """Their names."""
+        names = self.names
+        return [names[index] for index in self.kept]
+
     def without(self, reasons: Mapping[str, str], source: str) -> "Nodes":
         """Return the nodes without some channels. Refuse if fewer than two nodes are left."""
         own = {channel for group in self.wanted.values() for channel in group}

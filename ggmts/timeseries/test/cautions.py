@@ -53,7 +53,7 @@ def cautions(
     """Return the warnings about a band's graph."""
     remarks, band, tested = [], tests.band, ~known.either
     if tests.blurred is not None and (doubtful := tests.blurred & selected & tested).any():
-        names = [signals.nodes.names[index] for index in signals.nodes.kept]
+        names = signals.nodes.usable
         ends = zip(*(side[doubtful] for side in pair_indices(len(names))), strict=True)
         remarks.append(BLURRED(edges=[f"{names[a]}–{names[b]}" for a, b in ends]))
     if tested.sum() >= _FEWEST_PAIRS_SATURATED and (diagnostics.density or 0) >= SATURATED:

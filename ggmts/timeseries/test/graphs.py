@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ggmts.core.arrays import BoolArray
 from ggmts.core.correction import adjust
 from ggmts.graph.model import Graph, edge_table, spread
+from ggmts.measures import MEASURES
 from ggmts.timeseries.condition.result import Known, PairTests, profile_pool
 from ggmts.timeseries.project.nodes import Nodes, known_pairs
 from ggmts.timeseries.settings import Band, Settings
@@ -49,8 +52,9 @@ def graphs_of(
         remarks = cautions(signals, tests, settings, diagnostics, selected, known)
         info = describe(signals, tests, bands[name], settings, diagnostics, remarks)
 
-        columns = {key: _among_all(values, nodes) for key, values in tests.columns.items()}
-        selected = _among_all(selected, nodes, False)
+        columns = _of_edges_only(tests.columns, selected)
+        columns = {key: _among_all(values, nodes) for key, values in columns.items()}
+        selected = _among_all(selected, nodes)
         edges = edge_table(nodes.names, columns, selected, ~_usable_pairs(nodes))
         profile = _profile(tests, nodes, edges)
         graphs[name] = Graph(nodes.names, edges, info | {"family": family}, profile=profile)
@@ -63,15 +67,27 @@ def _untested(tests: PairTests, known: Known) -> PairTests:
     return replace(tests, columns=tests.columns | blank)
 
 
-def _among_all(values: np.ndarray, nodes: Nodes, fill: object = np.nan) -> np.ndarray:
+def _of_edges_only(columns: Mapping[str, np.ndarray], selected: BoolArray) -> dict[str, np.ndarray]:
+    """Blank what a directed measure says about pairs that did not turn out to be edges."""
+    directed = [name for one in MEASURES.values() if one.is_directed for name in one.columns]
+    return {
+        name: np.where(selected, values, _blank(values)) if name in directed else values
+        for name, values in columns.items()
+    }
+
+
+def _blank(values: np.ndarray) -> Any:
+    return {"b": False, "O": None}.get(values.dtype.kind, np.nan)
+
+
+def _among_all(values: np.ndarray, nodes: Nodes) -> np.ndarray:
     """Place values for the pairs of usable nodes among the pairs of all nodes."""
-    fill = None if values.dtype == object else fill
-    return np.asarray(spread(values, nodes.kept, len(nodes.names), fill))
+    return np.asarray(spread(values, nodes.kept, len(nodes.names), _blank(values)))
 
 
 def _usable_pairs(nodes: Nodes) -> np.ndarray:
     count = len(nodes.kept)
-    return _among_all(np.ones(count * (count - 1) // 2, dtype=bool), nodes, False)
+    return _among_all(np.ones(count * (count - 1) // 2, dtype=bool), nodes)
 
 
 def _profile(tests: PairTests, nodes: Nodes, edges: pd.DataFrame) -> pd.DataFrame | None:
