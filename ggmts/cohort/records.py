@@ -61,6 +61,8 @@ class RecordingSummary(Summary):
     has_evoked: bool = False
     holes_hz: list[HoleHz] = []
     subspace: Subspace = field(default_factory=lambda: Subspace([]))
+    regions: list[str] = []
+    """Of its head model, if it has one."""
 
     @property
     def seconds(self) -> float:
@@ -112,6 +114,8 @@ class Orders(Struct):
     lengths: list[int] = []
     """The samples to use from the start of each segment."""
     subtract_evoked: bool = False
+    same_filters: list[str] = []
+    """The ingest keys of all the graph sets whose covariance makes its spatial filters."""
 
 
 class Job(Struct):
@@ -122,6 +126,16 @@ class Job(Struct):
     orders: Orders = field(default_factory=Orders)
 
 
+class HeadTask(Struct):
+    """What ingest needs to prepare for brain regions."""
+
+    usual: str | list[str]
+    """The head of those who have none of their own."""
+    atlas: str
+    subjects_dir: str
+    bands: dict[str, Any]
+
+
 class Batch(Struct):
     """The jobs that one process runs. `task` is None for ingest."""
 
@@ -130,6 +144,7 @@ class Batch(Struct):
     task: RecordingTask | TableTask | None = None
     jobs: list[Job] = []
     screening: Screening = field(default_factory=Screening)
+    head: HeadTask | None = None
 
 
 class PlanRequest(Struct):

@@ -59,8 +59,8 @@ def lagged_divergence(precision: Stack, sizes: Sequence[int]) -> RealArray:
 def lagged_alone(matrices: Stack, sizes: Sequence[int]) -> RealArray:
     """Return each pair's lagged divergence with nothing conditioned on, for many small nodes.
 
-    Each node is whitened by its own real covariance. The squared norm of an imaginary cross block is
-    then the multivariate interaction measure (Ewald and others, 2012). It is scaled so that its
+    Each node is whitened by its own real covariance. The squared norm of an imaginary cross block
+    is then the multivariate interaction measure (Ewald and others, 2012). It is scaled so that its
     mean without lagged coupling does not depend on how much two nodes share without lag.
     """
     whole, size = hermitian(matrices), np.asarray(sizes)

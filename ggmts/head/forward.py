@@ -1,24 +1,25 @@
 """From the option `head` to a recording's lead field. A forward solution is computed once."""
 
 import hashlib
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
 from ggmts.head.atlas import Places, places_in, read_labels
 from ggmts.head.leadfield import LeadField
+from ggmts.head.option import Head
 from ggmts.head.outside import outside_fields
 from ggmts.head.sensors import Sensors, check_count, sensors_of
-from ggmts.head.subject import TEMPLATE, Subject, find_subject
+from ggmts.head.subject import Subject, find_subject
 from ggmts.io.channels.names import channel_key
 from ggmts.io.failures import reading
 from ggmts.io.output import PathLike, atomic
@@ -31,33 +32,6 @@ MEG_ON_TEMPLATE = warning(
     "2 cm off. Give this person's own head, forward solution or transform.",
 )
 _MOST_APART = 0.02  # metres between a forward solution's sensors and the recording's
-
-
-@dataclass(frozen=True)
-class Head:
-    """The option `head`, taken apart. It has a subject or a forward solution."""
-
-    subject: str | None = None
-    transform: Path | None = None
-    forward: Any = None
-    """An `mne.Forward`, or the path of one."""
-
-    @classmethod
-    def of(cls, head: Any) -> "Head":
-        if isinstance(head, list | tuple):
-            return cls(str(head[0]), Path(head[1]))
-        if not isinstance(head, str | os.PathLike):
-            return cls(forward=head)
-        if not is_file_name(head):
-            return cls(os.fspath(head))
-        if "trans" in Path(head).name.rsplit("-", 1)[-1].rsplit("_", 1)[-1]:
-            return cls(TEMPLATE, Path(head))
-        return cls(forward=Path(head))
-
-
-def is_file_name(head: PathLike) -> bool:
-    """Tell a forward solution's or a transform's file from a subject's name."""
-    return os.fspath(head).lower().endswith((".fif", ".fif.gz", ".h5"))
 
 
 def lead_field(
@@ -155,13 +129,24 @@ def _from_subject(
     key = hashlib.sha256(repr(_state(subject.conductor())).encode())
     for part in parts:
         key.update(np.ascontiguousarray(part).tobytes())
-    path = store / f"{key.hexdigest()[:20]}.npy"
+    solve = partial(_solve, sensors, places.points, to_mri, subject.conductor())
+    return sensors, places, _kept(store / f"{key.hexdigest()[:20]}.npy", solve), cortex
+
+
+def _kept(path: Path, solve: Callable[[], RealArray]) -> RealArray:
+    """Return a stored gain, or else solve and store it while any other job that needs it waits."""
     with suppress(OSError, ValueError, EOFError):
-        return sensors, places, np.load(path), cortex
-    gain = _solve(sensors, places.points, to_mri, subject.conductor())
-    with suppress(OSError), atomic(path) as temporary:  # without a store, it only takes longer
-        np.save(temporary, gain)
-    return sensors, places, gain, cortex
+        return np.asarray(np.load(path))
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # without a store, it only takes longer
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock")))
+        with suppress(OSError, ValueError, EOFError):
+            return np.asarray(np.load(path))
+        gain = solve()
+        with suppress(OSError), atomic(path) as temporary:
+            np.save(temporary, gain)
+    return gain
 
 
 def _state(path: Path) -> tuple[str, int, int]:
@@ -220,7 +205,7 @@ def _from_forward(
         forward = mne.read_forward_solution(_existing(forward))
     if not isinstance(forward, mne.Forward):
         raise InputError(
-            f"head is a {type(forward).__name__}. Give a subject's name, an mne.Forward or its file."
+            f"head is a {type(forward).__name__}. Give a subject, an mne.Forward or its file."
         )
     to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
     labels = _labels(atlas, forward["src"][0].get("subject_his_id"), subjects_dir)

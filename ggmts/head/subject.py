@@ -61,7 +61,7 @@ class Subject:
 
 def find_subject(name: str, subjects_dir: PathLike | None) -> Subject:
     """Return a subject. MNE fetches the template if it is absent."""
-    root = _subjects_dir(subjects_dir)
+    root = subjects_folder(subjects_dir)
     if name == TEMPLATE and not _has_template(root / name):
         _fetch_template(root)
     if not (root / name / "surf").is_dir() and not (root / name / "label").is_dir():
@@ -73,7 +73,7 @@ def find_subject(name: str, subjects_dir: PathLike | None) -> Subject:
     return Subject(root / name)
 
 
-def _subjects_dir(given: PathLike | None) -> Path:
+def subjects_folder(given: PathLike | None) -> Path:
     """Return the folder that was given, or else the one where MNE keeps or would put subjects."""
     import mne
 

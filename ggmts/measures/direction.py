@@ -92,7 +92,7 @@ def _direction(band: Band) -> dict[str, NDArray[Any]]:
 
 
 def _cross_products(pair: Pair, band: Band) -> tuple[ComplexArray, float]:
-    """Return first × conj(second), (rows, rows, frequencies), and what bursts add to its variance."""
+    """Return first × conj(second), (rows, rows, frequencies), and the variance that bursts add."""
     first, second = _white(pair.first), _white(pair.second)
     shared = (second @ first.conj().T).real / first.shape[1]
     own = _white(second - shared @ first)
@@ -200,10 +200,10 @@ def _is_coherent(products: ComplexArray, noise: float, lags: _Lags, delay: float
 DIRECTION = Measure(
     name="direction",
     noun="direction",
-    method="For each edge, a delay was fitted to the phase of its cross spectrum. A leader was named "
-    "only if the imaginary part of that spectrum was beyond chance, with Bonferroni's correction "
-    "over the possible edges, and no delay of the other sign fitted as well. An edge was marked as induced "
-    "if its ends were not coherent without conditioning.",
+    method="For each edge, a delay was fitted to the phase of its cross spectrum. A leader was "
+    "named only if the imaginary part of that spectrum was beyond chance, with Bonferroni's "
+    "correction over the possible edges, and no delay of the other sign fitted as well. An edge "
+    "was marked as induced if its ends were not coherent without conditioning.",
     columns=("leader", "delay", "delay_low", "delay_high", "induced"),
     compute=_direction,
     is_conditional=True,

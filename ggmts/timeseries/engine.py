@@ -94,7 +94,7 @@ def estimate(prepared: Prepared, bands: Mapping[str, Band], family: str) -> dict
 
 
 def _steady_and_smooth(prepared: Prepared, name: str, band: Band) -> tuple[Smoothed, Settings]:
-    """Return a band's matrices, and the settings with the conditioning and null that it can bear."""
+    """Return a band's matrices, and the settings with the conditioning and null that fit it."""
     signals, n_jobs = prepared.signals, prepared.n_jobs
     choice = choose(prepared.scope, band, prepared.settings_for(name), max(signals.sizes))
     settings, scope = choice.settings, choice.scope

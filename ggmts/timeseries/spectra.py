@@ -144,7 +144,7 @@ def band_spectra(prepared: Prepared, band: Band, settings: Settings) -> Spectra:
     signals, scope, n_jobs = prepared.signals, prepared.scope, prepared.n_jobs
     if settings.head is not None or settings.instant:
         raise InputError(
-            'Spectral matrices are those of channels, so they take neither head nor coupling="instant".'
+            'Spectral matrices take neither head nor coupling="instant". Leave those out.'
         )
     scope = choose(scope, band, settings, max(signals.sizes)).scope
     layout, coefficients = take_band(signals, scope, band, settings, n_jobs)

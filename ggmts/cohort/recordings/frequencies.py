@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from statistics import median_low
 from typing import Any
 
@@ -15,6 +17,7 @@ from ggmts.errors import InputError
 from ggmts.io.output import plain
 from ggmts.io.segments.censoring import is_slow
 from ggmts.remarks import sentences
+from ggmts.timeseries.condition.choice import Choice, choose
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import Band, Settings, check_band
 from ggmts.timeseries.smooth.layout import Scope, lay_out
@@ -94,6 +97,34 @@ def common_holes(draft: Draft[RecordingSummary]) -> list[Hole]:
     return merged([hole for member in draft.active for hole in own_holes(member)])
 
 
+def settle_conditioning(
+    draft: Draft[RecordingSummary],
+    shapes: dict[Member, Shape],
+    holes: list[Hole],
+    settings: Settings,
+) -> Settings:
+    """Make one choice for everyone: selected neighbours, if any recording needs them in any band."""
+    if settings.conditioning != "auto" or settings.head is not None:
+        return settings
+    top = min(shape.sfreq or 1 for shape in shapes.values()) / 2
+    for given, shape in product(_requested(draft).values(), dict.fromkeys(shapes.values())):
+        band = check_band(given)
+        band = (band[0], min(band[1], top)) if isinstance(band, tuple) else band
+        with suppress(InputError):  # `settle_bands` reports a band that cannot be tested
+            choice = _choice(shape.scope("", holes, settings), band, settings)
+            if choice.settings.conditioning == "neighbours":
+                draft.notes += [
+                    f"{remark} That holds for all recordings." for remark in choice.remarks
+                ]
+                return choice.settings
+    return replace(settings, conditioning="all")
+
+
+def _choice(scope: Scope, band: Band, settings: Settings) -> Choice:
+    largest_node = max(map(len, settings.nodes.values())) if settings.nodes else 1
+    return choose(scope, band, settings, largest_node)
+
+
 def settle_bands(
     draft: Draft[RecordingSummary],
     shapes: dict[Member, Shape],
@@ -160,7 +191,8 @@ def _settle_band(
     layouts, errors = [], []
     for scope in scopes:
         try:
-            layouts.append((lay_out(scope, band, settings), scope.unit))
+            choice = _choice(scope, band, settings)
+            layouts.append((lay_out(choice.scope, band, choice.settings), scope.unit))
         except InputError as error:
             errors.append(error)
     if not layouts:

@@ -88,7 +88,7 @@ def _find_unusable(draft: Draft[RecordingSummary], keys: Sequence[str]) -> None:
             if key not in member.rows or key in reasons
         }
         if member.entry.condition is not None:
-            siblings[member.entry.id.removesuffix(member.entry.condition)].append(member)
+            siblings[tuple(excerpt.path for excerpt in member.excerpts)].append(member)
     for members in siblings.values():
         lost = {
             key: f"{reason}, in the condition {member.entry.condition}"

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from ggmts.cohort.records import Orders, RecordingTask
+from ggmts.cohort.recordings.regions import HEADS, load_covariances, mean_covariances
+from ggmts.cohort.records import Job, RecordingTask
+from ggmts.head.option import head_of
 from ggmts.io.recording import Recording, join_runs
 from ggmts.remarks import warning
 from ggmts.timeseries.engine import Prepared, Settled, prepare
@@ -23,10 +26,10 @@ def joined(runs: Sequence[Recording], skipped: Sequence[str]) -> Recording:
 
 
 def prepare_as_planned(
-    recording: Recording, orders: Orders, task: RecordingTask, n_jobs: int
+    recording: Recording, job: Job, task: RecordingTask, work: Path, n_jobs: int
 ) -> Prepared:
     """Prepare all of a recording's channels, for the duration that the plan orders."""
-    settings = Settings(**task.settings)
+    settings, orders = Settings(**task.settings), job.orders
     if orders.subtract_evoked:
         settings = replace(settings, evoked="subtract")
     settled = Settled(
@@ -38,6 +41,12 @@ def prepare_as_planned(
         bandwidths={name: band.bandwidth for name, band in task.bands.items()},
     )
     recording = _renamed(recording.shorten(orders.lengths), orders.names)
+    if settings.head is not None:
+        settings = replace(settings, head=head_of(job.excerpts[0].head, settings.head))
+        channels = [name for name in recording.names if name not in orders.unusable]
+        stored = [load_covariances(work / "ingest" / key) for key in orders.same_filters]
+        covariances = mean_covariances(stored, channels)
+        settled = replace(settled, covariances=covariances, heads=work / HEADS)
     bands = [band.request for band in task.bands.values()]
     return prepare(recording, bands, settings, settled, n_jobs)
 

@@ -14,9 +14,11 @@ from ggmts.cohort.recordings.duration import exclude_short, settle_duration
 from ggmts.cohort.recordings.montage import match_names, settle_nodes
 from ggmts.cohort.recordings.planned import joined, prepare_as_planned
 from ggmts.cohort.recordings.reading import Reader
+from ggmts.cohort.recordings.regions import settle_regions
 from ggmts.cohort.records import Job, Options, PlannedBand, RecordingSummary, RecordingTask
 from ggmts.errors import InputError, listing
 from ggmts.measures import MEASURES
+from ggmts.timeseries.condition.choice import choose
 from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import take_band
 from ggmts.timeseries.transform.usable import Hole, subtract
@@ -34,7 +36,11 @@ def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> Recor
     exclude_short(draft)
     frequencies.exclude_narrow(draft)
     _note_left_out(draft)
-    names, settings = settle_nodes(draft, labels, Settings(**draft.settings))
+    names, settings = list[str](), Settings(**draft.settings)
+    if settings.head is None:
+        names, settings = settle_nodes(draft, labels, settings)
+    else:
+        settle_regions(draft)
     duration = settle_duration(draft)
     if settings.evoked == "auto":
         _settle_evoked(draft)
@@ -45,13 +51,14 @@ def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> Recor
         m: frequencies.Shape(
             tuple(filter(None, m.orders.lengths)),
             m.found.sfreq,
-            min(len(names) - len(m.orders.unusable), m.found.subspace.rank),
+            min(len(names or m.found.names) - len(m.orders.unusable), m.found.subspace.rank),
             m.found.is_brain,
             m.found.observed_share,
         )
         for m in draft.active
     }
     holes = frequencies.common_holes(draft)
+    settings = frequencies.settle_conditioning(draft, shapes, holes, settings)
     bands = frequencies.settle_bands(draft, shapes, holes, settings)
     task = RecordingTask(
         vars(settings),
@@ -67,11 +74,11 @@ def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> Recor
     # Holes outside the bands change no graph, so they must not make any out of date.
     task.holes_hz = [astuple(h) for h in holes if any(_touches(h, band) for band in bands.values())]
     unit = "Hz" if draft.active[0].found.sfreq else "cycles per sample"
-    draft.notes += [
-        f"Band {name}: {b.low:.4g}–{b.high:.4g} {unit}, smoothed over ±{b.bandwidth:.3g} {unit}."
-        for name, b in bands.items()
-    ]
-    draft.notes.append(f"Analysed {len(names)} channels: {listing(names, 40)}.")
+    for name, band in bands.items():
+        how = "pooled" if settings.instant else f"smoothed over ±{band.bandwidth:.3g} {unit}"
+        draft.notes.append(f"Band {name}: {band.low:.4g}–{band.high:.4g} {unit}, {how}.")
+    if names:
+        draft.notes.append(f"Analysed {len(names)} channels: {listing(names, 40)}.")
     stated = draft.manifest
     stated.bands = {name: BandLimits(b.low, b.high, b.bandwidth) for name, b in bands.items()}
     stated.duration = duration
@@ -148,9 +155,11 @@ def _cross_validate(
         try:
             job = Job("", member.excerpts, member.orders)
             recording = joined(*Reader([job], reading).runs(job))
-            prepared = prepare_as_planned(recording, member.orders, task, n_jobs=1)
+            prepared = prepare_as_planned(recording, job, task, member.folder.parents[1], n_jobs=1)
             for name, band in task.bands.items():
-                layout, _ = take_band(prepared.signals, prepared.scope, band.request, settings, 1)
+                signals, request = prepared.signals, band.request
+                scope = choose(prepared.scope, request, settings, max(signals.sizes)).scope
+                layout, _ = take_band(signals, scope, request, settings, n_jobs=1)
                 chosen[name].append(layout.smoothing.half_width * prepared.scope.unit)
         except InputError:
             continue  # the estimate step meets the same fault, and reports it

@@ -8,10 +8,13 @@ from ggmts.cohort.graph_sets import SPAN
 from ggmts.cohort.recordings.examine import Examined, examine
 from ggmts.cohort.recordings.planned import joined, prepare_as_planned
 from ggmts.cohort.recordings.reading import Reader
+from ggmts.cohort.recordings.regions import HEADS, mean_covariances, save_covariances
 from ggmts.cohort.recordings.settle import settle_recordings
 from ggmts.cohort.records import Batch, Job, RecordingSummary, RecordingTask
 from ggmts.errors import InputError
 from ggmts.graph.model import Graph
+from ggmts.head.forward import lead_field
+from ggmts.head.option import head_of
 from ggmts.io.channels.names import channel_keys
 from ggmts.io.output import plain
 from ggmts.io.recording import Recording
@@ -42,6 +45,13 @@ class Steps:
             (run.source, one.subspace.renamed(_spelling(run, recording)))
             for run, one in zip(runs, found, strict=True)
         ]
+        regions = []
+        if head := self.batch.head:
+            own = head_of(job.excerpts[0].head, head.usual)
+            store = folder.parents[1] / HEADS
+            regions = lead_field(recording, own, head.atlas, head.subjects_dir, store).regions
+            covariances = mean_covariances([one.covariances for one in found], recording.names)
+            save_covariances(folder, covariances, recording.names)
         return RecordingSummary(
             **{name: getattr(recording, name) for name in _AS_READ},
             notes=sentences(recording.remarks, warnings=False),
@@ -53,6 +63,7 @@ class Steps:
             has_evoked=any(one.has_evoked for one in found),
             holes_hz=[astuple(hole) for hole in merged([h for f in found for h in f.holes_hz])],
             subspace=pooled(subspaces),
+            regions=regions,
         )
 
     def settle(self, draft: Draft[RecordingSummary]) -> RecordingTask:
@@ -61,7 +72,8 @@ class Steps:
     def estimate(
         self, job: Job, task: RecordingTask, folder: Path, n_jobs: int
     ) -> dict[str, Graph]:
-        prepared = prepare_as_planned(joined(*self.reader.runs(job)), job.orders, task, n_jobs)
+        recording = joined(*self.reader.runs(job))
+        prepared = prepare_as_planned(recording, job, task, folder.parents[1], n_jobs)
         bands = {name: band.request for name, band in task.bands.items()}
         graphs = estimate(prepared, bands, task.family)
         reading = self.batch.reading | {
@@ -76,10 +88,10 @@ class Steps:
 
     def _examine(self, run: Recording, is_pooled: bool) -> Examined:
         file, parts = self.reader.siblings(run)
-        key = file, *run.names
+        key, bands = (file, *run.names), self.batch.head.bands if self.batch.head else {}
         if key not in self._examined:
             try:
-                self._examined[key] = examine(parts, self.batch.screening)
+                self._examined[key] = examine(parts, self.batch.screening, bands)
             except InputError:
                 if not is_pooled:
                     raise

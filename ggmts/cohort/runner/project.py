@@ -15,11 +15,12 @@ from ggmts.cohort.excerpts import GraphSet
 from ggmts.cohort.graph_sets import covariate_problems, graph_sets
 from ggmts.cohort.manifest import read_record, write_record
 from ggmts.cohort.options import named_covariates
-from ggmts.cohort.records import Batch, Job, PlanRequest
+from ggmts.cohort.records import Batch, HeadTask, Job, PlanRequest
 from ggmts.cohort.runner.batches import digest, make_batches
 from ggmts.cohort.runner.config import Config, complete, is_static, settings_of
 from ggmts.cohort.runner.faults import list_problems
 from ggmts.cohort.runner.folders import WORK, check_output_folder, file_state
+from ggmts.cohort.runner.heads import settle_heads
 from ggmts.errors import InputError
 from ggmts.group.options import GroupColumns
 from ggmts.io.files import recording_files
@@ -78,6 +79,8 @@ def load_project(given: Mapping[Any, Any]) -> Project:
     problems += map(str, sheet.problems + covariate_problems(sheet, config))
     if sheet.rows:
         problems += _sheet_problems(sheet, config)
+    head_problems, heads = ([], []) if problems else settle_heads(config, sets)
+    problems += head_problems
     inputs = [config["samples"], *(row["path"] for row in sheet.rows)]
     problems += check_output_folder(Path(config["out"]), inputs)
     if problems:
@@ -90,7 +93,7 @@ def load_project(given: Mapping[Any, Any]) -> Project:
     # Installing a reader, or making a file readable, must give an excluded recording another try.
     readers = [name for name in _OPTIONAL_READERS if find_spec(name)]
     empty = empty_batch(config)
-    shared = [_WORK_FORMAT, empty, option_files(config), version("ggmts"), readers]
+    shared = [_WORK_FORMAT, empty, option_files(config), version("ggmts"), readers, heads]
     paths = {excerpt.path for one in sets for excerpt in one.excerpts}
     files = {path: list(map(file_state, recording_files(path).paths)) for path in paths}
     taken = defaultdict(list)
@@ -143,7 +146,10 @@ def empty_batch(config: Config) -> Batch:
     # The config's rate is for files that state none, so that a mixed cohort can use it.
     reading["default_sfreq"] = config["sfreq"]
     screening = Screening.of(Settings.among(config), config["bands"].values())
-    return Batch("timeseries", reading, screening=screening)
+    head = None
+    if config["head"]:
+        head = HeadTask(config["head"], config["atlas"], config["subjects_dir"], config["bands"])
+    return Batch("timeseries", reading, screening=screening, head=head)
 
 
 def option_files(config: Config) -> list[Any]:

@@ -28,7 +28,7 @@ NOT_BRAIN = note(
 )
 LEAKAGE = note(
     "edges_within_leakage",
-    "Set aside {edges:5}: so much weaker than an adjoining edge that its leakage could be the cause.",
+    "Set aside {edges:5}: leakage from a much stronger adjoining edge could be the cause.",
     "Pairs that the leakage of a much stronger edge could explain were set aside.",
 )
 _MOST_SOURCES = 14  # the errors of a head model add up, and further ones are mostly wrong

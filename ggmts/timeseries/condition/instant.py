@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ggmts.core.arrays import RealArray
+from ggmts.core.arrays import RealArray, Stack
 from ggmts.core.divergence import edge_divergence, pair_indices, unit_diagonal
 from ggmts.core.neighbours import (
     Sets,
@@ -122,7 +122,7 @@ def _dof(tests: Tests, band: BandCoefficients, noise: RealArray) -> RealArray:
     return np.asarray(np.maximum(left, tests.small + _FEWEST_DOF))
 
 
-def _between_sums(precision: RealArray, sizes: list[int]) -> RealArray:
+def _between_sums(precision: Stack, sizes: list[int]) -> RealArray:
     """Return the scaled precision between the sums of each node's rows, (matrices, pairs)."""
     starts = np.cumsum(sizes) - sizes
     summed = np.add.reduceat(np.add.reduceat(precision, starts, axis=1), starts, axis=2)

@@ -1,6 +1,5 @@
 """`Graph.info` for a time series: what was done, what was left out, and what to beware of."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -109,7 +108,7 @@ def _head(signals: Signals, settings: Settings) -> dict[str, Any]:
         "head": "a forward solution" if isinstance(head, Mapping) else plain(head),
         "atlas": atlas if isinstance(atlas, str) else f"{len(atlas)} labels",
         "regions": found.centres if found else None,
-        "sensors": dict(Counter(found.types)) if found else None,
+        "sensors": dict(zip(found.channels, found.types, strict=True)) if found else None,
     }
 
 
