@@ -103,7 +103,7 @@ def settle_conditioning(
     holes: list[Hole],
     settings: Settings,
 ) -> Settings:
-    """Make one choice for everyone: selected neighbours, if any recording needs them in any band."""
+    """Make one choice for everyone: neighbours, if any recording needs them in any band."""
     if settings.conditioning != "auto" or settings.head is not None:
         return settings
     top = min(shape.sfreq or 1 for shape in shapes.values()) / 2
