@@ -38,7 +38,8 @@ def test_both_stop_bands_are_left_out(rng, passed, n):
 
 
 def test_a_band_is_not_widened_into_a_stop_band(rng):
-    graph = ggmts.timeseries_graph(masked(rng.standard_normal((10, 256))), band=(0.2, 0.25))
+    x = masked(rng.standard_normal((10, 256)))
+    graph = ggmts.timeseries_graph(x, band=(0.2, 0.25), conditioning="all")
     [(low, high)] = graph.info["frequencies"]
     assert low < 0.2
     assert high < HIGH + 1 / 256
