@@ -1,6 +1,7 @@
 """`ggmts bids`: the workflow as a BIDS app."""
 
 import argparse
+import os
 from pathlib import Path
 
 from ggmts.cli.flags import add_flags, typed_options
@@ -66,6 +67,9 @@ def run(args: argparse.Namespace) -> None:
     )
     if problems := list(map(str, sheet.problems)) + check_output_folder(out, []):
         raise InputError(list_problems("the dataset cannot be analysed:", problems))
+    for path in (row["path"] for row in sheet.rows):
+        if os.fsencode(path).decode(errors="replace") != path:
+            raise InputError(f"{path!a}: a sheet cannot list a path that is not UTF-8. Rename it.")
     write_description(out, args.bids_dir)
     (out / WORK).mkdir(exist_ok=True)
     labels = {"sub": args.participant_label, "ses": args.session_label, "task": args.task_label}

@@ -42,7 +42,8 @@ def write_text(path: PathLike, text: str) -> None:
 
 def to_json(value: object, indent: int | None = None) -> str:
     """Return JSON text, accepting NumPy values and paths."""
-    return json.dumps(value, indent=indent, ensure_ascii=False, default=_encode)
+    text = json.dumps(value, indent=indent, ensure_ascii=False, default=_encode)
+    return text.encode(errors="backslashreplace").decode()  # see `write_text`
 
 
 def plain(value: object) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 import pytest
 
-from ggmts import InputError
+from ggmts import InputError, load
 from ggmts.cli import main
 from ggmts.cohort.compare import write_group
 from ggmts.cohort.manifest import read_manifest
@@ -71,6 +71,17 @@ def test_a_run_needs_no_home_and_no_utf8_names(lab):
     assert done.returncode == 0, done.stderr
     assert "atplotlib" not in done.stderr
     assert len(lab.result().graphs) == 2 and (lab.out / "report.html").exists()
+
+
+def test_other_commands_meet_names_that_are_not_utf8(lab, capsys):
+    name = os.fsdecode(b"donn\xe9es")
+    path = lab.add("a", suffix=".edf").rename(lab.folder / f"{name}.edf")
+    assert main(["estimate", str(path), "--save", str(lab.folder / "a.h5")]) == 0
+    assert load(lab.folder / "a.h5").info["source"] == path.name
+    (place := lab.folder / name / "sub-1" / "eeg").mkdir(parents=True)
+    path.rename(place / "sub-1_task-rest_eeg.edf")
+    assert main(["bids", str(lab.folder / name), str(lab.out), "group"]) == 2
+    assert "is not UTF-8. Rename it" in capsys.readouterr().err
 
 
 def test_jobs_on_other_nodes_do_not_count_on_this_home(tmp_path, monkeypatch):
