@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import signal
 
 import ggmts
+from ggmts.timeseries.subspace.signals import FEW_REFERENCED
 from validation.recordings import recordings, rows_of
 from validation.runner import each, found, repeat, table
 from validation.strangers import people, strangers
@@ -91,6 +92,26 @@ def planted() -> str:
 
         rows.append([p, gain, *repeat(work, RUNS // 3).mean(axis=0)])
     return table(["Channels", "Gain", "Found before", "Found after", "Any false edge after"], rows)
+
+
+def few_channels() -> str:
+    rows = []
+    for p in (4, 6, 7, 8, 10, 16):
+
+        def work(rng: np.random.Generator, p: int = p) -> list[float]:
+            x, true = unequal(p, rng), np.zeros((p, p), dtype=bool)
+            for child in np.sort(rng.permutation(np.arange(1, p))[: p // 2]):
+                parent = rng.integers(child)
+                shifted = np.roll(x[parent], rng.integers(4))
+                x[child] += 0.5 * x[child].std() * shifted / shifted.std()
+                true[parent, child] = True
+            graph = ggmts.timeseries_graph(averaged(x), **EEG)
+            edges = np.triu(graph.adjacency).astype(bool)
+            codes = [remark["code"] for remark in graph.info["remarks"]]
+            return [edges[true].mean(), edges[~true].any(), FEW_REFERENCED.code in codes]
+
+        rows.append([p, *repeat(work, RUNS // 3, p).mean(axis=0)])
+    return table(["Channels", "Edges found", "Any false edge", "Warning given"], rows)
 
 
 def interpolated(x: np.ndarray, names: list[str], bad: np.ndarray) -> np.ndarray:
@@ -221,6 +242,13 @@ Ten edges form five chains of three channels, with delays of 0 to 12 ms. The tab
 of them that is found before and after an average reference, over {RUNS // 3} runs.
 
 {planted()}
+
+### An average over few channels
+
+Half of the channels are each driven by one other, with a gain of 0.5 and a delay of 0 to 12 ms.
+Each row has {RUNS // 3} runs.
+
+{few_channels()}
 
 ### Real recordings
 
