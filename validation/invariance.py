@@ -108,10 +108,12 @@ def few_channels() -> str:
             graph = ggmts.timeseries_graph(averaged(x), **EEG)
             edges = np.triu(graph.adjacency).astype(bool)
             codes = [remark["code"] for remark in graph.info["remarks"]]
-            return [edges[true].mean(), edges[~true].any(), FEW_REFERENCED.code in codes]
+            is_false, is_warned = edges[~true].any(), FEW_REFERENCED.code in codes
+            return [edges[true].mean(), is_false, is_warned, is_false and not is_warned]
 
         rows.append([p, *repeat(work, RUNS // 3, p).mean(axis=0)])
-    return table(["Channels", "Edges found", "Any false edge", "Warning given"], rows)
+    header = ["Channels", "Edges found", "Any false edge", "Warning", "False edge and no warning"]
+    return table(header, rows)
 
 
 def interpolated(x: np.ndarray, names: list[str], bad: np.ndarray) -> np.ndarray:

@@ -72,7 +72,9 @@ def test_an_average_over_few_channels_makes_no_false_edges(rng, p):
         assert (edges_of(graph), warned(graph)) == (links, set())
 
 
-@pytest.mark.parametrize(("p", "edges"), [(4, {(0, 1), (1, 2)}), (5, {(0, 1)}), (6, CHAINS)])
+@pytest.mark.parametrize(
+    ("p", "edges"), [(4, {(0, 1), (1, 2)}), (5, {(0, 1)}), (6, CHAINS), (7, {(0, 1), (0, 2), (0, 3)})]
+)
 def test_an_average_over_too_few_channels_is_warned_of(rng, p, edges):
     graph = analyse(chains(rng, p, edges), reference="average")
     assert "reference_over_few_channels" in warned(graph)

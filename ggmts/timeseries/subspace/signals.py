@@ -1,6 +1,8 @@
 """The signals that stand for the nodes, once the subspace has had its say."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -147,7 +149,9 @@ def _is_ambiguous(subspace: Subspace) -> bool:
     """Tell whether a reference may have made edges that cannot be told from real ones."""
     fewest = min(map(len, subspace.referenced))
     if subspace.is_exact:
-        return bool(subspace.edges) and fewest < _FEWEST_IDENTIFIED
+        # A channel that is joined to half of the others looks like one joined to the other half.
+        busiest = max(Counter(chain(*subspace.edges)).values(), default=0)
+        return busiest > 0 and (fewest < _FEWEST_IDENTIFIED or 2 * busiest >= fewest - 1)
     return bool(subspace.edges or subspace.give_back < 1) and fewest <= FEW_CHANNELS
 
 
