@@ -152,8 +152,9 @@ def test_whitening_levels_the_lowest_frequencies_of_pink_noise():
     assert left[0, :4].mean() == pytest.approx(left.mean(), rel=0.2)
 
 
-def test_the_slope_beyond_a_notch_is_left_out(shared_data):
+@pytest.mark.parametrize("name", ["Subject12_2.edf", "Subject06_1.edf"])
+def test_the_slope_beyond_a_notch_and_mains_within_it_are_left_out(shared_data, name):
     """The dataset's description says that it has no signal above about 45 Hz."""
-    graph = ggmts.timeseries_graph(shared_data / "eegmat" / "Subject12_2.edf", null="calibrated")
-    assert covers(graph, 40)
-    assert not covers(graph, 58)
+    graph = ggmts.timeseries_graph(shared_data / "eegmat" / name, null="calibrated")
+    [(_, high)] = graph.info["frequencies"]
+    assert high == pytest.approx(45, abs=3)

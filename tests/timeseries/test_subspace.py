@@ -56,6 +56,13 @@ def test_a_twin_stands_in_for_a_partner_that_is_not_chosen(rng):
     assert subspace.among(others).lost(others).topographies == pytest.approx(1)
 
 
+def test_of_two_bridged_channels_the_one_that_is_also_derived_goes(rng):
+    x = rng.standard_normal((12, 4000))
+    x[2] = x[4] + x[5]
+    x[7] = x[2] + 0.03 * x[7]
+    assert list(subspace_of(x).redundant) == ["2"]
+
+
 def test_strong_edges_enter_the_missing_part_unasked():
     precision = np.eye(30) - 0.45 * (np.eye(30, k=1) + np.eye(30, k=-1)) * (np.arange(30) < 15)
     precision = np.minimum(precision, precision.T)
@@ -75,8 +82,9 @@ def test_a_chain_under_an_average_reference_gets_its_missing_part_back(rng, p):
 
 
 def test_a_stated_reference_is_believed_on_real_eeg(shared_data):
-    path = shared_data / "eegmmidb" / "S010R03.edf"
-    raw = mne.io.read_raw_edf(path, verbose="error").pick(range(0, 64, 3)).load_data(verbose=0)
+    path = shared_data / "eegmmidb" / "S001R03.edf"
+    raw = mne.io.read_raw_edf(path, verbose="error").crop(0, 40)
+    raw.pick(range(0, 64, 3)).load_data(verbose=0)
     subspace = subspace_of(raw.set_eeg_reference(raw.ch_names[2:12:4], verbose="error"))
     assert subspace.referenced == [subspace.channels]
 

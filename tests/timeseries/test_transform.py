@@ -73,8 +73,8 @@ def test_strong_mains_does_not_leak_through_short_epochs(rng):
 
 
 def test_a_steep_spectrum_does_not_leak_through_short_epochs(rng):
-    draws = signal.lfilter([1], [1, -1.9, 0.92], rng.standard_normal((3, 8, 10_000)))
-    assert abs(scores(map(epochs_of, draws)).mean()) < 0.4
+    draws = signal.lfilter([1], [1, -1.9, 0.98], rng.standard_normal((3, 8, 10_000)))
+    assert abs(scores(epochs_of(x, 100) for x in draws).mean()) < 0.4
 
 
 def test_a_leakage_filter_changes_neither_amplitudes_nor_phases(rng):

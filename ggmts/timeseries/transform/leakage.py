@@ -35,9 +35,7 @@ def leaky_bands(values: ComplexArray, power: RealArray, framing: Framing) -> lis
     if len(rows) < 2:
         return []
     tied = _ties(values, rows, level.max(axis=1), pairs, turn)
-    # A channel that is tied even where it is strongest has an artefact near an end instead.
-    sound = tied[np.arange(len(rows)), level[rows].argmax(axis=1)] < _CERTAIN
-    certain = (tied > _CERTAIN) & weak[rows] & sound[:, None]
+    certain = (tied > _CERTAIN) & weak[rows]
     holes = []
     for start, stop in runs(certain.sum(axis=0) >= 2).tolist():
         affected = certain[:, start:stop].any(axis=1)

@@ -26,7 +26,6 @@ SCRAPS = note(
     "{shortest:.0f} samples and so too short for a spectrum.",
     "Segments that are too short for a spectrum were left out.",
 )
-_SCREENING_TAPER = 0.1  # with less, leakage would fill the stop bands and hide them
 # So many coefficients, or so many for each channel, measure a correlation to about 0.01.
 _PROBE, _PROBE_PER_CHANNEL = 4096, 16
 _SECOND = 64  # samples that stand for a second where the rate is unknown
@@ -71,8 +70,7 @@ def transform(
     framing = replace(framing_of(recording.lengths, screening), free_share=free_share)
     if not screening.find_holes:
         return replace(_transform(recording, framing, Nuisance(), n_jobs), remarks=remarks)
-    taper = max(framing.taper, _SCREENING_TAPER)
-    clear = replace(framing, taper=taper, filtered=True, padded=False)
+    clear = replace(framing, filtered=True, padded=False)
     spectrum = _transform(recording, clear, None, n_jobs)
     if framing != clear:
         holes = [hole.scaled(framing.bins / clear.bins) for hole in spectrum.holes]
