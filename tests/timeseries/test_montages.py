@@ -73,7 +73,8 @@ def test_an_average_over_few_channels_makes_no_false_edges(rng, p):
 
 
 @pytest.mark.parametrize(
-    ("p", "edges"), [(4, {(0, 1), (1, 2)}), (5, {(0, 1)}), (6, CHAINS), (7, {(0, 1), (0, 2), (0, 3)})]
+    ("p", "edges"),
+    [(4, {(0, 1), (1, 2)}), (5, {(0, 1)}), (6, CHAINS), (7, {(0, 1), (0, 2), (0, 3)})],
 )
 def test_an_average_over_too_few_channels_is_warned_of(rng, p, edges):
     graph = analyse(chains(rng, p, edges), reference="average")

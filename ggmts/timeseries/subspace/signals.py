@@ -1,8 +1,7 @@
 """The signals that stand for the nodes, once the subspace has had its say."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
 import numpy as np
 
@@ -148,11 +147,19 @@ def _reference(subspace: Subspace, modality: Modality) -> str:
 def _is_ambiguous(subspace: Subspace) -> bool:
     """Tell whether a reference may have made edges that cannot be told from real ones."""
     fewest = min(map(len, subspace.referenced))
-    if subspace.is_exact:
-        # A channel that is joined to half of the others looks like one joined to the other half.
-        busiest = max(Counter(chain(*subspace.edges)).values(), default=0)
-        return busiest > 0 and (fewest < _FEWEST_IDENTIFIED or 2 * busiest >= fewest - 1)
-    return bool(subspace.edges or subspace.give_back < 1) and fewest <= FEW_CHANNELS
+    if fewest > FEW_CHANNELS:
+        return False
+    if not subspace.is_exact:
+        return bool(subspace.edges) or subspace.give_back < 1
+    neighbours = defaultdict(set)
+    for first, second in subspace.edges:
+        neighbours[first].add(second)
+        neighbours[second].add(first)
+    # A channel that is joined to half of the others looks like one joined to the other half.
+    has_hub = any(2 * len(own) >= fewest - 1 for own in neighbours.values())
+    # A reference that weighs on only three channels looks like edges between them all.
+    has_triangle = any(neighbours[first] & neighbours[second] for first, second in subspace.edges)
+    return has_hub or has_triangle or (bool(subspace.edges) and fewest < _FEWEST_IDENTIFIED)
 
 
 def _leading_components(
