@@ -4,11 +4,12 @@ import io
 from base64 import b64encode
 from html import escape
 
-from ggmts.graph.data import GraphData, present_edges
+from ggmts.graph.data import SIGNED, GraphData, is_signed, present_edges
 
 _MOST_ROWS = 10
 _MOST_DRAWN_NODES = 130
 _COLUMNS = ["node1", "node2", "strength", "strength_low", "strength_high", "p_adjusted"]
+_FURTHER = ["leader", "delay", "induced", "alternatives1", "alternatives2"]
 
 
 def summary(graph: GraphData) -> str:
@@ -20,7 +21,8 @@ def summary(graph: GraphData) -> str:
 def to_html(graph: GraphData) -> str:
     """Return the size, a drawing, the strongest edges, the warnings and the notes."""
     edges = present_edges(graph).sort_values("strength", ascending=False, kind="stable")
-    shown = edges.filter(_COLUMNS).dropna(axis="columns", how="all").head(_MOST_ROWS)
+    shown = edges.filter(_COLUMNS + [SIGNED] * is_signed(graph) + _FURTHER)
+    shown = shown.dropna(axis="columns", how="all").head(_MOST_ROWS)
     table = shown.to_html(index=False, border=0, na_rep="", float_format="{:.3g}".format)
     if len(edges) > _MOST_ROWS:
         table += f"<p>The {_MOST_ROWS} strongest edges. <code>.edges</code> has every pair.</p>"

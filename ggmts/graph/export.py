@@ -10,6 +10,7 @@ import pandas as pd
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
+from ggmts.graph.arrows import REVERSED, leads
 from ggmts.graph.data import GraphData, present_edges, storable
 from ggmts.graph.matrix import to_matrix
 from ggmts.io.output import PathLike, atomic, write_json, write_text
@@ -23,7 +24,13 @@ _DESCRIPTIONS = {
     "strength": "Effect size of the dependence between the pair, from 0 to 1",
     "percent": "Percentage of the group's recordings with the edge, of those that tested the pair",
     "mean_strength": "Mean over the group's recordings of the effect size, from 0 to 1",
+    "partial_correlation": "Correlation of the pair given other nodes, from -1 to 1",
+    "mean_partial_correlation": "Mean over the group's recordings of the partial correlation",
+    "leader": "1 where the row's node was shown to lead the column's, and otherwise 0",
+    "percent_leader": "Percentage of subjects in whom the row's node leads the column's",
+    "delay": "The time by which the row's node leads the column's",
 }
+_DIRECTED = ("leader", "percent_leader", *REVERSED)
 
 
 def export(graph: GraphData, path: PathLike, measure: str) -> None:
@@ -49,8 +56,8 @@ def write_matrix(
     sidecar = {
         "RelationshipMeasure": measure,
         "MeasureDescription": _DESCRIPTIONS.get(measure, f"The {measure} of each pair"),
-        "Weighted": measure != "present",
-        "Directed": False,
+        "Weighted": measure not in ("present", "leader"),
+        "Directed": measure in _DIRECTED,
         "ValidDiagonal": False,
         "NonNegative": not np.any(matrix < 0),
         "StorageFormat": "Full",
@@ -62,14 +69,24 @@ def write_matrix(
 
 
 def to_networkx(nodes: Sequence[str], edges: pd.DataFrame, **about: str) -> "networkx.Graph":
-    """Return the rows of `edges` as edges, with its other known values as their attributes."""
+    """Return the rows of `edges` as edges, with its other known values as their attributes.
+
+    With a column `leader` the graph is directed, and an edge without one runs both ways.
+    """
     import networkx
 
-    graph = networkx.Graph(**about)
+    is_directed = "leader" in edges
+    graph = networkx.DiGraph(**about) if is_directed else networkx.Graph(**about)
     graph.add_nodes_from(nodes)
-    for row in edges.to_dict("records"):
-        ends = row.pop("node1"), row.pop("node2")
-        graph.add_edge(*ends, **{key: v for key, v in row.items() if pd.isna(v) is not True})
+    for row, sign in zip(edges.to_dict("records"), leads(edges), strict=True):
+        ends = row["node1"], row["node2"]
+        known = {key: value for key, value in row.items() if pd.isna(value) is not True}
+        if not is_directed:  # An arrow keeps them, since the sign of its delay refers to them.
+            del known["node1"], known["node2"]
+        if sign >= 0:
+            graph.add_edge(*ends, **known)
+        if sign <= 0 and is_directed:
+            graph.add_edge(*ends[::-1], **known)
     return graph
 
 

@@ -23,7 +23,7 @@ Positions = Mapping[str, Sequence[float]]
 
 @dataclass(frozen=True)
 class Layout:
-    """Nodes on a head or a circle of radius 1, which is `radius` inches on paper.
+    """Nodes on a head, a brain or a circle of radius 1, which is `radius` inches on paper.
 
     The drawing reaches `extent` from the centre, labels included.
     """
@@ -33,11 +33,14 @@ class Layout:
     head: bool
     radius: float
     extent: float
+    outline: Sequence[RealArray] = ()
+    views: Sequence[RealArray] = ()
+    """For a brain, the places of the nodes in further views. NaN is out of sight."""
 
     @property
     def discs(self) -> bool:
         """Whether each node is a disc that holds its label."""
-        return self.head and 0 < max(map(len, self.labels)) <= SHORT_LABEL
+        return self.head and not self.views and 0 < max(map(len, self.labels)) <= SHORT_LABEL
 
     @property
     def inches(self) -> float:
@@ -100,7 +103,15 @@ def _head(nodes: Sequence[str], labels: list[str], known: Positions) -> Layout |
     if radius > _RADIUS_RANGE[1]:
         return None
     extent = max(1.35 if others else 1.14, 1 + (CHARACTER * longest / 2 + 0.05) / radius)
-    return Layout(labels, xy, True, radius, extent)
+    return Layout(labels, xy, True, radius, extent, _head_outline())
+
+
+def _head_outline() -> list[RealArray]:
+    """Return the skull, nose and ears as lines."""
+    turn, half = np.linspace(0, 2 * np.pi, 91), np.linspace(-np.pi / 2, np.pi / 2, 15)
+    ear = np.column_stack([0.99 + 0.07 * np.cos(half), 0.15 * np.sin(half)])
+    nose = np.array([[-0.1, 0.995], [0, 1.11], [0.1, 0.995]])
+    return [np.column_stack([np.cos(turn), np.sin(turn)]), nose, ear, ear * [-1, 1]]
 
 
 def _flatten(points: RealArray) -> RealArray:

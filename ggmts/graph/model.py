@@ -85,7 +85,10 @@ class Graph(GraphData):
         store.save(self, path)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Draw the edges, on a head if the nodes have positions and otherwise on a circle.
+        """Draw the edges: on a brain for regions, on a head for sensors, or else on a circle.
+
+        An arrow points from a leader to its follower, and an induced edge is dashed. With instant
+        coupling, positive edges are red and negative ones blue.
 
         Parameters
         ----------
@@ -137,6 +140,8 @@ class Graph(GraphData):
         -------
         networkx.Graph
             Every node, and the present edges with the columns of `edges` as their attributes.
+            If there is a column `leader`, it is a `DiGraph` with an arrow from each leader to its
+            follower, and arrows both ways for the other edges.
 
         Examples
         --------
@@ -153,12 +158,12 @@ class Graph(GraphData):
         Parameters
         ----------
         measure : str
-            Any numeric column of `edges`.
+            Any numeric column of `edges`, or "leader", as for `export`.
 
         Returns
         -------
         mne_connectivity.Connectivity
-            The symmetric matrix of the measure, with NaN on the diagonal and for untested pairs.
+            The matrix of the measure, with NaN on the diagonal and for untested pairs.
 
         Examples
         --------
@@ -178,7 +183,8 @@ class Graph(GraphData):
             A `.graphml` file gets the present edges with all their columns. A `.tsv` file gets
             the matrix of `measure`, and a `.json` file beside it names the rows.
         measure : str
-            For a matrix, any numeric column of `edges`.
+            For a matrix, any numeric column of `edges`, or "leader". That is 1, and `delay` is
+            positive, where the row leads the column.
 
         Examples
         --------

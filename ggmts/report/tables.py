@@ -8,8 +8,8 @@ import pandas as pd
 from msgspec import Struct
 
 from ggmts.cohort.manifest import Entry
+from ggmts.graph.draw import EDGE_COLOURS
 from ggmts.graph.layout import DISC, FONT_SIZE, Layout
-from ggmts.graph.plot import EDGE_COLOURS, head_outline
 from ggmts.group.stack import EdgeStack, known_mean
 from ggmts.report.coupling import coupling, indirect_pairs
 from ggmts.report.figures.graphs import most_edges
@@ -153,7 +153,7 @@ def layout_data(layout: Layout) -> LayoutData:
         names=names,
         labels=layout.labels,
         xy=(layout.xy * scale).round(1).tolist(),
-        outline=[(line * scale).round(1).tolist() for line in head_outline() if layout.head],
+        outline=[(line * scale).round(1).tolist() for line in layout.outline],
         half=round(36 * layout.inches, 1),
         font=FONT_SIZE,
         disc=36 * DISC if layout.discs else None,

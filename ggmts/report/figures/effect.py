@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ggmts.core.arrays import RealArray
+from ggmts.graph.draw import draw_nodes
 from ggmts.graph.layout import CHARACTER, label
-from ggmts.graph.plot import draw_nodes
 from ggmts.group.stack import known_mean
 from ggmts.group.wording import listing, p_text
 from ggmts.report.effects import TITLES, Effect, marked

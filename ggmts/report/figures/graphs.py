@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.divergence import pair_indices
+from ggmts.graph.draw import EDGE_COLOURS, draw_edges
 from ggmts.graph.layout import Layout, label
 from ggmts.graph.matrix import square
-from ggmts.graph.plot import EDGE_COLOURS, draw_edges
 from ggmts.report.coupling import Coupling
 from ggmts.report.effects import TITLES, confounder, marked
 from ggmts.report.figures import canvas, networks
