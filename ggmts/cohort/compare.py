@@ -25,6 +25,6 @@ def write_group(manifest_path: PathLike) -> None:
     for name in COLUMNS:
         write_tsv(cohort.folder / "group" / f"{name}.tsv", getattr(result, name))
     with fresh_folder(cohort.folder / "exports") as folder:
-        write_exports(folder, cohort, result.connectivity)
+        write_exports(folder, cohort, result)
     summary = {"format_version": FORMAT_VERSION, **result.info}
     write_json(cohort.folder / "group" / "summary.json", summary)

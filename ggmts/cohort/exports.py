@@ -6,13 +6,26 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ggmts.cohort.stored import Cohort, frequency_unit
+from ggmts.core.arrays import RealArray
+from ggmts.graph.data import SIGNED
 from ggmts.graph.export import write_graphml, write_matrix
 from ggmts.graph.matrix import square
+from ggmts.group.result import GroupComparison
+from ggmts.group.stack import EdgeStack
 
 _LONGEST_LABEL = 40
+_KEYS = ["band", "group", "node1", "node2"]
+_LEADER_COLUMNS = [
+    "leader",
+    "percent_leader1",
+    "percent_leader2",
+    "percent_induced",
+    "median_delay",
+]
 
 
 def file_labels(names: Iterable[str]) -> dict[str, str]:
@@ -30,28 +43,28 @@ def file_labels(names: Iterable[str]) -> dict[str, str]:
     return labels
 
 
-def write_exports(folder: Path, cohort: Cohort, connectivity: pd.DataFrame) -> None:
+def write_exports(folder: Path, cohort: Cohort, result: GroupComparison) -> None:
     """Write each group's and each recording's matrices, and each group's GraphML."""
     nodes, unit = cohort.manifest.nodes, frequency_unit(cohort.manifest)
     bands = file_labels(cohort.stacks)
     groups = file_labels(cohort.cells)
     ids = file_labels(row.id for row in cohort.recordings)
 
-    def matrices(stem: Path, band: str, values: dict, **about: str) -> None:
+    def write(stem: Path, band: str, matrices: dict[str, RealArray], **about: str) -> None:
         limits = cohort.manifest.bands[band]
         fields: dict[str, Any] = {**about, "Band": band}
         if limits.high:
             fields |= {"FrequencyRange": [limits.low, limits.high], "FrequencyUnits": unit}
-        for measure, column in values.items():
+        for measure, matrix in matrices.items():
             name = f"{stem.name}_band-{bands[band]}_meas-{measure.replace('_', '')}_relmat"
-            path = stem.with_name(f"{name}.dense.tsv")
-            write_matrix(path, square(column, len(nodes)), nodes, measure, fields)
+            write_matrix(stem.with_name(f"{name}.dense.tsv"), matrix, nodes, measure, fields)
 
-    means = [name for name in connectivity if name.startswith("mean_")]
-    for (band, group), table in connectivity.groupby(["band", "group"], sort=False):
+    for (band, group), table in result.connectivity.groupby(["band", "group"], sort=False):
+        if cohort.stacks[band].arrows:
+            leaders = result.directions.filter([*_KEYS, *_LEADER_COLUMNS])
+            table = table.merge(leaders, "left", _KEYS)
         stem = folder / f"group-{groups[group]}"
-        columns = {name: table[name].to_numpy() for name in ("percent", *means)}
-        matrices(stem, band, columns, Group=group)
+        write(stem, band, _of_group(table, len(nodes)), Group=group)
         edges = table[table["n_present"] > 0].drop(columns=["band", "group"])
         path = folder / f"{stem.name}_band-{bands[band]}.graphml"
         write_graphml(path, nodes, edges, {"band": band, "group": group})
@@ -59,5 +72,29 @@ def write_exports(folder: Path, cohort: Cohort, connectivity: pd.DataFrame) -> N
         for row, recording in enumerate(cohort.recordings):
             if band in recording.graphs:
                 stem = folder / "recordings" / f"id-{ids[recording.id]}"
-                columns = {"present": stack.present[row], "strength": stack.strength[row]}
-                matrices(stem, band, columns, Recording=recording.id, Group=recording.group)
+                about = {"Recording": recording.id, "Group": recording.group}
+                write(stem, band, _of_recording(stack, row), **about)
+
+
+def _of_group(table: pd.DataFrame, n_nodes: int) -> dict[str, RealArray]:
+    names = ["percent", *(name for name in table if name.startswith("mean_"))]
+    matrices = {name: square(table[name].to_numpy(), n_nodes) for name in names}
+    if "leader" in table:
+        first, second = (
+            table[f"percent_leader{end}"].astype(float).fillna(0 * table["percent"]).to_numpy()
+            for end in (1, 2)
+        )
+        matrices["percent_leader"] = square(first, n_nodes, below=second)
+    return matrices
+
+
+def _of_recording(stack: EdgeStack, row: int) -> dict[str, RealArray]:
+    columns = {"present": stack.present, "strength": stack.strength}
+    columns |= {SIGNED: stack.measures[SIGNED]} if SIGNED in stack.measures else {}
+    matrices = {name: square(values[row], len(stack.nodes)) for name, values in columns.items()}
+    if stack.arrows:
+        leads = stack.arrows.leads[row]
+        matrices["leader"] = square(
+            leads.clip(0), len(stack.nodes), below=np.abs(leads.clip(None, 0))
+        )
+    return matrices

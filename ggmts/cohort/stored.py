@@ -9,12 +9,14 @@ from typing import Any
 
 from ggmts.cohort.manifest import Entry, Manifest, read_manifest
 from ggmts.errors import InputError
+from ggmts.graph.data import SIGNED, present_edges
 from ggmts.graph.model import load
 from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
 from ggmts.group.options import GroupColumns
 from ggmts.group.stack import EdgeStack
 from ggmts.io.output import PathLike
+from ggmts.measures import MEASURES
 
 _KEPT_COLUMNS = [
     "node1",
@@ -25,6 +27,10 @@ _KEPT_COLUMNS = [
     "strength_high",
     "p_value",
     "p_adjusted",
+    SIGNED,
+    *(column for measure in MEASURES.values() if measure.is_directed for column in measure.columns),
+    "alternatives1",
+    "alternatives2",
 ]
 
 
@@ -93,8 +99,10 @@ def read_cohort(manifest_path: PathLike, edge_rows: int = 0, profiles: bool = Fa
                 details[band][row]["columns"] = graph.edges.columns[
                     graph.edges.count() > 0
                 ].tolist()
-                if len(graph.edges) * len(recordings) * len(manifest.bands) <= edge_rows:
-                    details[band][row]["edges"] = graph.edges.filter(_KEPT_COLUMNS)
+                # Of brain regions, the other pairs are nearly all unselected and have no values.
+                rows = present_edges(graph) if graph.info.get("regions") else graph.edges
+                if len(rows) * len(recordings) * len(manifest.bands) <= edge_rows:
+                    details[band][row]["edges"] = rows.filter(_KEPT_COLUMNS)
     return Cohort(folder, manifest, recordings, stacks, details)
 
 

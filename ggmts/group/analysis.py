@@ -1,6 +1,6 @@
 """Every question in every band, and the corrections across them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -12,7 +12,8 @@ from ggmts.core.progress import progress
 from ggmts.group import caveats
 from ggmts.group.cohort_caveats import of_graphs, of_outliers, of_roster
 from ggmts.group.confounds import across_bands, guard
-from ggmts.group.design import Cell, Roster
+from ggmts.group.design import Cell, Roster, Units
+from ggmts.group.directions import directions
 from ggmts.group.findings import findings
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import associate, compare
@@ -20,8 +21,10 @@ from ggmts.group.power import POWERLESS
 from ggmts.group.presence import adjust_presence, percentages
 from ggmts.group.questions import Association, Comparison, associations, comparisons
 from ggmts.group.recording_map import recording_map
+from ggmts.group.regions import anatomy_tables, of_regions, with_clusters
 from ggmts.group.result import COLUMNS, GroupComparison
-from ggmts.group.stack import COMPARED, EdgeStack, known_mean
+from ggmts.group.stack import COMPARED, DIRECTED, EdgeStack, known_mean
+from ggmts.group.vocabulary import Vocabulary
 from ggmts.remarks import Remark, sentences
 
 NOT_FAMILY_WISE = ("fdr_bh", "fdr_by", "none")
@@ -41,7 +44,9 @@ def analyse(
     bands if `family` is "all".
     """
     stored = [m for m in COMPARED if all(m in stack.measures for stack in stacks.values())]
-    measures = ["strength", *(name for name in stored if name in further)]
+    words = Vocabulary.of(stacks.values())
+    measures = [words.direct, *(name for name in stored if name in further)]
+    means = list(dict.fromkeys(["strength", words.direct, *stored]))
     every, slopes = list(comparisons(roster)), list(associations(roster))
     compared = [each for each in every if each.plain.kind]
     related = [each for each in slopes if each.model.parts]
@@ -51,11 +56,10 @@ def analyse(
     total = len(stacks) * (len(compared) + len(related)) * len(measures) * options.n_permutations
     with single_threaded_blas(), progress("Group tests", total, "permutations") as advance:
         for band, stack in stacks.items():
-            parts["connectivity"] += [
-                _connectivity(stack, roster, cell, stored).assign(band=band)
-                for cell in roster.levels
-            ]
-            places, shares[band] = recording_map(stack.strength)
+            for cell in roster.levels:
+                for name, table in _of_group(stack, list(roster.units(cell).values()), means):
+                    parts[name].append(table.assign(band=band, group=cell.label))
+            places, shares[band] = recording_map(stack.measure(words.leading), stack.is_signed)
             who = {"id": roster.ids, "group": [cell.label for cell in roster.cells]}
             parts["map"].append(places.join(pd.DataFrame(who)).assign(band=band))
             questions: list[Comparison | Association] = [*compared, *related]
@@ -76,7 +80,13 @@ def analyse(
     n_bands = len(stacks) if family == "all" else 1
     for bands in families:
         _correct(tables, bands, len(compared), len(related), options.correction)
+    columns = COLUMNS | {"connectivity": COLUMNS["connectivity"] + [f"mean_{m}" for m in means[1:]]}
+    if centres := next((stack.centres for stack in stacks.values() if stack.centres), None):
+        for name, size in ("differences", "difference"), ("associations", "slope"):
+            tables[name] = with_clusters(tables[name], size, centres, options.alpha)
+            columns[name] = [*columns[name], "cluster", "peak"]
     remarks = [*of_roster(roster, every), *of_graphs(roster, stacks), *across_bands(guards)]
+    remarks += of_regions(stacks, words)
     n_tests = len(compared) * n_bands
     for comparison in every:
         remarks += caveats.of_comparison(roster, comparison, tables, options, n_tests, family)
@@ -87,6 +97,7 @@ def analyse(
         **asdict(options),
         "family": family,
         "measures": measures,
+        "leading_measure": words.leading,
         "covariates": roster.covariates.descriptions,
         "predictors": list(roster.predictors),
         "groups": [_describe(roster, cell) for cell in roster.levels],
@@ -102,10 +113,9 @@ def analyse(
             for each in related
         ],
         "map": shares,
-        **findings(tables, compared, options.alpha, list(stacks), _powerless(remarks)),
+        **findings(tables, compared, options.alpha, list(stacks), _powerless(remarks), words),
         **said(remarks),
     }
-    columns = COLUMNS | {"connectivity": COLUMNS["connectivity"] + [f"mean_{m}" for m in stored]}
     # An empty cell would make `dropna` discard every row that is not confounded.
     tables = {
         name: table.reindex(columns=columns[name]).replace({"confounded_by": {"": "none"}})
@@ -142,11 +152,17 @@ def _describe(roster: Roster, cell: Cell) -> dict[str, object]:
     return {"name": cell.label, **cell._asdict(), **sizes}
 
 
-def _connectivity(stack: EdgeStack, roster: Roster, cell: Cell, further: list[str]) -> pd.DataFrame:
-    units = list(roster.units(cell).values())
+def _of_group(
+    stack: EdgeStack, units: Units, measures: list[str]
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the tables that describe one group, each with its name."""
     rows = [row for unit in units for row in unit]
-    means = {f"mean_{m}": known_mean(stack.measure(m)[rows]) for m in ("strength", *further)}
-    return stack.pairs().assign(group=cell.label, **percentages(stack.present, units), **means)
+    means = {f"mean_{name}": known_mean(stack.measure(name)[rows]) for name in measures}
+    yield "connectivity", stack.pairs().assign(**percentages(stack.present, units), **means)
+    if stack.centres:
+        yield from anatomy_tables(stack, units)
+    if stack.arrows:
+        yield "directions", directions(stack, stack.arrows, units)
 
 
 def _join(parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
@@ -165,10 +181,10 @@ def _correct(
     n_predictors: int,
     correction: str,
 ) -> None:
-    """Correct the permutation tests for their number, and presence over a whole family.
+    """Correct the permutation tests for their number, and the exact tests over a whole family.
 
     Shuffling all groups together would be valid only if none of them differed, so separate
-    comparisons are joined by Bonferroni's inequality. The exact tests of presence get the share
+    comparisons are joined by Bonferroni's inequality. The exact tests get the share
     of the error rate that their comparisons have.
     """
     for name, table in tables.items():
@@ -177,12 +193,15 @@ def _correct(
         n_tests = len(bands) * (n_predictors if "predictor" in table else n_comparisons)
         rows, values = table["band"].isin(bands).to_numpy(), np.array(table["p_adjusted"], float)
         values[rows] *= n_tests
-        if name == "differences":
-            rows = rows & (table["measure"] == "presence").to_numpy()
-            if correction not in NOT_FAMILY_WISE:
-                rows &= table["exact"].to_numpy(bool)
-            covered = len(table.loc[rows, ["band", "group1", "group2"]].drop_duplicates())
-            table.loc[rows, "weight"] = weight = n_tests / max(covered, 1)
+        if name == "directions":
             tests = table[rows]
-            values[rows] = weight * adjust_presence(tests["p_value"], tests["least_p"], correction)
+            values[rows] = adjust_presence(tests["p_value"], tests["least_p"], correction)
+        for measure in ("presence", DIRECTED) if name == "differences" else ():
+            own = rows & (table["measure"] == measure).to_numpy()
+            if correction not in NOT_FAMILY_WISE:
+                own &= table["exact"].to_numpy(bool)
+            covered = len(table.loc[own, ["band", "group1", "group2"]].drop_duplicates())
+            table.loc[own, "weight"] = weight = n_tests / max(covered, 1)
+            tests = table[own]
+            values[own] = weight * adjust_presence(tests["p_value"], tests["least_p"], correction)
         table["p_adjusted"] = np.minimum(values, 1)

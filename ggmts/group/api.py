@@ -48,6 +48,10 @@ def compare_groups(
     `shrunk` are tested like strength if all graphs have them. If the graphs have a `profile`, the
     edges that differ most are also tested frequency by frequency.
 
+    With instant coupling, the signed partial correlation takes the place of strength. For brain
+    regions, lagged coherence gives the verdict, and findings name the peak of each cluster of
+    pairs. Graphs that name leaders are tested for agreeing, and for differing, in direction.
+
     Parameters
     ----------
     graphs : sequence of Graph
@@ -84,8 +88,8 @@ def compare_groups(
     -------
     GroupComparison
         The tables `omnibus`, `differences`, `networks`, `density`, `curves`, `associations`,
-        `association_networks`, `connectivity` and `map`, and `info`. Printing it gives the
-        findings in words. A difference is `group2` minus `group1`.
+        `association_networks`, `connectivity`, `map`, `regions`, `lobes` and `directions`, and
+        `info`. Printing it gives the findings in words. A difference is `group2` minus `group1`.
 
     References
     ----------

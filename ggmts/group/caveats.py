@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from ggmts.graph.data import SIGNED
 from ggmts.group import power
 from ggmts.group.cohort_caveats import named
 from ggmts.group.design import FEWEST, Roster
 from ggmts.group.options import GroupOptions
 from ggmts.group.questions import Association, Comparison
+from ggmts.group.stack import DIRECTED
 from ggmts.group.wording import count, listing
 from ggmts.remarks import Remark, note, warning
 
@@ -90,7 +92,7 @@ def of_comparison(
 
     differences = tables["differences"]
     rows = _of(differences, comparison)
-    strength = rows[rows["measure"] == "strength"]
+    strength = rows[rows["measure"].isin(["strength", SIGNED])]
     if strength["p_value"].isna().all():
         causes = ["too few subjects have it"]
         causes += ["absent channels confound it"] * bool(strength["confounded_by"].any())
@@ -105,8 +107,11 @@ def of_comparison(
     if _of(tables["density"], comparison)["n_pairs"].min() == 0:
         yield _DENSITY_UNTESTED(title=title)
     exact = differences[differences["exact"].eq(True) & differences["p_value"].notna()]
+    exact = exact[exact["measure"] == "presence"]
     if len(_of(exact, comparison)):
         yield from power.of_presence(comparison, exact, options, family)
+    if len(direction := rows[rows["measure"] == DIRECTED]):
+        yield from power.of_direction(comparison, direction, options)
 
 
 def of_association(

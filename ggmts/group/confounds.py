@@ -16,6 +16,7 @@ from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.matrix import square
 from ggmts.group.design import Model
+from ggmts.group.montages import montage_goes_with
 from ggmts.group.permutation import Permutation
 from ggmts.group.questions import Association, Comparison
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
@@ -58,6 +59,13 @@ _TRANSFORM_CONFOUNDS = warning(
     "The recordings differ in their {transform} ({values:4}), and this goes with {question}. That "
     "can pass for an effect, so the results are marked as confounded. Preprocess all alike.",
     "The recordings differ in their reference, compensation or filters, which confounds the test.",
+)
+_MONTAGE_CONFOUNDS = warning(
+    "montage_confounds",
+    "The recordings differ in their montage, and this goes with {question}. Other sensors see the "
+    "regions more or less sharply, so the results are marked as confounded. Use picks to keep the "
+    "channels that all recordings have.",
+    "The recordings differ in their sensors, which confounds the tests of brain regions.",
 )
 _MATERIAL_SHARE = 0.25
 """The difference in the share of recordings with a transform from which it confounds."""
@@ -165,6 +173,9 @@ def guard(stack: EdgeStack, question: Comparison | Association) -> Guard:
     result = Guard(question.model, np.zeros(stack.present.shape, dtype=bool))
     _check_figures(result, stack, question)
     _check_transforms(result, stack, question)
+    if montage_goes_with(stack, question.model, _span(question)):
+        result.remarks.append(_MONTAGE_CONFOUNDS(question=_subject(question)))
+        result.confounder = "montage"
     absent, compared = _absent(stack), question.model.recordings
     if not absent[compared].any():
         return result
@@ -236,9 +247,8 @@ def _around(stack: EdgeStack, lacking: BoolArray, rows: list[int]) -> BoolArray:
 
 def _check_figures(result: Guard, stack: EdgeStack, question: Comparison | Association) -> None:
     """Warn of each figure that goes with the question, by more than chance and enough to matter."""
-    span, figures = 1.0, list(_FIGURES)
+    span, figures = _span(question), list(_FIGURES)
     if isinstance(question, Association):
-        span = 2 * float(np.std(question.values[question.model.recordings]))
         figures.append(_AMOUNT)  # Groups are checked for this all at once.
     for figure in figures:
         read = [figure.read(stack.infos.get(row, {})) for row in range(len(stack.present))]
@@ -267,17 +277,21 @@ def _check_transforms(result: Guard, stack: EdgeStack, question: Comparison | As
     """Mark the results if a reference, compensation or filter goes with the question."""
     stated = {row: info["transforms"] for row, info in stack.infos.items() if "transforms" in info}
     table = pd.DataFrame(list(stated.values()), index=list(stated)).fillna("none")
-    span = 1.0
-    if isinstance(question, Association):
-        span = 2 * float(np.std(question.values[question.model.recordings]))
     for transform in table.columns[table.nunique() > 1]:
         has_value = pd.get_dummies(table[transform], dtype=float)
         test = Permutation(has_value.reindex(range(len(stack.present))).to_numpy(), question.model)
-        is_material = np.abs(test.effect) * span >= _MATERIAL_SHARE
+        is_material = np.abs(test.effect) * _span(question) >= _MATERIAL_SHARE
         if (is_material & (np.abs(test.observed) > _SUSPECT)).any():
             fields = {"values": list(has_value.columns), "question": _subject(question)}
             result.remarks.append(_TRANSFORM_CONFOUNDS(transform=transform, **fields))
             result.confounder = result.confounder or transform
+
+
+def _span(question: Comparison | Association) -> float:
+    """Return the step in the regressor over which an effect is judged."""
+    if isinstance(question, Association):
+        return 2 * float(np.std(question.values[question.model.recordings]))
+    return 1.0
 
 
 def _subject(question: Comparison | Association) -> str:

@@ -9,7 +9,7 @@ from ggmts.remarks import Remark, warning
 
 _SHARED_SETTINGS = dict.fromkeys(
     ("method", "marginal", "band", "coupling", "null", "search", "correction", "alpha", "window")
-) | {"min_strength": 0}
+) | {"min_strength": 0, "conditioning": "all"}
 """The settings that graphs must share, each with the value it has in a graph that lacks it."""
 _UNEQUAL_BANDWIDTHS = 1.5
 _NODES_DIFFER = warning(

@@ -9,12 +9,13 @@ from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.group.confounds import Guard
 from ggmts.group.curves import curves
 from ggmts.group.design import balanced
+from ggmts.group.directions import first_leads
 from ggmts.group.inference import Advance, infer
 from ggmts.group.options import GroupOptions
 from ggmts.group.permutation import Permutation
 from ggmts.group.presence import presence_test
 from ggmts.group.questions import Comparison
-from ggmts.group.stack import EdgeStack, known_mean
+from ggmts.group.stack import DIRECTED, EdgeStack, known_mean
 
 Tables = Iterator[tuple[str, pd.DataFrame]]
 """Pieces of the result, each with the name of its table."""
@@ -28,22 +29,17 @@ def compare(
     options: GroupOptions,
     advance: Advance,
 ) -> Tables:
-    """Yield the tests of presence, density and each measure.
+    """Yield the tests of presence, direction, density and each measure.
 
     `p_adjusted` allows for the edges of this comparison, and is missing where `exact` is true.
     """
     pairs, present = stack.pairs(), guard.usable(stack.present)
-    exact = comparison.contrast != "interaction" and not guard.model.adjusts
-    if exact:
-        # A pair is its own control, so it counts even where a covariate is unknown.
-        contrast = comparison.plain if comparison.plain.kind == "paired" else comparison.adjusted
-        presence = pd.DataFrame(presence_test(present, contrast))
-    else:
-        presence = infer(Permutation(100 * present, balanced(guard.model)), options).edges
-        presence = presence.assign(least_p=0.0)
+    presence = _yes_or_no(present, comparison, guard, options)
     tested = presence["p_value"].notna().to_numpy()
-    presence = presence.assign(measure="presence", exact=exact, confounded_by=guard.marks(tested))
-    yield "differences", pairs.join(presence)
+    yield "differences", pairs.join(presence).assign(measure="presence")
+    if stack.arrows:
+        direction = _yes_or_no(guard.usable(first_leads(stack.arrows)), comparison, guard, options)
+        yield "differences", pairs.join(direction).assign(measure=DIRECTED)
 
     density, n_pairs = _density(present, guard.model.recordings, tested)
     model = balanced(guard.model) if comparison.contrast == "interaction" else guard.model
@@ -64,6 +60,21 @@ def compare(
             timed = any(info.get("sfreq") for info in stack.infos.values())
             unit = "Hz" if timed else "cycles per sample"
             yield "curves", table.join(pairs).assign(**labels, unit=unit)
+
+
+def _yes_or_no(
+    values: RealArray, comparison: Comparison, guard: Guard, options: GroupOptions
+) -> pd.DataFrame:
+    """Test values of 0 and 1, exactly if nothing has to be adjusted for."""
+    exact = comparison.contrast != "interaction" and not guard.model.adjusts
+    if exact:
+        # A pair is its own control, so it counts even where a covariate is unknown.
+        contrast = comparison.plain if comparison.plain.kind == "paired" else comparison.adjusted
+        tests = pd.DataFrame(presence_test(values, contrast))
+    else:
+        tests = infer(Permutation(100 * values, balanced(guard.model)), options).edges
+        tests = tests.assign(least_p=0.0)
+    return tests.assign(exact=exact, confounded_by=guard.marks(tests["p_value"].notna().to_numpy()))
 
 
 def associate(

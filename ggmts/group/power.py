@@ -8,6 +8,7 @@ import pandas as pd
 from ggmts.group.options import GroupOptions
 from ggmts.group.presence import adjust_presence, exact_p_value
 from ggmts.group.questions import Comparison
+from ggmts.group.stack import DIRECTED
 from ggmts.group.wording import p_text
 from ggmts.remarks import Remark, warning
 
@@ -47,6 +48,19 @@ def of_permutations(
     if 0 < (fewest := min(only1, only2)) <= min(_SMALL_GROUP, max(only1, only2) / 2):
         return [_FEW_SUBJECTS(title=comparison.title, count=fewest)]
     return []
+
+
+def of_direction(
+    comparison: Comparison, tests: pd.DataFrame, options: GroupOptions
+) -> list[Remark]:
+    """Warn if no pair has a leader in enough subjects for a reversal to be significant."""
+    tests = tests.dropna(subset="p_value")
+    best = min([1.0, *(tests["least_p"] * tests["weight"].fillna(1))])
+    if best <= options.alpha:
+        return []
+    fields = {"title": comparison.title, "best": p_text(best)}
+    remedy = " Too few subjects have a leader on any one connection."
+    return [POWERLESS(name="tests of direction", tests=[DIRECTED], remedy=remedy, **fields)]
 
 
 def of_presence(

@@ -11,17 +11,18 @@ _OUTLYING_RATIO, _OUTLYING_SCORE = 1.5, 3.5
 _SD_PER_MAD = 1.4826
 
 
-def recording_map(strength: RealArray) -> tuple[pd.DataFrame, list[float]]:
+def recording_map(strength: RealArray, is_signed: bool = False) -> tuple[pd.DataFrame, list[float]]:
     """Return the first two principal components of the recordings, and their shares of variance.
 
     Strengths enter by their square roots, so that the few strongest edges do not decide the map.
+    Signed correlations are such roots already.
     An untested pair takes the cohort's mean. `distance` is from the median graph, over the pairs
     tested, relative to that of the median recording.
     """
     rows = np.flatnonzero(~np.isnan(strength).all(axis=1))
     if len(rows) < 2:
         return pd.DataFrame(), [0.0, 0.0]
-    values = np.sqrt(np.abs(strength[rows]))
+    values = strength[rows] if is_signed else np.sqrt(np.abs(strength[rows]))
     values = values[:, ~np.isnan(values).all(axis=0)]
     centred = np.nan_to_num(values - known_mean(values))
     variances, vectors = np.linalg.eigh(centred @ centred.T)

@@ -1,6 +1,6 @@
 """What a comparison of groups returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
@@ -8,13 +8,17 @@ import pandas as pd
 
 _WHICH, _PAIR = ["band", "group1", "group2"], ["node1", "node2"]
 _RESULT = ["difference", "p_value", "p_adjusted", "statistic", "n1", "n2"]
-_COUNTS = ["n_tested", "n_present", "percent", "ci_low", "ci_high", "mean_strength"]
+_SHARES = ["n_tested", "n_present", "percent", "ci_low", "ci_high"]
+_LEADERS = [
+    *("n_subjects", "n_leader1", "n_leader2", "percent_leader1", "percent_leader2"),
+    *("percent_induced", "leader", "median_delay"),
+]
 _NETWORK = ["network", "n_edges", "p_adjusted", *_PAIR]
 _CURVE = ["frequency", "mean1", "se1", "mean2", "se2", "difference", "p_adjusted"]
 _RELATED = ["band", "predictor", "measure"]
 _LAST = ["contrast", "confounded_by"]
 COLUMNS = {
-    "connectivity": ["band", "group", *_PAIR, *_COUNTS],
+    "connectivity": ["band", "group", *_PAIR, *_SHARES, "mean_strength"],
     "differences": [*_WHICH, *_PAIR, "measure", *_RESULT, *_LAST],
     "density": [*_WHICH, *_RESULT, "n_pairs", *_LAST],
     "networks": [*_WHICH, *_NETWORK, "difference", "measure", *_LAST],
@@ -23,6 +27,9 @@ COLUMNS = {
     "associations": [*_RELATED, *_PAIR, "slope", "p_value", "p_adjusted", "confounded_by"],
     "association_networks": [*_RELATED, *_NETWORK, "slope", "confounded_by"],
     "map": ["band", "id", "group", "x", "y", "distance", "outlier"],
+    "regions": ["band", "group", "region", "lobe", *_SHARES],
+    "lobes": ["band", "group", "lobe1", "lobe2", *_SHARES],
+    "directions": ["band", "group", *_PAIR, *_LEADERS, "p_value", "p_adjusted"],
 }
 _ROWS_SHOWN = 5
 
@@ -40,7 +47,8 @@ class GroupComparison:
         Per group and pair: the percentage of graphs with the edge, and its mean strength.
     differences : pandas.DataFrame
         Per comparison and pair: the tests of presence (in percentage points), of strength, and
-        of `coherence` and `shrunk` where the graphs have them.
+        of the further measures that the graphs have. With instant coupling, the signed partial
+        correlation is tested instead of strength. Brain regions add `cluster` and `peak`.
     density : pandas.DataFrame
         Per comparison: the test of the percentage of pairs that are edges.
     networks : pandas.DataFrame
@@ -56,6 +64,12 @@ class GroupComparison:
         Per predictor: the slope of each pair with its test, and the networks that slopes form.
     map : pandas.DataFrame
         Per graph: a place in the plane, near the graphs like it, and whether it is an outlier.
+    regions, lobes : pandas.DataFrame
+        For brain regions, per group: the percentage of graphs with any edge at each region, and
+        between each two lobes.
+    directions : pandas.DataFrame
+        Per group and edge, if the graphs name leaders: the percentage of subjects with each
+        leader, and a test of whether they agree.
     """
 
     connectivity: pd.DataFrame
@@ -68,6 +82,9 @@ class GroupComparison:
     associations: pd.DataFrame
     association_networks: pd.DataFrame
     map: pd.DataFrame
+    regions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lobes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    directions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return "\n".join(["<GroupComparison>", *self._verdicts(), *self.info["headlines"]])
@@ -90,7 +107,8 @@ class GroupComparison:
         return f"<div>{''.join(parts)}</div>"
 
     def _verdicts(self) -> list[str]:
-        return [each["text"] for each in self.info["verdicts"] if each["measure"] == "strength"]
+        leading = self.info["leading_measure"]
+        return [each["text"] for each in self.info["verdicts"] if each["measure"] == leading]
 
 
 def _bullets(texts: list[str]) -> str:

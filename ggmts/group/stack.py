@@ -2,19 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
+from ggmts.graph import arrows
+from ggmts.graph.anatomy import Centres
+from ggmts.graph.data import SIGNED, is_signed
 from ggmts.graph.model import Graph
 from ggmts.measures import MEASURES
 
 COMPARED = {name: measure for name, measure in MEASURES.items() if not measure.is_directed}
 """The further measures that are tested as strength is."""
-_BULKY_INFO = ("positions", "versions")
+DIRECTED = next(name for name, measure in MEASURES.items() if measure.is_directed)
+"""The measure that names leaders."""
+_BULKY_INFO = ("positions", "regions", "versions")
 _MOST_PROFILE_VALUES = 30_000_000
 _FEWEST_BINS, _MOST_BINS = 8, 96
 
@@ -43,6 +48,15 @@ class Profiles:
         self.shared &= (self.freqs >= freqs[0] - margin) & (self.freqs <= freqs[-1] + margin)
 
 
+class Arrows(NamedTuple):
+    """What a directed measure says, (n_recordings, n_pairs). NaN is untested, or no delay."""
+
+    leads: RealArray
+    """1 where the pair's first node leads, −1 where its second does, and otherwise 0."""
+    induced: RealArray
+    delay: RealArray
+
+
 @dataclass
 class EdgeStack:
     """Arrays of shape (n_recordings, n_pairs), NaN where a pair was not tested."""
@@ -51,10 +65,13 @@ class EdgeStack:
     present: RealArray
     strength: RealArray
     measures: dict[str, RealArray] = field(default_factory=dict)
-    """Those of `COMPARED` that any graph has."""
+    """Those of `COMPARED` that any graph has, and the signed value of instant coupling."""
     infos: dict[int, dict[str, Any]] = field(default_factory=dict)
     """The `info` of the graph in each row."""
     profiles: Profiles | None = None
+    arrows: Arrows | None = None
+    places: dict[str, list[Sequence[float]]] = field(default_factory=dict)
+    """The centre of each brain region in every graph that has it."""
 
     @classmethod
     def empty(cls, nodes: Sequence[str], n_recordings: int) -> "EdgeStack":
@@ -68,11 +85,17 @@ class EdgeStack:
         pairs = self._places(edges["node1"], edges["node2"])
         self.present[row, pairs] = edges["present"].to_numpy(float, na_value=np.nan)
         untested = np.isnan(self.present[row])
-        for name in edges.columns.intersection(["strength", *COMPARED]):
+        for name in edges.columns.intersection(
+            ["strength", *COMPARED, *[SIGNED] * is_signed(graph)]
+        ):
             if name != "strength" and name not in self.measures:
                 self.measures[name] = np.full_like(self.strength, np.nan)
             self.measure(name)[row, pairs] = edges[name].to_numpy(float, na_value=np.nan)
             self.measure(name)[row, untested] = np.nan
+        if "leader" in edges:
+            self._put_arrows(row, pairs, edges)
+        for region, centre in (graph.info.get("regions") or {}).items():
+            self.places.setdefault(region, []).append(centre)
         self.infos[row] = {k: v for k, v in graph.info.items() if k not in _BULKY_INFO}
         if profile and graph.profile is not None and graph.profile.size:
             freqs, index = graph.profile.columns.to_numpy(float), graph.profile.index
@@ -80,6 +103,33 @@ class EdgeStack:
             pairs = self._places(index.get_level_values(0), index.get_level_values(1))
             self.profiles.put(row, pairs, freqs, graph.profile.to_numpy(float))
             self.profiles.values[row, untested] = np.nan
+
+    def _put_arrows(self, row: int, pairs: IndexArray, edges: pd.DataFrame) -> None:
+        self.arrows = self.arrows or Arrows(*np.full((3, *self.present.shape), np.nan))
+        first, second = (pd.Index(self.nodes).get_indexer(edges[end]) for end in ("node1", "node2"))
+        order = np.where(np.isnan(self.present[row, pairs]), np.nan, np.sign(second - first))
+        self.arrows.leads[row, pairs] = order * arrows.leads(edges)
+        self.arrows.induced[row, pairs] = np.abs(order) * arrows.induced(edges)
+        self.arrows.delay[row, pairs] = order * np.asarray(edges.get("delay", np.nan), float)
+
+    @property
+    def centres(self) -> Centres:
+        """The mean centre of each node, if all are brain regions."""
+        if not self.places.keys() >= set(self.nodes):
+            return {}
+        return {node: np.mean(self.places[node], axis=0).tolist() for node in self.nodes}
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether every graph has instant coupling."""
+        return self.has_everywhere(SIGNED)
+
+    def has_everywhere(self, measure: str) -> bool:
+        """Tell whether every graph that tested a pair has a further measure."""
+        if measure not in self.measures:
+            return False
+        lacking = np.isnan(self.measures[measure]).all(axis=1)
+        return bool(np.isnan(self.present[lacking]).all())
 
     def measure(self, name: str) -> RealArray:
         """Return `strength`, or one of the further measures."""

@@ -13,6 +13,7 @@ from ggmts.report.summary import Comparison, Summary
 _COMPARED = [measure for measure in MEASURES.values() if not measure.is_directed]
 TITLES = {
     "strength": "Strength",
+    "partial_correlation": "Partial correlation",
     **{measure.name: measure.title for measure in _COMPARED if measure.is_conditional},
     "presence": "Presence",
     **{measure.name: measure.title for measure in _COMPARED if not measure.is_conditional},
@@ -94,7 +95,7 @@ def _of_comparisons(band: Band, summary: Summary) -> Iterator[Effect]:
             select(table, group1=each.group1, group2=each.group2)
             for table in (band.tables.differences, band.tables.networks, band.tables.omnibus)
         ]
-        for measure in tests[0]["measure"].unique():
+        for measure in filter(TITLES.__contains__, tests[0]["measure"].unique()):
             yield _effect(band, measure, tests, "difference", comparison=each)
 
 

@@ -59,15 +59,16 @@ class Summary(Struct):
     warnings: list[str]
     map: dict[str, list[float]]
     """For each band, the share of the variance that the two axes of its map show."""
+    leading_measure: str = "strength"
 
     def omnibus(self) -> list[Verdict]:
-        """Return the omnibus test of strength for each comparison and band, findings first."""
-        found = [each for each in self.verdicts if each.measure == "strength"]
+        """Return the leading omnibus test of each comparison and band, findings first."""
+        found = [each for each in self.verdicts if each.measure == self.leading_measure]
         return sorted(found, key=lambda each: (not each.significant, bool(each.confounded_by)))
 
     def others(self) -> list[Finding | Verdict]:
         """Return the significant results of the other tests."""
-        further = [v for v in self.verdicts if v.measure != "strength" and v.significant]
+        further = [v for v in self.verdicts if v.measure != self.leading_measure and v.significant]
         return [*self.findings, *further]
 
     def leading(self) -> list[Finding | Verdict]:

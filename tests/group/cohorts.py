@@ -53,3 +53,13 @@ def discrete_holm(p_values, attainable, step_down=True):
         total = p_values[index] * sum(min(attainable[i]) <= limit for i in rest)
         largest = adjusted[index] = min(1, max(largest, total))
     return adjusted
+
+
+def region_graphs(coherence, sensors=None, strength=None):
+    """Return graphs on a row of regions 1 cm apart, given each one's matrix of lagged coherence."""
+    names = [f"r{index:02d}-lh" for index in range(coherence.shape[1])]
+    regions = {name: [-0.03, 0.01 * index - 0.09, 0.03] for index, name in enumerate(names)}
+    pairs = np.triu_indices(len(names), 1)
+    strength = np.zeros_like(coherence) if strength is None else strength
+    infos = [{"regions": regions, "sensors": own} for own in sensors or [None] * len(coherence)]
+    return graphs_of(strength[:, *pairs], infos, names, coherence=coherence[:, *pairs])

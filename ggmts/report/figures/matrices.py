@@ -55,7 +55,9 @@ def difference_matrices(band: Band, comparison: Comparison) -> Drawing:
     }
     first, second = pair_indices(len(band.layout.labels))
     for ax, (measure, key) in zip(axes, keys.items(), strict=True):
-        table = select(tests, measure=measure)
+        table = select(
+            tests, measure=measure if measure in set(tests["measure"]) else "partial_correlation"
+        )
         values, chosen = table["difference"].to_numpy(float), band.significant(table)
         scale = _scale(-largest(values), largest(values), "RdBu_r")
         _matrix(ax, band.layout, values, scale, side)
