@@ -60,9 +60,9 @@ def delayed(rng: np.random.Generator, milliseconds: int, loop: bool) -> np.ndarr
 def delays() -> str:
     rows = []
     for shape, milliseconds in [
-        *(("chain", ms) for ms in (4, 20, 40, 100, 200)),
-        *(("chain in epochs of 2 s", ms) for ms in (20, 40, 100)),
-        *(("loop", ms) for ms in (20, 40, 100)),
+        *(("chain", ms) for ms in (4, 20, 40, 100, 200, 300, 500, 1000)),
+        *(("chain in epochs of 2 s", ms) for ms in (20, 40, 100, 200, 300)),
+        *(("loop", ms) for ms in (20, 40, 100, 300)),
     ]:
 
         def work(rng: np.random.Generator, shape: str = shape, ms: int = milliseconds) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray, Stack
 from ggmts.core.divergence import over_nodes, pair_coherency, pair_indices
+from ggmts.remarks import Remark, warning
 from ggmts.timeseries.condition import robust
 from ggmts.timeseries.condition.inflation import measure_inflation
 from ggmts.timeseries.condition.null import null_law
@@ -18,7 +19,15 @@ from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.matrices import SpectralMatrices
 from ggmts.timeseries.steady.delays import Turning, refinement
+from ggmts.timeseries.steady.long_delays import long_delays
 
+LONG_DELAYS = warning(
+    "long_delays",
+    "Strong coupling has delays that are too long for the smoothing, in {count:#pair} of channels, "
+    "and no shift in time makes up for them. True edges may be missing, and false ones may stand "
+    "beside them. Use a smaller bandwidth, or longer epochs.",
+    "Strong coupling has delays that are too long for the smoothing, so edges may be false.",
+)
 _ALIGNMENTS = 3
 _SETTLED = 0.005  # radians within a half-width; a smaller shift changes no test
 _BIAS_SHARE = 0.05  # of an edge's strength; the bias is known only to a factor of a few
@@ -31,6 +40,9 @@ def given_all_others(band: Smoothed, settings: Settings, intervals: bool) -> Pai
     if is_robust:
         tiles = robust.tiles_for(band.smoothing, band.coefficients.n_independent, scope.n_channels)
         pools["divergence"], pools["coherency"] = robust.pools_of(band.smoothing, tiles)
+    remarks: list[Remark] = []
+    if is_robust:
+        band, remarks = _without_long_delays(band)
     band, sums, turning = _aligned_sums(band, settings, pools)
 
     evidence = Evidence.stationary(sums["divergence"][0])
@@ -44,7 +56,7 @@ def given_all_others(band: Smoothed, settings: Settings, intervals: bool) -> Pai
 
     tests = Tests.saturated(band.sizes, band.n_lost)
     columns = score(evidence, tests, band.smoothing, settings, intervals)
-    found = PairTests(band, settings.null, columns, residual_dof(band))
+    found = PairTests(band, settings.null, columns, residual_dof(band), remarks)
     if settings.profile:
         chance = null_bias(tests, band.smoothing, settings.lagged, pools["profile"])
         found = replace(
@@ -61,6 +73,16 @@ def given_all_others(band: Smoothed, settings: Settings, intervals: bool) -> Pai
 def residual_dof(band: Smoothed) -> float:
     """Return the degrees of freedom that two channels keep at a frequency, given all others."""
     return float(band.span / null_law(band.smoothing, max(0, band.scope.n_channels - 2)).mean)
+
+
+def _without_long_delays(band: Smoothed) -> tuple[Smoothed, list[Remark]]:
+    """Have the channels shifted for the longest delays, and warn where that cannot be done."""
+    found = long_delays(band.coefficients, band.smoothing.half_width)
+    if found is None:
+        return band, []
+    if (shifted := band.steady.shifted(found.slopes)) is None:
+        return band, [LONG_DELAYS(count=len(found.pairs))]
+    return replace(band, steady=shifted), [LONG_DELAYS(count=len(found.left))] if found.left else []
 
 
 def _aligned_sums(

@@ -1,0 +1,202 @@
+"""Brain regions against a known truth, beside a beamformer with the interaction measure."""
+
+from collections.abc import Callable
+from typing import Any
+
+import mne
+import numpy as np
+
+import ggmts
+from validation import artefacts, brain, lcmv
+from validation.recordings import recordings
+from validation.runner import each, repeat, table
+
+RUNS, PEER_RUNS, SEED = 100, 10, 2026
+Change = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+
+def simulate(
+    kind: int | str, links: list[tuple[int, int]], rng: np.random.Generator, strength: float = 1
+) -> tuple[np.ndarray, list[int]]:
+    centres = brain.patches(3 if links == brain.CHAIN else 4, rng)
+    return brain.recording(kind, centres, links, rng, strength), centres
+
+
+def edges_of(graph: ggmts.Graph) -> Any:
+    return graph.edges[graph.edges["present"]]
+
+
+def pairs_of(graph: ggmts.Graph) -> list[tuple[str, str]]:
+    return list(edges_of(graph)[["node1", "node2"]].itertuples(index=False, name=None))
+
+
+def warm_up(kind: int | str) -> None:
+    """Solve the heads before the workers start."""
+    for seed in (0, 1):
+        brain.gain_of(kind, seed)
+    x, _ = simulate(kind, brain.SILENT, np.random.default_rng(0))
+    each(lambda _: len(ggmts.timeseries_graph(brain.as_raw(kind, x), **brain.HEAD).nodes), [0])
+
+
+def silent(kind: int | str, change: Change | None) -> float:
+    def work(rng: np.random.Generator) -> bool:
+        x, _ = simulate(kind, brain.SILENT, rng)
+        raw = brain.as_raw(kind, change(x, rng) if change else x)
+        return bool(pairs_of(ggmts.timeseries_graph(raw, **brain.HEAD)))
+
+    return float(repeat(work, RUNS, SEED).mean())
+
+
+def linked(kind: int | str, links: Any, strength: float, change: Change | None) -> np.ndarray:
+    """Return, for each run: found, false, exact, ends, ends covered, leaders, leaders right."""
+
+    def work(rng: np.random.Generator) -> list[float]:
+        x, centres = simulate(kind, links, rng, strength)
+        raw = brain.as_raw(kind, change(x, rng) if change else x)
+        graph = ggmts.timeseries_graph(raw, measures=["direction"], **brain.HEAD)
+        return [*brain.score(pairs_of(graph), centres, links), *details(graph, centres, links)]
+
+    return repeat(work, RUNS, SEED)
+
+
+def details(graph: ggmts.Graph, centres: list[int], links: Any) -> list[int]:
+    cortex, counts = brain.cortex(), [0, 0, 0, 0]
+    true = [cortex.region[centre] for centre in centres]
+    for edge in edges_of(graph).itertuples():
+        for name, others in ((edge.node1, edge.alternatives1), (edge.node2, edge.alternatives2)):
+            counts[0] += 1
+            counts[1] += any(cortex.names[k] in [name, *others.split(", ")] for k in true)
+        if isinstance(edge.leader, str):
+            follower = edge.node2 if edge.leader == edge.node1 else edge.node1
+            ends = cortex.names.index(edge.leader), cortex.names.index(follower)
+            right, wrong = (
+                any(cortex.touches[ends[::way], (true[a], true[b])].all() for a, b in links)
+                for way in (1, -1)
+            )
+            counts[2] += right or wrong
+            counts[3] += right
+    return counts
+
+
+def beside_the_peer() -> str:
+    lcmv.forward_of(64)
+    names = np.array(brain.cortex().names)
+    pairs = np.column_stack([names[ends] for ends in np.triu_indices(len(names), 1)])
+    limit = repeat(lambda rng: lcmv.mim(64, simulate(64, [], rng)[0]).max(), PEER_RUNS, SEED).max()
+
+    def work(rng: np.random.Generator) -> list[float]:
+        x, centres = simulate(64, brain.TWO_LINKS, rng)
+        values = lcmv.mim(64, x)
+        choices = [pairs[values > limit], pairs[np.argsort(-values)[:2]]]
+        choices.append(pairs_of(ggmts.timeseries_graph(brain.as_raw(64, x), **brain.HEAD)))
+        return [brain.score(list(map(tuple, one)), centres, brain.TWO_LINKS) for one in choices]
+
+    labels = [
+        "LCMV and MIM: pairs above the largest value of any silent brain",
+        "LCMV and MIM: the two largest pairs, as if the number of links were known",
+        "ggmts",
+    ]
+    means = repeat(work, PEER_RUNS, SEED).mean(axis=0)
+    rows = [[label, *shown(mean)] for label, mean in zip(labels, means, strict=True)]
+    return table(["Method", "Links found", "False edges", "Exact"], rows)
+
+
+def shown(mean: np.ndarray) -> list[str]:
+    return [f"{mean[0]:.0%}", f"{mean[1]:.2f}", f"{mean[2]:.0%}"]
+
+
+def on_real_eeg() -> str:
+    files = recordings("eegmmidb")
+    first = next(iter(files.values()))
+    info = mne.create_info(first.names, first.sfreq, "eeg")
+    gain = brain.true_gain(info, 1)
+
+    def graph_of(x: np.ndarray, **options: Any) -> ggmts.Graph:
+        raw = mne.io.RawArray(x, info, verbose="error")
+        return ggmts.timeseries_graph(raw, **(brain.HEAD | options))
+
+    def plant(run: int) -> float:
+        rng, real = np.random.default_rng((SEED, run)), list(files.values())[run % len(files)]
+        centres = brain.patches(2, rng)
+        x = artefacts.planted_in(real.segments[0], real.sfreq, gain, centres, rng)
+        return brain.score(pairs_of(graph_of(x)), centres, [(0, 1)])[0]
+
+    def describe(name: str) -> np.ndarray:
+        edges = graph_of(files[name].segments[0], measures=["coherence"], band=(1, 30)).edges
+        return np.append(edges["coherence"], edges["present"].sum())
+
+    graph_of(first.segments[0])
+    found = each(plant, range(RUNS)).mean()
+    once, again = (each(describe, [n for n in files if n.endswith(run)]) for run in ("03", "11"))
+    likeness = np.corrcoef(once[:, :-1], again[:, :-1])[: len(once), len(once) :]
+    known = int(np.sum(likeness.argmax(axis=1) == np.arange(len(once))))
+    counts = np.append(once[:, -1], again[:, -1])
+    return f"""A link was added to {RUNS} runs of eegmmidb, with half of the power that the real EEG has in 8–13 Hz.
+It was found in {found:.0%}. As recorded, the first and last runs of these {len(once)} people give a median of
+{np.median(counts):.0f} edges in 1–30 Hz ({counts.min():.0f} to {counts.max():.0f}) among 2,278 pairs. By `coherence`, the last run that is most like a
+person's first is their own for {known} of them, although each run had its own spatial filters."""
+
+
+def run() -> str:
+    for kind in (19, 32, 64, "meg"):
+        warm_up(kind)
+    quiet = [
+        [name, f"{silent(kind, change):.0%}"]
+        for name, kind, change in [
+            ("64 electrodes", 64, None),
+            ("With shared bursts and blinks", 64, artefacts.with_bursts_and_blinks),
+            ("The same after an average reference and ICA", 64, artefacts.after_ica),
+            ("With eye movements that lag each blink", 64, artefacts.with_eyes),
+            ("With jaw muscles that lag each other", 64, artefacts.with_muscles),
+            ("19 electrodes", 19, None),
+            ("MEG, Maxwell filtered", "meg", artefacts.maxwell_filtered),
+        ]
+    ]
+    rows, totals = [], []
+    for name, kind, strength, change in [
+        ("64 electrodes", 64, 1, None),
+        ("64 electrodes, half strength", 64, 0.5, None),
+        ("32 electrodes", 32, 1, None),
+        ("19 electrodes", 19, 1, None),
+        ("MEG", "meg", 1, None),
+        ("MEG, Maxwell filtered", "meg", 1, artefacts.maxwell_filtered),
+    ]:
+        two, chain = (linked(kind, one, strength, change) for one in (brain.TWO_LINKS, brain.CHAIN))
+        rows.append([name, *shown(two.mean(axis=0)), *shown(chain.mean(axis=0))])
+        totals.append(np.vstack([two, chain])[:, 3:].sum(axis=0))
+    ends, covered, leaders, right = np.sum(totals, axis=0)
+    header = ["Sensors", "Two links: found", "False edges", "Exact"]
+    return f"""## Brain regions
+
+The test brain has 500 independent dipoles with a 1/f spectrum, and 1% sensor noise. Three or four
+patches of 6 mm radius, at least 4 cm apart, carry a rhythm of 8–13 Hz. Together they are as strong in
+that band as the background. A *link* adds one patch to another after 12–38 ms, for a squared
+coherence of 0.5. Recordings last 2 minutes. The data come from another head than the analysis
+assumes: the skull conducts three times as well, and the sensors are 4 mm off. MEG has Neuromag's 306
+sensors. Each figure rests on {RUNS} runs, none of which was used to tune the method.
+
+A *silent* brain has the patches but no link. The promise is that at most 5% of its graphs have an edge.
+
+{table(["Silent brain", "Any edge"], quiet)}
+
+An edge *finds* a link if each end is the true region or touches it, as a random pair does in 2% of
+cases. It is *exact* if both are the true regions. Every other edge is false, and the table gives
+their mean number in a graph. In a chain of three, an edge between the two ends is false.
+
+{table([*header, "Chain: found", "False edges", "Exact"], rows)}
+
+Over all these runs, a true region was an edge's end or among its alternatives for {covered / ends:.0%} of the
+ends. Of the {leaders:.0f} leaders that were named on found links, {right / leaders:.1%} were right.
+
+### Beside a beamformer
+
+The usual practice is MNE's LCMV beamformer, three components of each region, and mne-connectivity's
+multivariate interaction measure (MIM). That measure has no test, so it is given two thresholds that a
+lab would not have. These are {PEER_RUNS} runs with two links and 64 electrodes, and {PEER_RUNS} silent ones.
+
+{beside_the_peer()}
+
+### Real EEG
+
+{on_real_eeg()}
+"""
