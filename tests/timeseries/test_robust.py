@@ -11,6 +11,7 @@ from ggmts.timeseries.steady.analytic import tiles_of
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 from ggmts.timeseries.transform.framing import Framing
 from validation.recordings import innovations, own_bursts, rows_of
+from validation.sizes import delayed
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 EEG = {"sfreq": 250, "band": (1, 30)}
@@ -176,7 +177,31 @@ def test_the_delay_is_reported_and_does_not_blur_the_strength(rng):
 
 
 def test_delays_around_a_loop_come_with_a_warning(rng):
-    x = chain(rng, 25)
-    x[3] += 2 * np.roll(x[2], 25) + 2 * x[0]
+    x = chain(rng, 15)
+    x[3] += 2 * np.roll(x[2], 15) + 2 * x[0]
     with pytest.warns(ggmts.AnalysisWarning, match="may have made .*1–3"):
         ggmts.timeseries_graph(x, **EEG)
+
+
+@pytest.mark.parametrize(("milliseconds", "epoch"), [(500, 15_000), (1000, 15_000), (200, 500)])
+def test_a_chain_with_very_long_delays_is_found_as_it_is(rng, milliseconds, epoch):
+    x = delayed(rng, milliseconds, loop=False).reshape(4, -1, epoch).swapaxes(0, 1)
+    graph = ggmts.timeseries_graph(x, sfreq=250, band=(1, 30))
+    assert graph.edges["present"].tolist() == [True, False, False, True, False, True]
+
+
+def test_delays_that_the_epochs_cannot_hold_come_with_a_warning(rng):
+    x = delayed(rng, 500, loop=False).reshape(4, -1, 500).swapaxes(0, 1)
+    with pytest.warns(ggmts.AnalysisWarning, match="delays that are too long"):
+        ggmts.timeseries_graph(x, sfreq=250, band=(1, 30))
+
+
+def test_epochs_of_unequal_length_lose_their_evoked_response(rng):
+    x, onsets = rng.standard_normal((4, 24_200)), 1 + 4 * np.arange(60)
+    for onset in onsets:
+        x[:2, 100 * onset : 100 * onset + 30] += 2 * np.hanning(30)
+    raw = mne.io.RawArray(x, mne.create_info(4, 100, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(onsets, rng.uniform(1, 1.6, 60), "trial"))
+    graph = ggmts.timeseries_graph(raw, events=["trial"], band=(1, 30))
+    assert graph.info["evoked_removed"]
+    assert not graph.adjacency.any()

@@ -34,6 +34,7 @@ LEAKAGE = note(
 _MOST_SOURCES = 14  # the errors of a head model add up, and further ones are mostly wrong
 _FEWEST_IN_TILE, _MOST_TILES = 150, 12  # coefficients; smaller tiles only add noise to the search
 _RESOLUTION = 0.025  # metres. A source this near another mostly mends that one's topography.
+_ALIKE = 0.85  # a squared cosine; the two ends of a chain seldom reach it
 _LEAKED = 0.25  # of the strongest adjoining edge, as much as a wrong head was seen to leak
 _NEARLY_AS_GOOD = 0.9  # of the best place's score
 
@@ -131,13 +132,24 @@ def _nodes(fit: Fit, head: LeadField) -> list[Active]:
             continue
         region = int(head.region[source.place])
         for node in inside:
-            offset = head.points[fit.sources[node.sources[0]].place] - head.points[source.place]
-            if node.region == region or np.linalg.norm(offset) < _RESOLUTION:
+            if node.region == region or _is_echo(fit, head, index, node.sources[0]):
                 node.sources.append(index)
                 break
         else:
             inside.append(Active(region, [index]))
     return [*sorted(inside, key=lambda node: node.region or 0), *outside]
+
+
+def _is_echo(fit: Fit, head: LeadField, one: int, other: int) -> bool:
+    """Tell whether two sources are one, whose topography a wrong head cannot give at one place."""
+    first, second = (head.points[fit.sources[index].place] for index in (one, other))
+    distance = np.linalg.norm(first - second)
+    if not _RESOLUTION <= distance < 2 * _RESOLUTION:
+        return bool(distance < _RESOLUTION)
+    # Further apart, they must have the same partners at the same lags, and no lag between them.
+    unmixing = np.linalg.pinv(fit.topographies)
+    rows = (unmixing @ fit.imaginary @ unmixing.T)[:, [one, other]].swapaxes(0, 1).reshape(2, -1)
+    return bool((rows[0] @ rows[1]) ** 2 > _ALIKE * (rows[0] @ rows[0]) * (rows[1] @ rows[1]))
 
 
 def _outside(fit: Fit, head: LeadField) -> list[Remark]:

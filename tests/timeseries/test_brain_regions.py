@@ -1,0 +1,138 @@
+"""Links between brain regions, in data from another head than the one that is analysed."""
+
+import mne
+import numpy as np
+import pytest
+
+import ggmts
+from ggmts.core.divergence import lagged_alone
+from tests.heads import simulated
+from validation import artefacts, brain
+
+pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
+FOUR = ("lateraloccipital-lh", "precentral-rh", "rostralmiddlefrontal-lh", "inferiorparietal-rh")
+
+
+def graph_of(kind, x, head, **options):
+    return ggmts.timeseries_graph(brain.as_raw(kind, x), band=brain.BAND, **(head | options))
+
+
+def pairs(graph):
+    return list(graph.edges.query("present")[["node1", "node2"]].itertuples(index=False))
+
+
+def codes(graph):
+    return [remark["code"] for remark in graph.info["remarks"]]
+
+
+def unchanged(x, rng):
+    return x
+
+
+def against_one_electrode(x, rng):
+    return x - 0.999 * x[40]
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        (64, unchanged),
+        (64, against_one_electrode),
+        (64, artefacts.after_ica),
+        ("meg", artefacts.maxwell_filtered),
+    ],
+)
+def test_two_links_are_found_and_nothing_else(head, kind, change):
+    x, centres = simulated(kind, FOUR, brain.TWO_LINKS)
+    graph = graph_of(kind, change(x, np.random.default_rng(0)), head)
+    assert brain.score(pairs(graph), centres, brain.TWO_LINKS)[:2] == (1, 0)
+    assert (len(graph.nodes), graph.info["coupling"]) == (68, "lagged")
+    assert graph.edges["present"].notna().all()
+
+
+def test_the_ends_of_a_chain_get_no_edge_and_its_drivers_lead(head):
+    x, centres = simulated(64, FOUR[:3], brain.CHAIN)
+    graph = graph_of(64, x, head, measures=["direction"])
+    assert brain.score(pairs(graph), centres, brain.CHAIN)[:2] == (1, 0)
+    cortex, true = brain.cortex(), brain.cortex().region[centres]
+    leaders = [cortex.names.index(name) for name in graph.edges["leader"].dropna()]
+    assert sorted(cortex.touches[leader, true].argmax() for leader in leaders) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("change", "origin"),
+    [
+        (artefacts.with_bursts_and_blinks, None),
+        (artefacts.with_eyes, "the eyes"),
+        (artefacts.with_muscles, "a jaw muscle"),
+    ],
+)
+def test_a_silent_brain_has_no_edge_whatever_the_eyes_and_muscles_do(head, change, origin):
+    x, _ = simulated(64, FOUR, brain.SILENT)
+    graph = graph_of(64, change(x, np.random.default_rng(1)), head)
+    assert pairs(graph) == []
+    assert origin is None or origin in " ".join(graph.info["notes"])
+
+
+def test_coherence_peaks_at_the_link_and_the_true_regions_are_named(head, tmp_path):
+    x, centres = simulated(64, FOUR, [(0, 1)])
+    graph = graph_of(64, x, head, measures=["coherence"], profile=True)
+    top = graph.edges.nlargest(1, "coherence")[["node1", "node2"]].itertuples(index=False)
+    assert brain.score(list(top), centres, [(0, 1)])[0] == 1
+    assert graph.edges["coherence"].median() < 0.2 * graph.edges["coherence"].max()
+    (edge,) = graph.edges.query("present").itertuples()
+    assert FOUR[0] in f"{edge.node1} {edge.alternatives1}"
+    assert FOUR[1] in f"{edge.node2} {edge.alternatives2}"
+    assert graph.profile.loc[edge.node1, edge.node2].mean() == pytest.approx(edge.strength, rel=0.2)
+    graph.save(tmp_path / "graph.h5")
+    assert ggmts.load(tmp_path / "graph.h5").edges.equals(graph.edges)
+
+
+def test_bad_interpolated_and_unknown_channels_cost_no_region(head):
+    x, centres = simulated(64, FOUR, brain.TWO_LINKS)
+    raw = brain.as_raw(64, x).set_montage("colin27_1005")
+    raw.info["bads"] = ["C3"]
+    raw.interpolate_bads(verbose="error").info["bads"] = ["O2"]
+    raw.set_montage(None).rename_channels({"Cz": "extra"})
+    graph = ggmts.timeseries_graph(raw, band=brain.BAND, **head)
+    assert brain.score(pairs(graph), centres, brain.TWO_LINKS)[:2] == (1, 0)
+    assert (graph.info["n_channels"], graph.info["unusable"]) == (62, {})
+    assert "extra: its position is not known" in " ".join(graph.info["warnings"])
+
+
+def test_an_evoked_response_that_travels_is_no_link(head):
+    x, _ = simulated(64, FOUR, brain.SILENT)
+    response = np.tile(simulated(64, FOUR, brain.TWO_LINKS, seed=1)[0][:, :200], 60)
+    epochs = (x + response).reshape(64, 60, 200).swapaxes(0, 1)
+    epochs = mne.EpochsArray(epochs, brain.sensors(64), verbose="error")
+    removed, kept = (
+        ggmts.timeseries_graph(epochs, band=brain.BAND, evoked=evoked, **head)
+        for evoked in ("auto", "keep")
+    )
+    assert pairs(removed) == []
+    assert pairs(kept)
+
+
+def test_a_link_outside_the_given_labels_is_not_lent_to_them(head):
+    labels = mne.read_labels_from_annot("coarse", subjects_dir=head["subjects_dir"], verbose=0)
+    wanted = [label for label in labels if label.name in (*FOUR[:2], "superiorfrontal-rh")]
+    graph = graph_of(64, simulated(64, FOUR, brain.TWO_LINKS)[0], head, atlas=wanted)
+    assert pairs(graph) == [FOUR[:2]]
+    assert graph.info["atlas"] == "3 labels"
+    assert "coupling_outside_brain" in codes(graph)
+
+
+def test_the_lagged_measure_of_single_signals_is_lagged_coherence(rng):
+    z = rng.standard_normal((3, 3)) @ rng.standard_normal((3, 40)).view(complex)
+    matrix = z @ z.conj().T
+    coherency = matrix[0, 2] / np.sqrt(matrix[0, 0] * matrix[2, 2])
+    expected = -np.log(1 - coherency.imag**2 / (1 - coherency.real**2))
+    assert lagged_alone(matrix[None], [1, 1, 1])[0, 1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "clash", [{"nodes": {"a": [0]}}, {"coupling": "instant"}, {"conditioning": "all"}]
+)
+def test_options_that_a_head_rules_out_are_refused(clash):
+    with pytest.raises(ggmts.InputError, match=f"head .* combined with {next(iter(clash))}"):
+        ggmts.timeseries_graph(np.zeros((2, 9)), head="fsaverage", **clash)

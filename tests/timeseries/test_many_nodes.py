@@ -1,0 +1,169 @@
+"""Selected neighbours, and coupling without lag."""
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+import ggmts
+from ggmts.core.neighbours import conditioning_sets, pair_blocks, select_neighbours
+from tests.cohort.conftest import Lab
+
+pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
+PLAIN = {"band": "full", "taper": 0, "prewhiten": False, "null": "calibrated"}
+
+
+def chain(rng, p, n, lag=0, gain=0.6):
+    x = rng.standard_normal((p, n))
+    for row in range(1, p):
+        x[row] = 0.8 * x[row] + gain * np.roll(x[row - 1], lag)
+    return x
+
+
+def found_and_false(graph):
+    true = np.eye(len(graph.nodes), k=1, dtype=bool)
+    return graph.adjacency[true].mean(), int(np.triu(graph.adjacency & ~true).sum())
+
+
+def residual(matrix, rows, given):
+    own, other = np.ix_(rows, rows), np.ix_(given, rows)
+    fitted = matrix[other].conj().T @ np.linalg.solve(matrix[np.ix_(given, given)], matrix[other])
+    return matrix[own] - fitted
+
+
+def test_selection_and_conditioning_equal_their_literal_definitions(rng):
+    z = rng.standard_normal((2, 7, 14)).view(complex) @ rng.standard_normal((2, 7, 60)).view(
+        complex
+    )
+    z /= np.linalg.norm(z, axis=2, keepdims=True)
+    stack, weights, sizes = z @ z.conj().swapaxes(1, 2), np.array([1.0, 2.0]), [2, 1, 1, 1, 2]
+    chosen, owner = (
+        select_neighbours(stack, weights, sizes, np.zeros(3)),
+        np.repeat(range(5), sizes),
+    )
+    for row in range(7):
+        given = []
+        for _ in range(3):
+            others = [k for k in range(7) if owner[k] != owner[row] and k not in given]
+            left = [[residual(m, [row], [*given, k]).real.item() for m in stack] for k in others]
+            given.append(others[np.argmin(np.log(left) @ weights)])
+        assert chosen[row].tolist() == given
+
+    every, _ = conditioning_sets(chosen, sizes)
+    first, second = np.triu_indices(5, 1)
+    for places, blocks, _ in pair_blocks(stack, sizes, every):
+        for pair, block in zip(places, blocks, strict=True):
+            rows = np.flatnonzero(np.isin(owner, [first[pair], second[pair]]))
+            given = sorted(set(chosen[rows].ravel()) - set(rows))
+            np.testing.assert_allclose(block[1], residual(stack[1], rows, given), atol=1e-8)
+
+
+@pytest.mark.parametrize("coupling", ["total", "lagged"])
+def test_a_chain_that_outnumbers_its_data_is_found_by_default(rng, coupling):
+    graph = ggmts.timeseries_graph(
+        chain(rng, 200, 3000, lag=2),
+        sfreq=100,
+        band=(8, 13),
+        coupling=coupling,
+        measures=["coherence", "shrunk"],
+        profile=True,
+    )
+    share, false = found_and_false(graph)
+    assert (share > 0.9, false <= 1, graph.info["conditioning"]) == (True, True, "neighbours")
+    assert "selected neighbours" in " ".join(graph.info["notes"])
+    links = graph.edges.query("present")
+    assert links["coherence"].median() == pytest.approx(0.36, abs=0.03)
+    assert links["shrunk"].min() > graph.edges["shrunk"].median() > 0
+    assert graph.profile.to_numpy()[links.index].mean() == pytest.approx(links.strength.mean(), 0.1)
+
+
+def test_all_nodes_are_kept_where_the_data_carry_them(rng):
+    x = chain(rng, 20, 400)
+    default, every = (ggmts.timeseries_graph(x, conditioning=one) for one in ("auto", "all"))
+    assert default.edges.equals(every.edges)
+    assert default.info["conditioning"] == "all"
+    with pytest.raises(ggmts.InputError, match="too short"):
+        ggmts.timeseries_graph(chain(rng, 100, 150), conditioning="all")
+
+
+@pytest.mark.parametrize("coupling", ["total", "instant"])
+def test_the_null_allows_for_the_selection(rng, coupling, monkeypatch):
+    """Selection is made loose here. Without the second test, nearly every graph has an edge."""
+    monkeypatch.setattr("ggmts.timeseries.condition.neighbours._FALSE_NEIGHBOURS", 2)
+    graphs = [
+        ggmts.timeseries_graph(rng.standard_normal((60, 84)), coupling=coupling) for _ in range(25)
+    ]
+    assert sum(graph.adjacency.any() for graph in graphs) <= 4
+
+
+@pytest.mark.parametrize("coupling", ["total", "instant"])
+def test_regions_of_channels_take_neighbours(rng, coupling):
+    x = chain(rng, 30, 600)
+    nodes = {str(k): [2 * k, 2 * k + 1] for k in range(15)}
+    graph = ggmts.timeseries_graph(x, nodes=nodes, conditioning="neighbours", coupling=coupling)
+    assert found_and_false(graph) == (1, 0)
+
+
+def test_instant_coupling_of_white_series_is_the_test_of_a_table(rng):
+    x = chain(rng, 5, 1001, gain=-0.2)
+    edges = ggmts.timeseries_graph(x, coupling="instant", **PLAIN).edges
+    precision = np.linalg.inv(np.corrcoef(x))
+    expected = -(precision / np.sqrt(np.outer(*[np.diag(precision)] * 2)))[np.triu_indices(5, 1)]
+    np.testing.assert_allclose(edges["partial_correlation"], expected, atol=1e-9)
+    table = ggmts.static_graph(x.T).edges
+    np.testing.assert_allclose(edges["statistic"], stats.norm.isf(table["p_value"]), atol=0.02)
+    assert edges.query("present")["partial_correlation"].max() < 0
+
+
+def test_autocorrelation_costs_the_degrees_of_freedom_of_bartletts_formula(rng):
+    x = signal.lfilter([1], [1, -0.7], rng.standard_normal((30, 4001)))
+    graph = ggmts.timeseries_graph(x, coupling="instant", **PLAIN)
+    assert graph.info["diagnostics"]["dof"] == pytest.approx(4000 * 0.51 / 1.49, rel=0.07)
+    assert graph.edges["statistic"].std() == pytest.approx(1, abs=0.1)
+
+
+def test_a_drift_leaves_instant_coupling_its_power(rng):
+    graph = ggmts.timeseries_graph(chain(rng, 8, 1000).cumsum(axis=1), coupling="instant")
+    assert found_and_false(graph) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "options", [{"coupling": "instant"}, {"conditioning": "neighbours"}], ids=str
+)
+def test_bursts_in_some_channels_make_no_edges(rng, options):
+    def scores():
+        x = rng.standard_normal((24, 1200))
+        x[:4, 300:360] *= 5
+        return ggmts.timeseries_graph(x, **options).adjacency.any()
+
+    assert sum(scores() for _ in range(20)) <= 3
+
+
+def test_instant_intervals_cover_and_a_least_strength_is_respected(rng):
+    x = rng.standard_normal((80, 2000))
+    x[1::2] += 0.5 * x[::2]
+    options = {"coupling": "instant", "conditioning": "neighbours"}
+    links = ggmts.timeseries_graph(x, **options).edges.nlargest(40, "strength")
+    assert 0.85 <= ((links["strength_low"] < 0.2) & (links["strength_high"] > 0.2)).mean() <= 1
+    assert not ggmts.timeseries_graph(x, min_strength=0.2, **options).adjacency.any()
+
+
+def test_instant_coupling_takes_an_average_reference(rng):
+    x = chain(rng, 20, 3000)
+    assert found_and_false(ggmts.timeseries_graph(x - x.mean(axis=0), coupling="instant")) == (1, 0)
+
+
+def test_a_cohort_makes_one_choice_for_everyone(tmp_path, rng):
+    lab = Lab(tmp_path)
+    for name, length in (("short", 100), ("long", 900)):
+        np.save(tmp_path / f"{name}.npy", chain(rng, 30, length))
+        lab.list(name, tmp_path / f"{name}.npy")
+    result = lab.run(sfreq=0.5, duration="all")
+    assert [graph.info["conditioning"] for graph in result.graphs.values()] == ["neighbours"] * 2
+    assert "That holds for all recordings" in result.said
+
+
+def test_the_commonest_edges_of_real_scans_join_mirror_regions(shared_data):
+    scans = [np.loadtxt(path, delimiter=",") for path in sorted(shared_data.glob("cni/*.csv"))[:20]]
+    counts = sum(ggmts.timeseries_graph(x, coupling="instant").adjacency for x in scans)
+    first, second = np.unravel_index(np.argsort(-np.triu(counts).ravel())[:10], counts.shape)
+    assert np.sum((first % 2 == 0) & (second == first + 1)) >= 8
