@@ -119,9 +119,9 @@ def run() -> str:
     return f"""## Many nodes and few samples
 
 The set cni has resting fMRI of 100 children, with 116 regions and 122–156 volumes, band-passed at
-0.01–0.1 Hz. *Strangers* take each region from another child, so they have no edge. Neither has noise
-that is band-passed alike. The table gives the share of {RUNS} graphs with a false edge, with a standard
-error of 0.013. Half of the children were used to tune the method.
+0.01–0.1 Hz. *Strangers* take each region from another child, so they have no edge. Neither has
+noise that is band-passed alike. The table gives the share of {RUNS} graphs with a false edge, with
+a standard error of 0.013. Half of the children were used to tune the method.
 
 {error_rates()}
 
@@ -131,15 +131,16 @@ the other hemisphere, as is known of resting fMRI.
 {table(["Analysis", "Median number of edges", "Mirror pairs among the 20 commonest"], whole)}
 
 In a chain of 200 channels, each drives the next with a gain of 0.6 after 4–40 ms. With 30 s in
-8–13 Hz and default options, {share:.1%} of the edges are found, and {false:.0%} of 100 graphs have a false one.
+8–13 Hz and default options, {share:.1%} of the edges are found, and {false:.0%} of 100 graphs have
+a false one.
 
 ### Ranking pairs
 
 The set hcp has four people's resting fMRI (94 regions, 1,200 volumes), and the truth is taken to be
-the top tenth of their fibre tracts. Many of its "false" edges are therefore likely to be real. The set
-feedbacks has 90 simulated scans of 5 to 10 nodes with known links. The table gives the mean area
-under the ROC curve for instant coupling's `partial_correlation`, beside scikit-learn's Ledoit-Wolf
-partial correlation, which has no test. The last columns are the mean numbers of edges.
+the top tenth of their fibre tracts. Many of its "false" edges are therefore likely to be real. The
+set feedbacks has 90 simulated scans of 5 to 10 nodes with known links. The table gives the mean
+area under the ROC curve for instant coupling's `partial_correlation`, beside scikit-learn's
+Ledoit-Wolf partial correlation, which has no test. The last columns are the mean numbers of edges.
 
 {table([*header, "True edges found", "False edges"], ranks)}
 """

@@ -142,8 +142,9 @@ def run() -> str:
     parents, true = repeat(common_child, RUNS, SEED).mean(axis=0)
     return f"""## Direction
 
-One of four channels drives another with a gain of 0.5 and a delay of 8 to 100 ms, for 60 s. Coverage
-is the share of 95% intervals that hold the true delay. Each row of this section has {RUNS} runs.
+One of four channels drives another with a gain of 0.5 and a delay of 8 to 100 ms, for 60 s.
+Coverage is the share of 95% intervals that hold the true delay. Each row of this section has {RUNS}
+runs.
 
 {links()}
 
@@ -152,9 +153,9 @@ the F test in a vector autoregression of order 10, with Bonferroni's correction.
 
 {no_leaders()}
 
-The Danube's 31 gauges have 30 links, in which the upstream gauge should lead. Most delays are shorter
-than the day between two samples. Granger's test (order 5) is made to choose a side for every link.
-The rule for a delay beside mixing was refined on these same data.
+The Danube's 31 gauges have 30 links, in which the upstream gauge should lead. Most delays are
+shorter than the day between two samples. Granger's test (order 5) is made to choose a side for
+every link. The rule for a delay beside mixing was refined on these same data.
 
 {danube()}
 

@@ -131,10 +131,11 @@ def on_real_eeg() -> str:
     likeness = np.corrcoef(once[:, :-1], again[:, :-1])[: len(once), len(once) :]
     known = int(np.sum(likeness.argmax(axis=1) == np.arange(len(once))))
     counts = np.append(once[:, -1], again[:, -1])
-    return f"""A link was added to {RUNS} runs of eegmmidb, with half of the power that the real EEG has in 8–13 Hz.
-It was found in {found:.0%}. As recorded, the first and last runs of these {len(once)} people give a median of
-{np.median(counts):.0f} edges in 1–30 Hz ({counts.min():.0f} to {counts.max():.0f}) among 2,278 pairs. By `coherence`, the last run that is most like a
-person's first is their own for {known} of them, although each run had its own spatial filters."""
+    return f"""A link was added to {RUNS} runs of eegmmidb, with half of the power that the real EEG
+has in 8–13 Hz. It was found in {found:.0%}. As recorded, the first and last runs of these
+{len(once)} people give a median of {np.median(counts):.0f} edges in 1–30 Hz ({counts.min():.0f} to
+{counts.max():.0f}) among 2,278 pairs. By `coherence`, the last run that is most like a person's
+first is their own for {known} of them, although each run had its own spatial filters."""
 
 
 def run() -> str:
@@ -169,13 +170,14 @@ def run() -> str:
     return f"""## Brain regions
 
 The test brain has 500 independent dipoles with a 1/f spectrum, and 1% sensor noise. Three or four
-patches of 6 mm radius, at least 4 cm apart, carry a rhythm of 8–13 Hz. Together they are as strong in
-that band as the background. A *link* adds one patch to another after 12–38 ms, for a squared
+patches of 6 mm radius, at least 4 cm apart, carry a rhythm of 8–13 Hz. Together they are as strong
+in that band as the background. A *link* adds one patch to another after 12–38 ms, for a squared
 coherence of 0.5. Recordings last 2 minutes. The data come from another head than the analysis
-assumes: the skull conducts three times as well, and the sensors are 4 mm off. MEG has Neuromag's 306
-sensors. Each figure rests on {RUNS} runs, none of which was used to tune the method.
+assumes: the skull conducts three times as well, and the sensors are 4 mm off. MEG has Neuromag's
+306 sensors. Each figure rests on {RUNS} runs, none of which was used to tune the method.
 
-A *silent* brain has the patches but no link. The promise is that at most 5% of its graphs have an edge.
+A *silent* brain has the patches but no link. The promise is that at most 5% of its graphs have an
+edge.
 
 {table(["Silent brain", "Any edge"], quiet)}
 
@@ -185,14 +187,16 @@ their mean number in a graph. In a chain of three, an edge between the two ends 
 
 {table([*header, "Chain: found", "False edges", "Exact"], rows)}
 
-Over all these runs, a true region was an edge's end or among its alternatives for {covered / ends:.0%} of the
-ends. Of the {leaders:.0f} leaders that were named on found links, {right / leaders:.1%} were right.
+Over all these runs, a true region was an edge's end or among its alternatives for
+{covered / ends:.0%} of the ends. Of the {leaders:.0f} leaders that were named on found links,
+{right / leaders:.1%} were right.
 
 ### Beside a beamformer
 
 The usual practice is MNE's LCMV beamformer, three components of each region, and mne-connectivity's
-multivariate interaction measure (MIM). That measure has no test, so it is given two thresholds that a
-lab would not have. These are {PEER_RUNS} runs with two links and 64 electrodes, and {PEER_RUNS} silent ones.
+multivariate interaction measure (MIM). That measure has no test, so it is given two thresholds that
+a lab would not have. These are {PEER_RUNS} runs with two links and 64 electrodes, and {PEER_RUNS}
+silent ones.
 
 {beside_the_peer()}
 
