@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from ggmts.io.channels.names import bare_name, contacts
 from ggmts.io.channels.non_brain import is_scalp
@@ -82,7 +83,8 @@ def modalities(recording: Recording) -> list[Modality]:
     """Return the kind of each usable channel."""
     types = [recording.types.get(name, "") for name in recording.names]
     # Readers call a channel EEG for want of a type, so the names have the last word on those.
-    undecided = _by_names(recording)
+    labels = tuple(recording.labels.get(name, name) for name in recording.names)
+    undecided = _by_names(tuple(recording.names), labels, recording.sfreq)
     of_eeg = SCALP if undecided is UNKNOWN else undecided
     return [of_eeg if kind == "eeg" else _BY_TYPE.get(kind, undecided) for kind in types]
 
@@ -97,14 +99,14 @@ def array_of(name: str) -> str:
     return bare_name(name).rstrip("0123456789 ")
 
 
-def _by_names(recording: Recording) -> Modality:
-    if is_slow(recording.sfreq):
+@lru_cache(maxsize=16)
+def _by_names(names: Sequence[str], labels: Sequence[str], sfreq: float | None) -> Modality:
+    if is_slow(sfreq):
         return SLOW
-    if is_scalp(recording.names):
+    if is_scalp(names):
         return SCALP
-    labels = [recording.labels.get(name, name) for name in recording.names]
     # Without a rate, numbered names are as likely the parcels of an atlas.
-    return INTRACRANIAL if recording.sfreq and _are_implanted(labels) else UNKNOWN
+    return INTRACRANIAL if sfreq and _are_implanted(labels) else UNKNOWN
 
 
 def _are_implanted(labels: Sequence[str]) -> bool:

@@ -46,6 +46,9 @@ class Known:
 
 def known_losses(dependence: Dependence, recording: Recording) -> Known:
     """Find the averages that were subtracted, and the stated projectors that the data bear out."""
+    if not dependence.lost_directions().size:
+        none = np.zeros((len(dependence.scale), 0))
+        return Known(none.astype(bool), False, none)
     stated = projections(recording)
     standardised = stated.T * dependence.scale
     applied = [one.any() and dependence.is_lost(one) for one in standardised]
