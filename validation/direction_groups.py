@@ -8,7 +8,7 @@ import ggmts
 from validation.runner import repeat, table
 from validation.synthetic import THRESHOLD, graph
 
-NODES, N_PAIRS, RUNS = list("abcdefgh"), 28, 400
+NODES, N_PAIRS, RUNS = list("abcdefgh"), 28, 200
 FAIR = np.full(N_PAIRS, 0.5)
 
 

@@ -82,6 +82,4 @@ the sensors see it, does fall.
 
 
 def run():
-    for seed in (0, 1):
-        brain.gain_of(64, seed)  # once, before the processes part
     return describe(each(person, range(N_POOL)))

@@ -205,7 +205,7 @@ def _of_networks(table: pd.DataFrame, claims: Claims, has_peaks: bool) -> Iterat
         nodes = pd.concat([edges["node1"], edges["node2"]]).value_counts(sort=False)
         names = list(nodes.sort_values(ascending=False, kind="stable").index)
         network = f"a network of {count(len(edges), 'connection')} among {listing(names)}"
-        if has_peaks:
+        if has_peaks and len(edges) > 1:
             top = edges.loc[edges["slope" if related else "difference"].abs().idxmax()]
             network = (
                 f"a network of {count(len(edges), 'connection')} around {top.node1}–{top.node2}"
@@ -272,6 +272,7 @@ def _rest(
     if not ran and not predictors:
         return ["No groups were compared: a test needs graphs of several subjects in two groups."]
     ran -= {f.measure if f.measure in COMPARED else f.test for f in found if f.predictor is None}
+    ran -= {f.test for f in found if f.predictor is None and f.measure == words.leading}
     level, rest = f"(corrected p ≤ {alpha:g})", []
     by_blind: dict[tuple[str, ...], list[str]] = {}
     tests = {words.leading: ""} | _TESTS | words.nouns

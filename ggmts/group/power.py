@@ -54,8 +54,10 @@ def of_direction(
     comparison: Comparison, tests: pd.DataFrame, options: GroupOptions
 ) -> list[Remark]:
     """Warn if no pair has a leader in enough subjects for a reversal to be significant."""
-    tests = tests.dropna(subset="p_value")
-    best = min([1.0, *(tests["least_p"] * tests["weight"].fillna(1))])
+    sizes = {*tests.dropna(subset="p_value")[["n1", "n2"]].astype(int).itertuples(index=False)}
+    is_paired = comparison.plain.kind == "paired"
+    tables = [(n1, 0, 0, 0, 0, 0) if is_paired else (0, 0, 0, n1, n2, n2) for n1, n2 in sizes]
+    best = min((exact_p_value(*table) for table in tables), default=1.0)
     if best <= options.alpha:
         return []
     fields = {"title": comparison.title, "best": p_text(best)}

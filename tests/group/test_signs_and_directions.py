@@ -82,6 +82,11 @@ def test_too_few_leaders_allow_no_conclusion():
     assert "No conclusion can be drawn about direction" in result.info["no_findings"][-1]
 
 
+def test_groups_that_agree_could_have_differed():
+    result = compare(cohort([1] * 24, [1] * 12 + [0] * 12), GROUPS)
+    assert "direction" in result.info["no_findings"][0]
+
+
 def test_false_findings_of_direction_are_rare():
     """Without the correction over pairs, about half of these cohorts would have one."""
     rngs = map(np.random.default_rng, range(12))
