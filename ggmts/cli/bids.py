@@ -16,8 +16,10 @@ from ggmts.io.options import Reading
 from ggmts.io.output import write_text
 from ggmts.io.sheet import sheet_text
 from ggmts.io.sheet.columns import NO_GROUPS
+from ggmts.timeseries.settings import Settings
 
 _FLAGS = ("conditions", "pool_runs", "events", "tmin", "tmax")
+_REGION_FLAGS = ("head", "atlas", "subjects_dir")
 _SHEET = "ggmts_samples.tsv"
 
 
@@ -48,13 +50,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "participants have the same sessions)",
     )
     add_flags(parser, "conditions, over the config", RecordingCohortOptions, Reading, only=_FLAGS)
+    add_flags(parser, "brain regions, over the config", Settings, only=_REGION_FLAGS)
     add_workflow_flags(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     """List the dataset as a sample sheet, and run the workflow on it."""
     config, out = config_from(args), Path(args.out_dir)
-    config |= typed_options(args, RecordingCohortOptions, Reading)
+    config |= typed_options(args, RecordingCohortOptions, Reading, Settings)
     sheet = bids_rows(
         args.bids_dir,
         participants=args.participant_label,

@@ -69,7 +69,8 @@ _DESTRIEUX = {
 """The first pattern that a name holds gives its lobe."""
 _IS_DESTRIEUX = re.compile(r"(g|s|g_and_s|g&s|pole|lat_fis)[_-]")
 _LOBE_OF = {name: lobe for lobe, regions in _DESIKAN_KILLIANY.items() for name in regions}
-_TEMPLATE = np.array([place for own in _DESIKAN_KILLIANY.values() for place in own.values()])
+TEMPLATE_CENTRES = {name: xyz for own in _DESIKAN_KILLIANY.values() for name, xyz in own.items()}
+_TEMPLATE = np.array(list(TEMPLATE_CENTRES.values()))
 _WHOLE_CORTEX = 120  # mm from front to back, which only an atlas of all lobes spans
 
 LOBES = [f"{lobe}-{side}" for side in ("lh", "rh") for lobe in _DESIKAN_KILLIANY]

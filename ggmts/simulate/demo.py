@@ -1,5 +1,6 @@
 """The demo's cohort: EEG files of two groups, with a known network and one planted difference."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -33,29 +34,32 @@ _BURSTS = 4
 
 
 def write_demo_cohort(folder: Path) -> Path:
-    """Write the recordings as EDF, and return their sample sheet.
-
-    A file that is already right is left alone, so that a second run can reuse its results.
-    """
-    import edfio
-
+    """Write the recordings as EDF, and return their sample sheet."""
     rows = []
     for index in range(2 * _PER_GROUP):
         rng, patient = np.random.default_rng(index), index >= _PER_GROUP
-        signals = [
-            edfio.EdfSignal(row, _SFREQ, label=f"EEG {label}", physical_dimension="uV")
-            for label, row in zip(CHANNELS, recording(rng, planted=patient), strict=True)
-        ]
-        path, contents = folder / f"sub-{index + 1:02d}.edf", edfio.Edf(signals).to_bytes()
-        if not path.exists() or path.read_bytes() != contents:
-            with atomic(path) as temporary:
-                temporary.write_bytes(contents)
+        path = folder / f"sub-{index + 1:02d}.edf"
+        write_edf(path, recording(rng, planted=patient), CHANNELS, _SFREQ)
         group = "patient" if patient else "control"
         rows.append(
             {"id": path.stem, "path": path.name, "group": group, "age": rng.integers(20, 70)}
         )
     write_tsv(folder / "samples.tsv", pd.DataFrame(rows))
     return folder / "samples.tsv"
+
+
+def write_edf(path: Path, microvolts: RealArray, channels: Sequence[str], sfreq: int) -> None:
+    """Leave a file that is already right alone, so that a second run can reuse its results."""
+    import edfio
+
+    signals = [
+        edfio.EdfSignal(row, sfreq, label=f"EEG {label}", physical_dimension="uV")
+        for label, row in zip(channels, microvolts, strict=True)
+    ]
+    contents = edfio.Edf(signals).to_bytes()
+    if not path.exists() or path.read_bytes() != contents:
+        with atomic(path) as temporary:
+            temporary.write_bytes(contents)
 
 
 def recording(rng: np.random.Generator, *, planted: bool) -> RealArray:

@@ -21,6 +21,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 ADDRESS = "GGMTS_WORKERS"
+_NUMBA_THREADS = "numba.np.ufunc.omppool"
 # What to import while a step runs, for the steps that follow it.
 _AHEAD = {
     "": (
@@ -53,7 +54,8 @@ def workers(folder: str, wanted: bool) -> Iterator[tuple[str, Callable[[float], 
     """Yield the address for scripts, and `serve(seconds)`, which waits for one to ask."""
     with ExitStack() as stack:
         server = None
-        if wanted and sys.platform == "linux":  # elsewhere, forking is absent or unsafe
+        # Forking is absent or unsafe elsewhere, and once MNE has had Numba start its threads.
+        if wanted and sys.platform == "linux" and _NUMBA_THREADS not in sys.modules:
             with suppress(OSError):
                 private = stack.enter_context(tempfile.TemporaryDirectory(prefix="ggmts-"))
                 server = stack.enter_context(socket.socket(socket.AF_UNIX))
