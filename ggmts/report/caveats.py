@@ -31,9 +31,9 @@ def notes(manifest: Manifest, summary: Summary | None) -> list[str]:
         )
     if summary and summary.comparisons:
         found.append(
-            "The omnibus test and the tests of strength, presence, networks and density are "
-            "separate, and each is corrected over its own edges and comparisons. Name in advance "
-            "the one you will rely on."
+            "The omnibus test and the tests of each measure, of presence, of networks and of "
+            "density are separate, and each is corrected over its own edges and comparisons. Name "
+            "in advance the one you will rely on."
         )
     return [*found, *sum_up(manifest.recordings, are_warnings=False)]
 

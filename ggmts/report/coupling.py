@@ -40,8 +40,11 @@ class Coupling:
 
 
 def coupling(band: Band) -> Coupling | None:
-    """Return the means over all recordings, or None if the graphs hold no coherence."""
-    if "coherence" not in band.stack.measures:
+    """Return the means over all recordings, or None if the graphs hold no coherence.
+
+    Brain regions have none to set against their edges, since leakage joins nearly all of them.
+    """
+    if "coherence" not in band.stack.measures or band.has_regions:
         return None
     coherence, strength = (known_mean(band.values(name)) for name in ("coherence", "strength"))
     return Coupling(coherence, strength, np.fmax.reduce(list(band.by_group("percent").values())))

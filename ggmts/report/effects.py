@@ -6,19 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ggmts.measures import MEASURES
+from ggmts.group.stack import COMPARED
 from ggmts.report.results import Band, select
 from ggmts.report.summary import Comparison, Summary
 
-_COMPARED = [measure for measure in MEASURES.values() if not measure.is_directed]
-TITLES = {
-    "strength": "Strength",
-    "partial_correlation": "Partial correlation",
-    **{measure.name: measure.title for measure in _COMPARED if measure.is_conditional},
-    "presence": "Presence",
-    **{measure.name: measure.title for measure in _COMPARED if not measure.is_conditional},
-}
-"""What each measure is called, in the order of their claim to be the main finding."""
+
+def titles(band: Band) -> dict[str, str]:
+    """Return what each measure is called, in the order of their claim to be the main finding."""
+    words, conditional = band.words, [name for name, own in COMPARED.items() if own.is_conditional]
+    order = [words.leading, words.direct, *conditional, "presence", *COMPARED]
+    return {name: words.title(name) for name in order}
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,12 @@ class Effect:
         return self.edges[self.band.significant(self.edges)]
 
     @property
+    def named(self) -> pd.DataFrame:
+        """Those of them that stand for the rest: for brain regions the peaks, highest first."""
+        found = self.found
+        return found[found["peak"]].sort_values("cluster") if "peak" in found else found
+
+    @property
     def is_interaction(self) -> bool:
         """Whether the effect is that two groups change differently between conditions."""
         return self.comparison is not None and self.comparison.contrast == "interaction"
@@ -62,7 +65,7 @@ def effects(band: Band, summary: Summary) -> list[Effect]:
 
 
 def priority(effect: Effect) -> tuple[float, ...]:
-    """Put findings first, sound ones before confounded ones, and strength before other measures.
+    """Put findings first, sound ones before confounded ones, and the leading measure before others.
 
     A significant interaction leads, since it qualifies the comparisons that it is made of.
     Associations come last, so that the main figure answers the omnibus test above it.
@@ -70,7 +73,7 @@ def priority(effect: Effect) -> tuple[float, ...]:
     return (
         not effect.significant,
         bool(effect.confounded_by),
-        list(TITLES).index(effect.measure),
+        list(titles(effect.band)).index(effect.measure),
         not (effect.significant and effect.is_interaction),
         effect.comparison is None,
         effect.p_adjusted,
@@ -95,7 +98,7 @@ def _of_comparisons(band: Band, summary: Summary) -> Iterator[Effect]:
             select(table, group1=each.group1, group2=each.group2)
             for table in (band.tables.differences, band.tables.networks, band.tables.omnibus)
         ]
-        for measure in filter(TITLES.__contains__, tests[0]["measure"].unique()):
+        for measure in filter(titles(band).__contains__, tests[0]["measure"].unique()):
             yield _effect(band, measure, tests, "difference", comparison=each)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ggmts.core.arrays import RealArray
 from ggmts.group.stack import known_mean
 from ggmts.group.wording import listing
 from ggmts.report.effects import Effect
@@ -20,11 +21,14 @@ class Percentages(NamedTuple):
     band: str
     groups: list[str]
     rows: list[tuple[str, list[float | None]]]
-    n_from_finding: int
+    from_finding: range
+    of_lobes: bool = False
 
 
 def percentages(band: Band, main: Effect | None) -> Percentages:
     """Return the mean over all pairs, the connections of the main finding, then the commonest."""
+    if band.has_regions:
+        return _of_lobes(band, main)
     percent = np.array(list(band.by_group("percent").values()))
     found = band.pairs(main.found).tolist()[: _CONNECTIONS // 2] if main else []
     usual, strength = np.nan_to_num(known_mean(percent)), known_mean(band.stack.strength)
@@ -33,8 +37,33 @@ def percentages(band: Band, main: Effect | None) -> Percentages:
     ends = band.stack.pairs().iloc[chosen].itertuples(index=False)
     names = ["Mean of all pairs", *(f"{band.label(one)}–{band.label(two)}" for one, two in ends)]
     values = np.vstack([known_mean(percent, axis=1), percent[:, chosen].T])
+    return Percentages(band.name, band.groups, _rows(names, values), range(1, 1 + len(found)))
+
+
+def _of_lobes(band: Band, main: Effect | None) -> Percentages:
+    """Return the lobes of the main finding's peaks, and then the commonest pairs of lobes."""
+    table, regions = band.tables.lobes, band.tables.regions
+    percent = table["percent"].to_numpy(float).reshape(len(band.groups), -1)
+    ends = list(zip(table["lobe1"], table["lobe2"], strict=True))[: percent.shape[1]]
+    lobe = dict(zip(regions["region"], regions["lobe"], strict=True))
+    peaks = [{lobe[e.node1], lobe[e.node2]} for e in main.named.itertuples()] if main else []
+    found = list(dict.fromkeys(list(map(set, ends)).index(pair) for pair in peaks))
+    found = found[: _CONNECTIONS // 2]
+    usual = np.nan_to_num(known_mean(percent))
+    commonest = np.argsort(-usual, kind="stable")[: np.count_nonzero(usual)]
+    chosen = list(dict.fromkeys([*found, *commonest]))[:_CONNECTIONS]
+    names = [
+        " – ".join(ends[row]) if len(set(ends[row])) > 1 else f"within {ends[row][0]}"
+        for row in chosen
+    ]
+    return Percentages(
+        band.name, band.groups, _rows(names, percent[:, chosen].T), range(len(found)), True
+    )
+
+
+def _rows(names: list[str], values: RealArray) -> list[tuple[str, list[float | None]]]:
     cells = np.where(np.isnan(values), np.array(None), values).tolist()
-    return Percentages(band.name, band.groups, list(zip(names, cells, strict=True)), len(found))
+    return list(zip(names, cells, strict=True))
 
 
 def descriptions(bands: Sequence[Band]) -> list[str]:
@@ -42,14 +71,19 @@ def descriptions(bands: Sequence[Band]) -> list[str]:
     found = []
     for band in bands:
         shares = {group: known_mean(values) for group, values in band.by_group("percent").items()}
-        parts = [f"{share:.1f}% in {group}" for group, share in shares.items() if share >= 0]
+        parts = [
+            f"{share:.{1 if share >= 1 else 2}f}% in {group}"
+            for group, share in shares.items()
+            if share >= 0
+        ]
         if not parts:
             continue
         lead = f"Band {band.name}: the" if len(bands) > 1 else "The"
         found.append(f"{lead} share of pairs that are edges averages {listing(parts)}.")
-        strength = np.nan_to_num(known_mean(band.stack.strength)) * (band.stack.present == 1).any(0)
-        pairs = band.stack.pairs().assign(strength=strength).query("strength > 0")
-        top = pairs.nlargest(_STRONGEST, "strength").itertuples(index=False)
-        if names := [f"{one}–{two} ({value:.2g})" for one, two, value in top]:
+        means = np.nan_to_num(known_mean(band.values(band.words.direct)))
+        sizes = (np.abs(means) if band.is_signed else means) * (band.stack.present == 1).any(axis=0)
+        pairs = band.stack.pairs().assign(mean=means, size=sizes).query("size > 0")
+        top, sign = pairs.nlargest(_STRONGEST, "size").itertuples(index=False), "+" * band.is_signed
+        if names := [f"{one}–{two} ({value:{sign}.2g})" for one, two, value, _ in top]:
             found[-1] += f" Strongest overall: {listing(names)}."
     return found

@@ -11,15 +11,17 @@ import pandas as pd
 from ggmts.cohort.manifest import Entry, Manifest, read_record
 from ggmts.cohort.stored import Cohort, frequency_unit
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
+from ggmts.graph.data import SIGNED
 from ggmts.graph.layout import Layout
 from ggmts.graph.matrix import square
 from ggmts.group.stack import EdgeStack
+from ggmts.group.vocabulary import Vocabulary
 from ggmts.io.text.numbers import is_number, to_float
 from ggmts.report.summary import Details, Summary
 
 _NAMES = [
     *("band", "id", "group", "group1", "group2", "node1", "node2"),
-    *("measure", "predictor", "confounded_by"),
+    *("measure", "predictor", "confounded_by", "region", "leader"),
 ]
 
 
@@ -36,6 +38,9 @@ class Tables:
     association_networks: pd.DataFrame
     curves: pd.DataFrame
     map: pd.DataFrame
+    regions: pd.DataFrame
+    lobes: pd.DataFrame
+    directions: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,17 @@ class Band:
     details: list[Details]
     stack: EdgeStack
     tables: Tables
+    words: Vocabulary
+
+    @property
+    def has_regions(self) -> bool:
+        """Whether the nodes are brain regions."""
+        return bool(self.layout.views)
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether edges are described by their signed partial correlation."""
+        return self.words.direct == SIGNED
 
     def by_group(self, column: str) -> dict[str, RealArray]:
         """Return a column of `connectivity` for each group."""
@@ -128,6 +144,7 @@ def read_results(cohort: Cohort, layout: Layout) -> tuple[Summary, list[Band]]:
             membership=membership,
             details=msgspec.convert(cohort.details[band], list[Details]),
             stack=stack,
+            words=Vocabulary.of(cohort.stacks.values()),
             tables=Tables(**{name: select(table, band=band) for name, table in tables.items()}),
         )
         for band, stack in cohort.stacks.items()

@@ -16,6 +16,7 @@ from ggmts.report.figures import charts, graphs, matrices
 from ggmts.report.figures.canvas import Drawing
 from ggmts.report.figures.curves import curves
 from ggmts.report.figures.effect import draw_effect
+from ggmts.report.figures.lobes import lobe_matrices
 from ggmts.report.results import Band
 from ggmts.report.summary import Comparison, Summary
 
@@ -38,7 +39,7 @@ class Section:
     name: str
     link: str
     draw: Callable[[Results], Iterable[Drawing | None]] = lambda results: ()
-    has_text: Callable[[Summary], bool] = lambda summary: False
+    has_text: Callable[[Results], bool] = lambda results: False
 
 
 def _connectivity(results: Results) -> Iterator[Drawing | None]:
@@ -81,13 +82,15 @@ def _coupling(results: Results) -> Iterator[Drawing | None]:
 
 SECTIONS = (
     Section("connectivity", "Connectivity", _connectivity),
-    Section("differences", "Differences", _differences, lambda summary: bool(summary.comparisons)),
+    Section("regions", "Regions", lambda results: [lobe_matrices(results.band)]),
+    Section("directions", "Direction", has_text=lambda results: bool(results.band.stack.arrows)),
+    Section("differences", "Differences", _differences, lambda r: bool(r.summary.comparisons)),
     Section("interaction", "Interaction", _interactions),
     Section("frequencies", "Frequencies", _frequencies),
-    Section("associations", "Associations", _associations, lambda s: bool(s.associations)),
-    Section("coupling", "Coherence", _coupling),
-    Section("tables", "Tables", has_text=lambda summary: True),
-    Section("recordings", "Recordings", has_text=lambda summary: True),
+    Section("associations", "Associations", _associations, lambda r: bool(r.summary.associations)),
+    Section("coupling", "Indirect", _coupling),
+    Section("tables", "Tables", has_text=lambda results: True),
+    Section("recordings", "Recordings", has_text=lambda results: True),
 )
 
 

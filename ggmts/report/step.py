@@ -13,8 +13,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ggmts.cohort.exports import file_labels
 from ggmts.cohort.manifest import Manifest
-from ggmts.cohort.stored import fresh_folder, read_cohort
-from ggmts.graph.layout import arrange
+from ggmts.cohort.stored import Cohort, fresh_folder, read_cohort
+from ggmts.graph.brain import arrange_regions
+from ggmts.graph.layout import Layout, arrange
 from ggmts.group.wording import count, listing
 from ggmts.io.output import PathLike, to_json, write_text
 from ggmts.report import caveats, opening
@@ -27,7 +28,8 @@ from ggmts.report.figures.networks import with_short_labels
 from ggmts.report.methods import methods
 from ggmts.report.results import read_results
 from ggmts.report.sections import MOST_COMPARISONS, SECTIONS, Results
-from ggmts.report.tables import band_data, layout_data
+from ggmts.report.tables import band_data
+from ggmts.report.viewer import layout_data
 
 _MOST_RECORDING_ROWS = 40_000
 
@@ -60,9 +62,7 @@ def write_report(manifest_path: PathLike) -> None:
     """Write `report.html` and `figures/` beside the manifest, from the group step's results."""
     cohort = read_cohort(manifest_path, edge_rows=_MOST_RECORDING_ROWS)
     manifest = cohort.manifest
-    channels = manifest.kind == "timeseries"
-    layout = with_short_labels(arrange(manifest.nodes, manifest.positions, channels=channels))
-    summary, bands = read_results(cohort, layout)
+    summary, bands = read_results(cohort, layout_of(cohort))
     tested = [Results(band, summary, effects(band, summary)) for band in bands]
     main = min((one for results in tested for one in results.effects), key=priority, default=None)
     with fresh_folder(cohort.folder / "figures") as folder, house_style():
@@ -78,7 +78,7 @@ def write_report(manifest_path: PathLike) -> None:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     data = {
-        "layout": layout_data(layout) if bands else None,
+        "layout": layout_data(bands[0]) if bands else None,
         "palette": GROUP_COLOURS,
         "bands": [band_data(band, summary, list(manifest.bands)) for band in bands],
     }
@@ -88,9 +88,13 @@ def write_report(manifest_path: PathLike) -> None:
         count=count,
         bands={band.name: band.title for band in bands},
         pictures=pictures,
+        is_instant=any(band.is_signed for band in bands),
+        conditioning={graph.conditioning for band in bands for graph in band.details},
         recordings=list(zip(cohort.recordings, cohort.cells, strict=True)),
         excluded=[row for row in manifest.recordings if row.status != "ok"],
-        sections=[s for s in SECTIONS if bands and (s.name in drawn or s.has_text(summary))],
+        sections=[
+            s for s in SECTIONS if bands and (s.name in drawn or any(map(s.has_text, tested)))
+        ],
         verdicts=summary.omnibus(),
         findings=summary.others(),
         percentages=opening.percentages(main.band if main else bands[0], main) if bands else None,
@@ -105,6 +109,15 @@ def write_report(manifest_path: PathLike) -> None:
         data=msgspec.to_builtins(data),
     )
     write_text(cohort.folder / "report.html", page)
+
+
+def layout_of(cohort: Cohort) -> Layout:
+    """Return where the cohort's nodes are drawn."""
+    for stack in cohort.stacks.values():
+        if stack.centres:
+            return arrange_regions(stack.centres)
+    manifest, channels = cohort.manifest, cohort.manifest.kind == "timeseries"
+    return with_short_labels(arrange(manifest.nodes, manifest.positions, channels=channels))
 
 
 def _save_figures(folder: Path, tested: list[Results], main: Effect | None) -> Iterator[Picture]:

@@ -84,6 +84,8 @@ class Details(Struct):
     warnings: list[str] = []
     diagnostics: dict[str, float | None] = {}
     null: str | None = None
+    conditioning: str = "all"
+    head: Any = None
     rank: int = 0
     n_channels: int = 0
     n_weak_directions: int = 0
@@ -95,3 +97,9 @@ class Details(Struct):
     """Those of the edge table that have any value."""
     edges: Any = None
     """The edge table, if the cohort is small enough for the page to hold them all."""
+    remarks: list[dict[str, Any]] = []
+
+    @property
+    def codes(self) -> set[str]:
+        """The kinds of remark that were made."""
+        return {remark["code"] for remark in self.remarks}

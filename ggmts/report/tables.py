@@ -1,6 +1,5 @@
 """The data behind the page's sortable tables and its viewer of single recordings."""
 
-from base64 import b64encode
 from typing import Literal
 
 import numpy as np
@@ -8,14 +7,12 @@ import pandas as pd
 from msgspec import Struct
 
 from ggmts.cohort.manifest import Entry
-from ggmts.graph.draw import EDGE_COLOURS
-from ggmts.graph.layout import DISC, FONT_SIZE, Layout
-from ggmts.group.stack import EdgeStack, known_mean
+from ggmts.group.stack import DIRECTED, known_mean
 from ggmts.report.coupling import coupling, indirect_pairs
-from ggmts.report.figures.graphs import most_edges
-from ggmts.report.figures.networks import on_page
+from ggmts.report.places import edge_places
 from ggmts.report.results import Band, number
 from ggmts.report.summary import Details, Summary
+from ggmts.report.viewer import edge_sizes, packed_graphs, packed_marks
 
 Cell = str | float | None
 MOST_ROWS = 10_000
@@ -36,7 +33,8 @@ _HEADINGS = {
     "n_pairs": "Pairs of nodes",
     "n_edges": "Edges",
     "sfreq": "Rate (Hz)",
-    "n_channels": "Channels",
+    "n_channels": "Signals",
+    "used_channels": "Used signals",
     "n_segments": "Segments",
     "n_variables": "Variables",
     "n_rows": "Rows",
@@ -44,7 +42,7 @@ _HEADINGS = {
     "used_seconds": "Used (s)",
     "usable_low": "Usable from (Hz)",
     "usable_high": "Usable to (Hz)",
-    "dof": "Spectral d.f.",
+    "dof": "D.f.",
     "density": "Density (%)",
     "split_half": "Split-half r",
     "nonstationarity": "Non-stationarity",
@@ -52,6 +50,15 @@ _HEADINGS = {
     "strength_low": "95% low",
     "strength_high": "95% high",
     "edge_percent": "An edge in at most (%)",
+    "n_subjects": "Subjects",
+    "percent_leader1": "1 leads (%)",
+    "percent_leader2": "2 leads (%)",
+    "percent_induced": "Induced (%)",
+    "median_delay": "Delay (s)",
+    "alternatives1": "Node 1 could be",
+    "alternatives2": "Node 2 could be",
+    "lobe1": "Lobe 1",
+    "lobe2": "Lobe 2",
     "through": "Both ends are joined to",
 }
 
@@ -86,39 +93,35 @@ class MapData(Struct):
 
 
 class BandData(Struct):
-    """One band. `graphs` holds every recording's edges, with strengths as a share of `top`."""
+    """One band. `graphs` holds every recording's edges, with sizes as a share of `top`."""
 
     tables: dict[str, Table]
     graphs: list[str]
+    marks: list[str]
     top: float
     details: list[RecordingData]
     map: MapData
-
-
-class LayoutData(Struct):
-    """The layout in points, with y downward, for the page to draw graphs itself."""
-
-    names: list[str]
-    labels: list[str]
-    """The names that there is room for, and "" for the others."""
-    xy: list[list[float]]
-    outline: list[list[list[float]]]
-    half: float
-    font: float
-    disc: float | None
-    colours: list[list[int]]
-    most: int
 
 
 def band_data(band: Band, summary: Summary, band_names: list[str]) -> BandData:
     """Return the tables, graphs and map of one band."""
     stored, quality = band.tables, _quality(band, band_names)
     connectivity = stored.connectivity.drop(columns="band")
-    if len(connectivity) > MOST_ROWS:
+    if len(connectivity) > MOST_ROWS or band.has_regions:
         connectivity = connectivity.sort_values("mean_strength", ascending=False, kind="stable")
     names = "omnibus", "differences", "density", "networks", "associations", "association_networks"
     tables = {name: _tests(band, getattr(stored, name)) for name in names}
+    tests = tables["differences"]
+    tables["differences"] = tests[(tests["measure"] != DIRECTED) | tests["p_value"].notna()]
     tables |= {"connectivity": connectivity}
+    if band.has_regions:
+        for name in ("regions", "lobes"):
+            own = getattr(stored, name).drop(columns="band")
+            tables[name] = own.sort_values("percent", ascending=False, kind="stable")
+        tables["places"] = edge_places(band)
+    if band.stack.arrows:
+        leaders = stored.directions.drop(columns=["n_leader1", "n_leader2", "leader"])
+        tables["directions"] = _tests(band, leaders.assign(confounded_by=None))
     if found := coupling(band):
         tables["indirect"] = indirect_pairs(band, found)
     details = [
@@ -131,10 +134,11 @@ def band_data(band: Band, summary: Summary, band_names: list[str]) -> BandData:
         for recording, own in zip(band.recordings, band.details, strict=True)
     ]
     return BandData(
-        tables={name: _table(table) for name, table in tables.items()}
+        tables={name: _table(_in_words(band, table)) for name, table in tables.items()}
         | {"recordings": _without_constants(quality)},
-        graphs=_pack(band.stack),
-        top=float(np.nan_to_num(band.stack.strength).max()) or 1,
+        graphs=packed_graphs(band),
+        marks=packed_marks(band),
+        top=float(edge_sizes(band).max()) or 1,
         details=details,
         map=_map(band, summary, quality),
     )
@@ -145,30 +149,24 @@ def sentences(recording: Entry, details: Details, kind: Literal["notes", "warnin
     return list(dict.fromkeys([*getattr(recording, kind), *getattr(details, kind)]))
 
 
-def layout_data(layout: Layout) -> LayoutData:
-    """Return what the page needs to draw a graph as the figures do."""
-    names, layout = layout.labels, on_page(layout)
-    scale = 72 * layout.radius * np.array([1, -1])
-    return LayoutData(
-        names=names,
-        labels=layout.labels,
-        xy=(layout.xy * scale).round(1).tolist(),
-        outline=[(line * scale).round(1).tolist() for line in layout.outline],
-        half=round(36 * layout.inches, 1),
-        font=FONT_SIZE,
-        disc=36 * DISC if layout.discs else None,
-        colours=EDGE_COLOURS(np.linspace(0, 1, 32), bytes=True)[:, :3].tolist(),
-        most=most_edges(layout),
-    )
-
-
 def _tests(band: Band, table: pd.DataFrame) -> pd.DataFrame:
-    """Return tests with the smallest p-values first, and a column that says which are findings."""
+    """Sort tests by their p-values, after any peaks, and mark the findings."""
     doubted = table["confounded_by"].notna()
     verdicts = np.where(band.significant(table), np.where(doubted, "confounded", "yes"), "no")
     table = table.drop(columns=["band", "statistic", "contrast"], errors="ignore")
     order = [name for name in ("p_adjusted", "p_value") if name in table]
-    return table.assign(significant=verdicts).sort_values(order, kind="stable")
+    table = table.assign(significant=verdicts).sort_values(order, kind="stable")
+    return table.sort_values("peak", ascending=False, kind="stable") if "peak" in table else table
+
+
+def _in_words(band: Band, table: pd.DataFrame) -> pd.DataFrame:
+    """Call the measures what the findings call them."""
+    table = table.rename(
+        columns={f"mean_{name}": f"mean_{noun}" for name, noun in band.words.nouns.items()}
+    )
+    return (
+        table.assign(measure=table["measure"].map(band.words.noun)) if "measure" in table else table
+    )
 
 
 def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> MapData:
@@ -196,26 +194,6 @@ def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> MapData:
         subjects=[row.subject for row in rows],
         colourings=[(name, _cells(values)) for name, values in columns],
     )
-
-
-def _pack(stack: EdgeStack) -> list[str]:
-    """Return each recording's pairs as bytes: 0 untested, 1 absent, 2 to 255 present.
-
-    Present edges hold the square root of their strength, as a share of the band's greatest.
-    A 0 or a 1 is followed by the length of its run, since most pairs of a large graph are absent.
-    """
-    strength = np.nan_to_num(stack.strength).clip(0)
-    levels = 2 + np.rint(253 * np.sqrt(strength / (strength.max() or 1)))
-    codes = np.where(stack.present == 1, levels, stack.present == 0)
-    return [b64encode(_in_runs(row)).decode() for row in codes.astype(np.uint8)]
-
-
-def _in_runs(codes: np.ndarray) -> bytes:
-    begins = (codes > 1) | (np.arange(len(codes)) % 255 == 0)
-    begins[1:] |= codes[1:] != codes[:-1]
-    starts = np.flatnonzero(begins)
-    runs = np.column_stack([codes[starts], np.diff(starts, append=len(codes))]).astype(np.uint8)
-    return runs[np.column_stack([np.ones(len(starts), dtype=bool), codes[starts] <= 1])].tobytes()
 
 
 def _quality(band: Band, band_names: list[str]) -> pd.DataFrame:

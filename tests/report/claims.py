@@ -3,8 +3,8 @@
 import re
 
 from ggmts.cohort.stored import read_cohort
-from ggmts.graph.layout import arrange
 from ggmts.report.results import read_results
+from ggmts.report.step import layout_of
 
 CORRECTIONS = {
     "Holm's correction (Holm, 1979)": "holm",
@@ -40,10 +40,8 @@ class Claims(dict):
 
 def results_of(folder):
     """Return the manifest, the summary and the bands, as the report reads them."""
-    cohort = read_cohort(folder / "cohort.json")
-    return cohort.manifest, *read_results(
-        cohort, arrange(cohort.manifest.nodes, None, channels=False)
-    )
+    cohort = read_cohort(folder / "cohort.json", edge_rows=1000)
+    return cohort.manifest, *read_results(cohort, layout_of(cohort))
 
 
 def items(listing):

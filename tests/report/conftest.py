@@ -6,6 +6,7 @@ import pytest
 
 import ggmts
 from ggmts.cohort.compare import write_group
+from ggmts.graph.anatomy import TEMPLATE_CENTRES
 from ggmts.report.step import write_report
 from validation.synthetic import to_strength, write_cohort
 
@@ -69,6 +70,33 @@ def study(tmp_path_factory):
         pairs = pd.MultiIndex.from_frame(graph.edges[["node1", "node2"]])
         graph.profile = pd.DataFrame(curves, pairs, freqs)
         graph.info["sfreq"] = 250.0
+        graph.save(path)
+    write_group(manifest)
+    write_report(manifest)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def brains(tmp_path_factory):
+    """Brain regions. In b, a link is reversed and more coherent, which leaks into another pair."""
+    names = ["cuneus", "lingual", "precentral", "insula"]
+    centres = {
+        f"{name}-lh": np.multiply(TEMPLATE_CENTRES[name], [-1e-3, 1e-3, 1e-3]) for name in names
+    }
+    link, rng = np.arange(6) == 1, np.random.default_rng(0)
+    recordings = [({"group": "ab"[index // 8]}, {"alpha": 0.3 * link}) for index in range(16)]
+    folder = tmp_path_factory.mktemp("brains")
+    config = {"measures": ["coherence"], "group": {"n_permutations": 500}}
+    manifest = write_cohort(folder, list(centres), recordings, config=config)
+    for index in range(16):
+        graph, is_b = ggmts.load(path := folder / f"graphs/{index}-0.h5"), index >= 8
+        graph.info |= {"regions": centres, "conditioning": "active regions"}
+        graph.edges = graph.edges.assign(
+            coherence=rng.uniform(0, 0.004, 6) + is_b * np.array([0, 0.1, 0, 0.06, 0, 0]),
+            leader=np.where(link, "precentral-lh" if is_b else "cuneus-lh", None),
+            induced=link & (index == 0),
+            alternatives1=np.where(link, "lingual-lh" + ", a neck muscle" * (index == 5), None),
+        )
         graph.save(path)
     write_group(manifest)
     write_report(manifest)

@@ -38,13 +38,15 @@ def span_of(words):
 
 
 @claim(
-    r"A conditional-independence graph on (\d+) (channel|region)s was estimated for each "
+    r"A conditional-independence graph on (\d+) (channel|signal|region|brain region)s was "
+    r"estimated for each "
     r"(recording|subject)( and condition)?(?:, from (\S+) (s|samples) of clean data)?, with "
     r"ggmts (\S+) and MNE-Python \(Gramfort et al., 2013\)"
 )
 def recordings(run, n_nodes, node, unit, by_condition, duration, time_unit, version):
     assert (int(n_nodes), version) == (len(run.first.nodes), ggmts.__version__)
     assert (node == "region") == bool(run.first.info["nodes"])
+    assert (node == "brain region") == bool(run.first.info["regions"])
     units = {row["subject" if unit == "subject" else "id"] for row in run.rows}
     conditions = {entry["condition"] for entry in run.recordings} if by_condition else [None]
     assert len(run.recordings) == len(units) * len(conditions)
@@ -100,28 +102,40 @@ def evoked(run, some):
 
 
 @claim(
-    rf"In {SOME} the rank of the data was (\d+)(?: to (\d+))? below .* every channel kept as a node"
+    rf"In {SOME} the rank of the data was (\d+)(?: to (\d+))? below .* they span"
+    r"(, with every \w+ kept as a node)?"
 )
-def rank(run, some, least, most):
+def rank(run, some, least, most, kept):
+    assert bool(kept) != bool(run.first.info["regions"])
     holds_for(run, some, lambda info: info["rank"] < info["n_channels"])
     lost = {info["n_channels"] - info["rank"] for info in run.infos} - {0}
     assert (int(least), int(most or least)) == (min(lost), max(lost))
     assert run.first.edges["p_value"].notna().all()
 
 
-@claim(f"In {SOME}, combinations of channels with almost no power, .* treated as lost rank")
+@claim(f"In {SOME}, combinations of [a-z]+ with almost no power, .* treated as lost rank")
 def weak(run, some):
     holds_for(run, some, lambda info: info["n_weak_directions"])
 
 
-@claim(r"Bursts .* a median of (\d+)% of the weight, and at most (\d+)%\. Channels were shifted .*")
+@claim(r"Bursts .* a median of (\d+)% of the weight, and at most (\d+)%")
 def bursts(run, middle, most):
     lost = [100 * i["diagnostics"]["downweighted"] for i in run.infos if i["null"] == "robust"]
     assert (int(middle), int(most)) == (round(median(lost)), round(max(lost)))
 
 
-@claim("Stop bands, mains lines and drift were removed .* found(?:, except in the band (.+))?")
-def nuisance(run, exempt):
+@claim(f"In {SOME}, channels were shifted in time, since delays .* biased the smoothing")
+def shifted(run, some):
+    holds_for(
+        run,
+        some,
+        lambda info: any("Made up for delays" in note for note in info["notes"]),
+    )
+
+
+@claim("Stop bands(, mains lines)? and drift were removed .* found(?:, except in the band (.+))?")
+def nuisance(run, mains, exempt):
+    assert bool(mains) == ((run.first.info["sfreq"] or 0) > 100)
     run.whole = items(exempt or "")
     assert [band for (_, band), g in run.graphs.items() if g.info["band"] == "full"][:1] == [
         name for name in run.whole if name
@@ -139,16 +153,19 @@ def window(run, name, taper):
 
 
 @claim(
-    r"Band (\w+) \((\S+)–(\S+) (Hz|cycles per sample)\) was analysed, with smoothing over ±(\S+) \4"
+    r"Band (\w+) \((\S+)–(\S+) (Hz|cycles per sample)\) was analysed"
+    r"(?:, with smoothing over ±(\S+) \4)?"
 )
 def band(run, name, low, high, unit, width):
     info = run.graphs[run.recordings[0]["id"], name].info
     assert (unit == "Hz") == bool(info["sfreq"])
-    assert float(width) == pytest.approx(info["bandwidth"], rel=0.005)
+    assert bool(width) == (info["coupling"] != "instant")
     limits = info["frequencies"][0][0], info["frequencies"][-1][1]
     assert (float(low), float(high)) == pytest.approx(limits, abs=0.01 * limits[1])
     run.bands[name] = "full" if name in run.whole else (float(low), float(high))
-    run.said.setdefault("bandwidth", info["bandwidth"])
+    if width:
+        assert float(width) == pytest.approx(info["bandwidth"], rel=0.005)
+        run.said.setdefault("bandwidth", info["bandwidth"])
 
 
 @claim(
@@ -165,7 +182,7 @@ def other_null(run, some, null):
     holds_for(run, some, lambda info: info["null"] == null_of(null))
 
 
-@claim(r"Each edge .* the complete graph at α = (\S+), with (.+) over the pairs of (.+)")
+@claim(r"Each edge was tested by itself at α = (\S+), with (.+) over the pairs of (.+)")
 def single(run, alpha, correction, family):
     run.said |= {"alpha": float(alpha), "correction": CORRECTIONS[correction]}
     run.said["family"] = "all" if family == "all bands together" else "band"
@@ -199,12 +216,18 @@ def strength(run, lagged, joint):
     info, edges = run.first.info, run.first.edges
     assert (bool(lagged), bool(joint)) == (info["coupling"] == "lagged", bool(info["nodes"]))
     # Half of the pairs without an edge fall below their bias, and so to 0.
-    if info["search"] == "single" and not isinstance(info["reference"], list):  # which joins all
+    if info["regions"]:
+        assert edges["strength"].min() == 0
+    elif info["search"] == "single" and not isinstance(info["reference"], list):  # which joins all
         assert edges["strength"].min() == 0 < edges["divergence"].min()
 
 
-@claim(f"Its 95% interval was found(?: in {SOME})? by inverting the test, for each edge by itself")
-def interval(run, some):
+@claim(f"Its 95% interval was found(?: in {SOME})? (by inverting the test|from Fisher's z), for .*")
+def interval(run, some, how):
+    assert ("Fisher" in how) == (run.first.info["coupling"] == "instant")
+    if "Fisher" in how:
+        edge = run.first.edges.iloc[0][["strength_low", "strength", "strength_high"]]
+        assert np.diff(np.arctanh(np.sqrt(edge.to_numpy(float))), 2) == pytest.approx(0, abs=1e-6)
     having = [graph.info for graph in run.graphs.values() if "strength_low" in graph.edges]
     holds_for(run, some or "every graph", lambda info: any(info is own for own in having))
     run.columns |= {"strength_low"}

@@ -33,7 +33,8 @@ def browser():
 @pytest.fixture
 def page(browser, tmp_path, request):
     """The report, away from its folder. Every test checks that it stays silent and offline."""
-    folder = request.getfixturevalue("study" if "study" in request.fixturenames else "awkward")
+    named = [name for name in ("study", "brains") if name in request.fixturenames]
+    folder = request.getfixturevalue(named[0] if named else "awkward")
     address = Path(shutil.copy(folder / "report.html", tmp_path)).as_uri()
     page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
     messages, requests = [], []
@@ -167,3 +168,20 @@ def test_map_names_the_outlier_and_is_coloured_by_any_column(page, study):
     with page.expect_download() as saving:
         page.click("#save-map")
     assert "s3_rest" in saving.value.path().read_text()
+
+
+def test_one_recording_is_drawn_on_a_brain_with_its_arrow_and_alternatives(brains, page):
+    assert page.locator("#graph text").all_text_contents() == [
+        "precentral",
+        "cuneus",
+        "Left",
+        "Right",
+    ]
+    assert page.locator("#graph polygon").count() == 2  # from above, and from the left
+    line = page.locator("#graph path").first
+    assert line.text_content() == "cuneus-lh → precentral-lh"
+    assert line.get_attribute("stroke-dasharray") != "none"
+    assert column(page.locator("#recording-edges"), "Node 1 could be") == ["lingual-lh"]
+    page.select_option("#recording", "15")
+    assert line.text_content() == "precentral-lh → cuneus-lh"
+    assert line.get_attribute("stroke-dasharray") == "none"

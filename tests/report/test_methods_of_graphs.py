@@ -11,6 +11,7 @@ from ggmts.report.methods.graphs import of_graphs
 from tests.cohort.conftest import Lab
 from tests.report.claims import results_of
 from tests.report.graph_claims import claim
+from tests.report.node_claims import delayed, on_head, slow
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -22,6 +23,7 @@ def follow(lab, config):
     run.rows, run.infos = lab.rows, [graph.info for graph in run.graphs.values()]
     run.first, run.table = next(iter(run.graphs.values())), getattr(lab, "table", None)
     run.said, run.bands, run.whole, run.columns = {}, {}, [], set()
+    run.folder = lab.folder
     manifest, _, bands = results_of(lab.out)
     run.made = claim.check(of_graphs(manifest, bands), run)
     assert run.columns == {"strength_low"} & set(run.first.edges)
@@ -76,6 +78,11 @@ RECORDINGS = [
     (plain, {"reference": ["O1", "O2"], "picks": ["Fp1", "Fp2", "F3", "F4", "C3", "C4"]}),
     (plain, {"min_strength": 0.05, "reference": "average", "measures": ["shrunk"]}),
     (plain, {"bands": {"low": [2, 20], "all": "full"}, "family": "all", "bandwidth": 3}),
+    (delayed, {"measures": ["direction"]}),
+    (plain, {"conditioning": "neighbours"}),
+    (slow, {"coupling": "instant", "bands": {"slow": [0.02, 0.2]}}),
+    (slow, {"coupling": "instant", "conditioning": "neighbours", "null": "calibrated"}),
+    (on_head, {"head": "made-up", "bands": {"alpha": [8, 13]}}),
     (arrays, {"bands": {"slow": [0.05, 0.3]}}),
     (flawed, {}),
     (flawed, {"reject": 5e-4, "duration": "all", "null": "calibrated"}),
@@ -99,10 +106,14 @@ TABLES = [
 
 
 def check_recordings(lab, fill, config):
-    fill(lab)
-    run = follow(lab, config)
+    run = follow(lab, config | (fill(lab) or {}))
     if not config.get("pool_runs"):  # which the library does not do
-        said = {"prewhiten": False, "picks": config.get("picks"), **run.said}
+        said = {
+            "sfreq": lab.rows[0].get("sfreq"),
+            "prewhiten": False,
+            "picks": config.get("picks"),
+            **run.said,
+        }
         again = ggmts.band_graphs(lab.folder / lab.rows[0]["path"], bands=run.bands, **said)
         # Only a cohort has intervals with every null.
         edges = [

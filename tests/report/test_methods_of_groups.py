@@ -20,11 +20,11 @@ from ggmts.cohort.compare import write_group
 from ggmts.measures import MEASURES
 from ggmts.report.methods import methods
 from ggmts.report.methods.groups import of_groups
-from tests.report.claims import CORRECTIONS, Claims, items, results_of
+from tests.report.claims import CORRECTIONS, items, results_of
+from tests.report.group_claims import as_regions, claim, with_leaders, with_signs
 from validation.synthetic import to_strength, write_cohort
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
-claim = Claims()
 
 
 def sides(run, column, title=""):
@@ -69,7 +69,7 @@ def uncompared(run):
 def unit(run):
     assert (run.differences[["n1", "n2"]] <= run.sheet["subject"].nunique()).all(axis=None)
     if len(run.differences):  # the second pair changes as much as the first, the other way
-        both = run.differences.query("measure == 'strength'").head(2)
+        both = run.differences.query("measure == @run.direct").head(2)
         assert both["difference"].prod() < 0 and both["p_value"].max() < 0.2
 
 
@@ -97,8 +97,9 @@ def interaction(run, title, number):
     assert int(number) == row["n1"] + row["n2"]
 
 
-@claim("Strength and overall density were compared by permuting (.+), on the normal scale")
-def statistic(run, names):
+@claim("(.+) and overall density were compared by permuting (.+), on the normal scale")
+def statistic(run, measure, names):
+    assert measure.lower().replace(" ", "_") == run.direct
     first, second = sides(run, "strength")
     paired = first.index.intersection(second.index)
     design = (
@@ -110,7 +111,7 @@ def statistic(run, names):
         welch = stats.ttest_ind(second, first, equal_var=False)
         expected = stats.ttest_rel(second, first) if design == "paired" else welch
         z = stats.norm.isf(expected.pvalue / 2)
-        assert abs(first_test(run, "strength")["statistic"]) == pytest.approx(z, rel=0.03)
+        assert abs(first_test(run, run.direct)["statistic"]) == pytest.approx(z, rel=0.03)
 
 
 @claim("To allow for unequal variances, unpaired subjects were both relabelled .* was kept")
@@ -177,8 +178,9 @@ def networks(run, threshold):
 
 @claim("The tests of strength were repeated for (.+)")
 def further(run, nouns):
-    tested = set(run.differences["measure"]) - {"strength", "presence"}
-    assert {MEASURES[name].noun for name in tested} == set(items(nouns))
+    tested = set(run.differences["measure"]) - {"strength", "presence", "direction"}
+    said = items(nouns.replace("lagged", "ordinary") if len(run.regions) else nouns)
+    assert {MEASURES[name].noun for name in tested} == set(said)
 
 
 @claim(r"The tests were adjusted for (\w+).* by permuting residuals \(Freedman .* missing value")
@@ -217,6 +219,9 @@ DESIGNS = [
     (people(subject=lambda i: i % 16, n=32), {"correction": "bonferroni"}, {}),
     (people("a"), {"predictors": ["age"]}, {}),
     (people("a"), {}, {}),
+    (people(), {}, {"measures": ["coherence"], "dress": as_regions}),
+    (people(), {}, {"dress": with_leaders}),
+    (people(), {}, {"dress": with_signs}),
     (PAIRED, {}, {}),
     (PAIRED, {"covariates": ["age"]}, {}),
     (people(subject=lambda i: i // 2 if i < 12 else i), {}, {}),
@@ -233,6 +238,7 @@ def follow(folder, rows, group, config):
         entry = row | {"covariates": {"age": 20 + int(row["subject"][1:]) * 7 % 11}}
         recordings.append((entry, dict.fromkeys(names, to_strength(latent))))
     lost = [({"group": "a", "status": "excluded", "reason": "Empty."}, {})] * (rows is PAIRED)
+    dress = (config := dict(config)).pop("dress", None)
     settings = config | {"group": {"n_permutations": 300, **group}}
     write_cohort(folder, "wxyz", recordings + lost, config=settings)
     graphs = [ggmts.load(folder / f"graphs/{index}-0.h5") for index in range(len(rows))]
@@ -241,15 +247,18 @@ def follow(folder, rows, group, config):
         pairs = pd.MultiIndex.from_frame(graph.edges[["node1", "node2"]])
         graph.profile = pd.DataFrame(np.outer(own, [1, 2, 3]), pairs, [1.0, 2.0, 3.0])
         graph.save(folder / f"graphs/{index}-0.h5")
+    for index, graph in enumerate(graphs if dress else ()):
+        dress(graph, index)
+        graph.save(folder / f"graphs/{index}-0.h5")
     write_group(folder / "cohort.json")
 
     manifest, summary, bands = results_of(folder)
     sheet = pd.DataFrame([{**row, **row["covariates"]} for row, _ in recordings])
     sheet["cell"] = bands[0].membership
-    sheet["strength"] = [graph.edges["strength"][0] for graph in graphs]
+    sheet["strength"] = [graph.edges[summary.measures[0]][0] for graph in graphs]
     sheet["present"] = [int(graph.edges["present"][0]) for graph in graphs]
     run = SimpleNamespace(**vars(bands[0].tables), summary=summary, sheet=sheet, said={}, factor=1)
-    run.n_excluded = len(lost)
+    run.n_excluded, run.direct, run.graphs = len(lost), summary.measures[0], graphs
     made = claim.check(of_groups(manifest, summary, bands), run)
     expected = np.minimum(run.factor * run.density["p_value"], 1)
     assert run.density["p_adjusted"].tolist() == pytest.approx(expected.tolist())

@@ -78,7 +78,8 @@ def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> Recor
         how = "pooled" if settings.instant else f"smoothed over ±{band.bandwidth:.3g} {unit}"
         draft.notes.append(f"Band {name}: {band.low:.4g}–{band.high:.4g} {unit}, {how}.")
     if names:
-        draft.notes.append(f"Analysed {len(names)} channels: {listing(names, 40)}.")
+        noun = "signals" if settings.instant else "channels"
+        draft.notes.append(f"Analysed {len(names)} {noun}: {listing(names, 40)}.")
     stated = draft.manifest
     stated.bands = {name: BandLimits(b.low, b.high, b.bandwidth) for name, b in bands.items()}
     stated.duration = duration

@@ -33,13 +33,16 @@ function showRecording() {
   const band = data.bands[byId("band").value];
   const index = Number(byId("recording").value);
   const details = band.details[index];
-  const { edges, tested } = unpack(band.graphs[index], layout.labels.length);
+  const { edges, tested } = unpack(band.graphs[index], band.marks[index], layout.labels.length);
   const drawn = byId("all-edges").checked ? edges : edges.slice(-layout.most);
   byId("graph").replaceChildren(graphShape(layout, drawn));
 
   const summary = `Edges: ${edges.length} of ${tested} tested pairs. `
     + (drawn.length < edges.length ? `The ${drawn.length} strongest are drawn. ` : "")
     + `Darker, wider lines are stronger, on one scale for all graphs from 0 to ${band.top.toPrecision(2)}. `
+    + (layout.signed ? "Red is a positive partial correlation, and blue a negative one. " : "")
+    + (drawn.some(({ mark }) => mark & 3) ? "An arrow points from leader to follower. " : "")
+    + (drawn.some(({ mark }) => mark & 4) ? "A dashed edge is induced by conditioning. " : "")
     + (details.file ? `The full result is in ${details.file}.` : "There is no graph for this band.");
   const list = (items, className) => element("div", { className, hidden: !items.length },
     element("ul", {}, ...items.map((item) => element("li", {}, item))));

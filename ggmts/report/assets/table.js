@@ -25,7 +25,8 @@ function showTable(host, { headings, columns, total, note }, file) {
   if (!total) return host.replaceChildren(element("p", { className: "status" }, "There are none."));
   const order = [...columns[0].keys()];
   const names = columns.filter((column) => column.some((value) => typeof value === "string"));
-  const alignment = columns.map((column) => (names.includes(column) ? "" : "number"));
+  const isLong = (column) => column.some((value) => typeof value === "string" && value.length > 45);
+  const alignment = columns.map((column) => (!names.includes(column) ? "number" : isLong(column) ? "long" : ""));
   const verdicts = columns[headings.indexOf("Significant")] ?? [];
   let first = 0;
 

@@ -25,7 +25,7 @@ def percentages(band: Band) -> Drawing | None:
     named = len(first) <= _MOST_NAMED
     intervals = named and len(band.groups) <= min(_MOST_WITH_INTERVALS, len(band.membership) - 1)
     n_rows = -(-len(first) // (_NAMED_PER_ROW if named else _UNNAMED_PER_ROW))
-    if n_rows > _MOST_ROWS:
+    if n_rows > _MOST_ROWS or band.has_regions:
         return None
     per_row = -(-len(first) // n_rows)
     margin = 0.25 + CHARACTER * (max(map(len, names)) + 0.5) * (2 if named else 1)
@@ -85,14 +85,15 @@ def _name_positions(ax: Axes, names: dict[int, str], spacing: float) -> None:
 
 
 def overall(band: Band) -> Drawing:
-    """Draw each recording's density and mean strength, by group."""
+    """Draw each recording's density and mean of the leading measure, by group."""
     names = [label(group) for group in band.groups]
     margin, height = 0.3 + 1.1 * CHARACTER * max(map(len, names)), 0.1 + 0.42 * len(names)
     width = (WIDTH - margin - 0.7) / 2
     figure = Figure(figsize=(WIDTH, height + 0.65))
+    noun = band.words.noun(band.words.leading)
     measures = {
         "Density (% of tested pairs that are edges)": 100 * known_mean(band.stack.present, axis=1),
-        "Mean strength over all pairs": known_mean(band.stack.strength, axis=1),
+        f"Mean {noun} over all pairs": known_mean(band.values(band.words.leading), axis=1),
     }
     for column, (title, values) in enumerate(measures.items()):
         ax = place(figure, margin + column * (width + 0.4), 0.1, width, height)
@@ -105,4 +106,4 @@ def overall(band: Band) -> Drawing:
         ax.set_yticks(range(len(names)), ["" if column else name for name in names])
         ax.set_xlabel(title)
     caption = "Each point is one recording, and each bar is the mean of a group."
-    return Drawing("density", "Density and mean strength", caption, figure)
+    return Drawing("density", f"Density and mean {noun}", caption, figure)

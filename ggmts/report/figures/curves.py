@@ -20,7 +20,8 @@ def curves(band: Band, comparison: Comparison) -> Drawing | None:
     """Draw the two mean curves of each leading edge, and shade where they differ."""
     table = select(band.tables.curves, group1=comparison.group1, group2=comparison.group2)
     edges = [rows for _, rows in table.groupby("rank")]
-    if not edges:
+    # Of brain regions, strengths are mostly 0, so the leading curves are chance unless they differ.
+    if not edges or (band.has_regions and not band.significant(table).any()):
         return None
     figure, names = Figure(figsize=(WIDTH, 3.05)), (comparison.group1, comparison.group2)
     cell = min((WIDTH - 0.3) / len(edges), 4)

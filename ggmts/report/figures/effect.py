@@ -7,17 +7,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ggmts.core.arrays import RealArray
-from ggmts.graph.draw import draw_nodes
+from ggmts.graph.data import SIGNED
+from ggmts.graph.draw import OUTLINE, draw_nodes
 from ggmts.graph.layout import CHARACTER, label
 from ggmts.group.stack import known_mean
 from ggmts.group.wording import listing, p_text
-from ggmts.report.effects import TITLES, Effect, marked
+from ggmts.report.effects import Effect, marked
 from ggmts.report.figures import canvas, networks
 from ggmts.report.figures.canvas import WIDTH, Drawing, group_style, place
+from ggmts.report.figures.networks import BRAIN
 from ggmts.report.results import Band, number
 
 _LEADING = 4
 _SIDE, _HEIGHT = 3.45, 3.55
+_BRAIN_INSET = 0.22  # A brain fills its corners, and would touch the legend.
 _PLOT_TOP, _PLOT_HEIGHT = 0.55, 2.5
 
 
@@ -27,7 +30,7 @@ def draw_effect(effect: Effect, name: str) -> Drawing:
     With no significant edge, the leading ones are still shown, and marked as such.
     """
     band, figure = effect.band, Figure(figsize=(WIDTH, _HEIGHT))
-    found = effect.found
+    found = effect.named
     leading = (found if len(found) else effect.edges).head(_LEADING)
     _where(figure, effect, found, leading)
 
@@ -39,7 +42,7 @@ def draw_effect(effect: Effect, name: str) -> Drawing:
     values = band.values(effect.measure)[:, band.pairs(leading)]
     for column, edge in enumerate(leading.itertuples()):
         ax = place(figure, left + column * cell + 0.42, _PLOT_TOP, cell - 0.5, _PLOT_HEIGHT)
-        ax.set_ylabel("" if column else TITLES[effect.measure])
+        ax.set_ylabel("" if column else band.words.title(effect.measure))
         if effect.comparison:
             _by_cell(ax, band, cells, values[:, column])
             ticks = list(map(label, cells)) if named else []
@@ -48,6 +51,8 @@ def draw_effect(effect: Effect, name: str) -> Drawing:
             _by_predictor(ax, band, effect.predictor, values[:, column], edge.size)
             ax.set_xlabel(label(effect.predictor))
         ends = band.label(edge.node1), band.label(edge.node2)
+        if effect.measure == SIGNED:
+            ax.axhline(0, color=OUTLINE, lw=0.6, zorder=0)
         canvas.pair_title(ax, *ends, f"corrected p = {p_text(edge.p_adjusted)}")
     if not named and len(cells) > 1:
         keys = {label(c): Line2D([], [], ls="", **group_style(band.groups.index(c))) for c in cells}
@@ -68,18 +73,26 @@ def _title(effect: Effect, found: pd.DataFrame) -> str:
             f"{_word(effect, up)} in a network" for up in (effect.networks["size"] > 0).unique()
         ]
     outcome = "; ".join(parts) or "no single connection is significant"
-    return marked(f"{TITLES[effect.measure]}{what}: {outcome}", effect.confounded_by)
+    return marked(
+        f"{effect.band.words.title(effect.measure)}{what}: {outcome}", effect.confounded_by
+    )
 
 
 def _word(effect: Effect, up: bool) -> str:
     if not effect.comparison:
         return "rises" if up else "falls"
-    if effect.is_interaction:
+    if effect.is_interaction or effect.measure == SIGNED:
         return "more positive" if up else "more negative"
     return "higher" if up else "lower"
 
 
 def _caption(effect: Effect, n_found: int) -> str:
+    if len(effect.found) > n_found:
+        return (
+            f"A difference leaks into nearby pairs, and {len(effect.found):,} are significant. "
+            "Wide lines are the peaks of their clusters, the highest of which are shown at right. "
+            f"Thin lines are the largest of the others.{BRAIN}{_points(effect)}"
+        )
     if n_found:
         which = f", {_LEADING} of {n_found} of which are" if n_found > _LEADING else ", also"
         text = (
@@ -93,16 +106,22 @@ def _caption(effect: Effect, n_found: int) -> str:
     if len(effect.networks):
         text += " Thin lines form a network that is significant as a whole."
     text += networks.thinning(n_found, len(effect.networks))
+    return text + BRAIN * effect.band.has_regions + _points(effect)
+
+
+def _points(effect: Effect) -> str:
     if effect.comparison:
         paired = effect.comparison.n_paired or effect.is_interaction
         joins = " Grey lines join the recordings of one subject." if paired else ""
-        return f"{text} Each point is a recording, and bars are means.{joins}"
-    return f"{text} Each point is a recording, unadjusted, and the line has the adjusted slope."
+        return f" Each point is a recording, and bars are means.{joins}"
+    return " Each point is a recording, unadjusted, and the line has the adjusted slope."
 
 
 def _where(figure: Figure, effect: Effect, found: pd.DataFrame, leading: pd.DataFrame) -> None:
-    band, ax = effect.band, place(figure, 0, 0, _SIDE, _SIDE)
-    is_crowded = band.layout.inches > 1.15 * _SIDE
+    band = effect.band
+    inset = _BRAIN_INSET * band.has_regions
+    ax = place(figure, inset / 2, 0, _SIDE - inset, _SIDE - inset)
+    is_crowded = band.layout.inches > 1.15 * _SIDE and not band.has_regions
     layout = networks.unlabelled(band.layout, _SIDE) if is_crowded else band.layout
     ends = networks.ends_of(layout, band.pairs(leading))
     draw_nodes(ax, layout, marked=np.unique(ends))
@@ -110,12 +129,15 @@ def _where(figure: Figure, effect: Effect, found: pd.DataFrame, leading: pd.Data
         lines = np.vstack([layout.xy[ends.ravel()], layout.xy[ends].mean(axis=0)])
         networks.name_nodes(ax, layout, band.layout.labels, ends.T.ravel(), lines)
     shown = found if len(found) else leading
-    for rows, weight in ((effect.networks, 0.08), (shown, 1)):
+    around = effect.networks
+    if len(effect.found) > len(found):
+        around = effect.found.sort_values("size", key=np.abs).tail(networks.MOST_LINES)
+    for rows, weight in ((around, 0.08), (shown, 1)):
         sizes = rows["size"].to_numpy(float)
         networks.draw_differences(ax, layout, band.pairs(rows), sizes, weight)
     if not len(found):
         ax.collections[-1].set_linestyle((0, (0.7, 0.5)))
-    signs = {*(shown["size"] > 0), *(effect.networks["size"] > 0)}
+    signs = {*(shown["size"] > 0), *(around["size"] > 0)}
     keys = {
         _direction(effect, up): Line2D([], [], color=canvas.HIGHER if up else canvas.LOWER, lw=2.5)
         for up in sorted(signs, reverse=True)

@@ -8,12 +8,16 @@ from matplotlib.axes import Axes
 
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph.draw import draw_edges, draw_nodes
+from ggmts.graph.draw import busiest, draw_edges, draw_nodes
 from ggmts.graph.layout import CHARACTER, LINE, Layout
 from ggmts.report.figures import canvas
 
 MOST_LINES = 40
 """Lines between distant nodes cross, and more than about this many make a blot."""
+BRAIN = (
+    " The brain is a sketch. It is seen from above, front up, and each hemisphere's own "
+    "connections from its side."
+)
 _LINES_OF_MANY = 20
 _COMPACT_RADIUS = 2.6  # inches; with its labels, such a circle still fits one screen
 _LONGEST_LABEL = 22
@@ -77,6 +81,9 @@ def with_short_labels(layout: Layout) -> Layout:
 def draw_network_nodes(ax: Axes, layout: Layout, pairs: IndexArray, mark: bool = False) -> Layout:
     """Draw the nodes, naming at least those with most of `pairs`. Return the layout as drawn."""
     degree = degrees(layout, pairs)
+    if layout.views:
+        draw_nodes(ax, layout, busiest(len(degree), pairs, np.ones(len(pairs))))
+        return layout
     drawn = on_page(layout, degree)
     draw_nodes(ax, drawn, marked=np.flatnonzero(degree) if mark else None)
     if drawn.head and drawn is not layout:

@@ -12,6 +12,7 @@ from ggmts.group.wording import count, listing
 from ggmts.report.methods.wording import some
 from ggmts.report.results import Band
 from ggmts.report.summary import Details
+from ggmts.timeseries.steady.band import DELAYS_ALIGNED
 
 
 def of_data(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
@@ -26,7 +27,8 @@ def of_data(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
             f"Where a channel was bad or missing, its pairs were left untested, so that "
             f"{count(int(partial), 'pair')} had a test in only some of the graphs."
         )
-    yield from _adaptations([graph for band in bands for graph in band.details])
+    graphs = [graph for band in bands for graph in band.details]
+    yield from _adaptations(graphs, manifest.config["timeseries"])
 
 
 def _spans(bands: Sequence[Band]) -> Iterator[str]:
@@ -67,8 +69,11 @@ def _cleaning(config: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _adaptations(graphs: Sequence[Details]) -> Iterator[str]:
+def _adaptations(graphs: Sequence[Details], own: Mapping[str, Any]) -> Iterator[str]:
     """Describe what the analysis did only where the data called for it."""
+    signal, causes = "channel", "an average reference or the removal of components"
+    if own["coupling"] == "instant":
+        signal, causes = "signal", "the removal of a mean signal or of components"
     if number := sum(graph.evoked_removed for graph in graphs):
         yield (
             "The evoked response, the mean over the epochs of each event type, was subtracted in "
@@ -78,19 +83,23 @@ def _adaptations(graphs: Sequence[Details]) -> Iterator[str]:
         span = " to ".join(map(str, sorted({min(lost), max(lost)})))
         yield (
             f"In {some(len(lost), graphs)} the rank of the data was {span} below the number of "
-            "channels, as after an average reference or the removal of components. Those data were "
-            "analysed in the space that they span, with every channel kept as a node."
+            f"{signal}s, as after {causes}. Those data were analysed in the space that they "
+            f"span{f', with every {signal} kept as a node' * (not own.get('head'))}."
         )
     if number := sum(graph.n_weak_directions > 0 for graph in graphs):
         yield (
-            f"In {some(number, graphs)}, combinations of channels with almost no power, as "
+            f"In {some(number, graphs)}, combinations of {signal}s with almost no power, as "
             "cleaning leaves them, were treated as lost rank."
         )
     weighted = [g.diagnostics.get("downweighted") or 0 for g in graphs if g.null == "robust"]
     if weighted:
         yield (
-            "Bursts of activity were given less weight, by one factor for all channels, which "
+            f"Bursts of activity were given less weight, by one factor for all {signal}s, which "
             f"removed a median of {median(weighted):.0%} of the weight, and at most "
-            f"{max(weighted):.0%}. Channels were shifted in time where delays between them would "
-            "have biased the smoothing."
+            f"{max(weighted):.0%}."
+        )
+    if number := sum(DELAYS_ALIGNED.code in graph.codes for graph in graphs):
+        yield (
+            f"In {some(number, graphs)}, channels were shifted in time, since delays between them "
+            "would have biased the smoothing."
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ggmts.cohort.manifest import Manifest
 from ggmts.group.analysis import NOT_FAMILY_WISE
+from ggmts.group.vocabulary import Vocabulary
 from ggmts.group.wording import count, listing
 from ggmts.measures import MEASURES
 from ggmts.report.methods.wording import CORRECTIONS, family
@@ -39,6 +40,19 @@ def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> It
         "The percentage with each edge was taken over the graphs in which that pair was tested, "
         "with a 95% score interval (Wilson, 1927)."
     )
+    words = bands[0].words if bands else Vocabulary.of([])
+    has_regions, has_arrows = (
+        any(b.has_regions for b in bands),
+        any(b.stack.arrows for b in bands),
+    )
+    if has_regions:
+        yield ("Percentages by region and by pair of lobes counted the graphs with any edge there.")
+    if has_arrows:
+        yield (
+            "Agreement on each edge's leader within a group was tested by the two-sided sign test, "
+            "among the subjects who had a leader, with "
+            f"{_discrete(summary)} over the pairs and groups."
+        )
     if not summary.comparisons:
         yield "No groups were compared."
         if not summary.associations:
@@ -55,8 +69,13 @@ def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> It
             "exact tests of presence used the first."
         )
     if summary.comparisons:
-        yield from _comparisons(summary)
+        yield from _comparisons(summary, words)
         yield from _presence(summary, bands)
+        if has_arrows:
+            yield (
+                "Direction was compared as presence was, by which end led, among the subjects who "
+                "had a leader."
+            )
     if any(len(band.tables.curves) for band in bands):
         yield (
             "For the leading edges, strength was compared at each frequency, against the maximum "
@@ -72,8 +91,13 @@ def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> It
         "Networks were tested by the network-based statistic (Zalesky et al., 2010): the number of "
         f"connected edges with an effect in one direction at p < {summary.nbs_threshold:g}."
     )
-    if others := [MEASURES[name].noun for name in summary.measures if name in MEASURES]:
-        yield f"The tests of strength were repeated for {listing(others)}."
+    if others := [words.noun(name) for name in summary.measures if name in MEASURES]:
+        yield f"The tests of {words.noun(words.direct)} were repeated for {listing(others)}."
+    if has_regions:
+        yield (
+            f"The primary measure was {words.noun(words.leading)}. Significant pairs were grouped "
+            "into clusters of adjacent pairs, each reported by its largest effect."
+        )
     if summary.covariates:
         yield (
             f"The tests were adjusted for {listing(summary.covariates, 99)} by permuting residuals "
@@ -93,7 +117,7 @@ def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> It
     )
 
 
-def _comparisons(summary: Summary) -> Iterator[str]:
+def _comparisons(summary: Summary, words: Vocabulary) -> Iterator[str]:
     plain = [each for each in summary.comparisons if each.contrast != "interaction"]
     plain = plain or summary.comparisons
     for each in summary.comparisons:
@@ -110,7 +134,7 @@ def _comparisons(summary: Summary) -> Iterator[str]:
         parts = [f"{number} subjects {where}" for where, number in subjects.items() if number]
         yield f"The comparison of {each.title} used {listing(parts)}."
     yield (
-        f"Strength and overall density were compared by permuting "
+        f"{words.title(words.direct)} and overall density were compared by permuting "
         f"{_by_design(plain, _STATISTICS)}, on the normal scale."
     )
     if any(each.design != "paired" for each in summary.comparisons):
@@ -137,14 +161,21 @@ def _presence(summary: Summary, bands: Sequence[Band]) -> Iterator[str]:
         (permuted if any(rows["statistic"].count() for rows in tests) else exact).append(each)
     correction = CORRECTIONS[summary.correction]
     if exact:
-        is_discrete = summary.correction in ("holm", "bonferroni")
-        form = " in its form for discrete tests (Tarone, 1990)" * is_discrete
         tests_named = _by_design(exact, _EXACT_TESTS)
-        yield f"Presence was compared by {tests_named}, with {correction}{form}."
+        yield f"Presence was compared by {tests_named}, with {_discrete(summary)}."
     if permuted:
         where = f" for {listing([each.title for each in permuted], 99)}" * bool(exact)
         how = f", but with {correction}" * (summary.correction in NOT_FAMILY_WISE)
-        yield f"Presence was compared{where} by the same permutation test as strength{how}."
+        direct = bands[0].words.noun(bands[0].words.direct)
+        yield f"Presence was compared{where} by the same permutation test as {direct}{how}."
+
+
+def _discrete(summary: Summary) -> str:
+    is_discrete = summary.correction in ("holm", "bonferroni")
+    return (
+        CORRECTIONS[summary.correction]
+        + " in its form for discrete tests (Tarone, 1990)" * is_discrete
+    )
 
 
 def _by_design(comparisons: Sequence[Comparison], names: Mapping[str, str]) -> str:

@@ -1,6 +1,9 @@
 """The works that the methods text may cite, by the words that cite them."""
 
 REFERENCES = {
+    "Belloni et al., 2014": "Belloni A, Chernozhukov V, Hansen C (2014). Inference on treatment "
+    "effects after selection among high-dimensional controls. The Review of Economic Studies 81, "
+    "608–650.",
     "Drton and Perlman": "Drton M, Perlman MD. A SINful approach to model selection for Gaussian "
     "concentration graphs.",
     "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
@@ -15,6 +18,9 @@ REFERENCES = {
     "time series. Biometrika 93, 399–409.",
     "Pan et al., 2014": "Pan W, Kim J, Zhang Y, Shen X, Wei P (2014). A powerful and adaptive "
     "association test for rare variants. Genetics 197, 1081–1095.",
+    "Pellegrini et al., 2023": "Pellegrini F, Delorme A, Nikulin V, Haufe S (2023). Identifying "
+    "good practices for detecting inter-regional linear functional connectivity from EEG. "
+    "NeuroImage 277, 120218.",
     "Tarone, 1990": "Tarone RE (1990). A modified Bonferroni method for discrete data. Biometrics "
     "46, 515–522.",
     "Tugnait, 2020": "Tugnait JK (2020). Deviance tests for graph estimation from multi-attribute "

@@ -13,6 +13,7 @@ CORRECTIONS = {
     "fdr_by": "Benjamini and Yekutieli's control of the false discovery rate",
     "none": "no correction",
 }
+JOINT = ", generalised to nodes of several variables"
 
 
 def some(number: int, graphs: Sized) -> str:
