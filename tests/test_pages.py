@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from mne.datasets import eegbci
 
+from ggmts.simulate.made_up_head import SUBJECT, write_head
 from tools.pages import ROOT, blocks, furnish, run, with_outputs
 
 README, TUTORIAL, RECIPES = (
@@ -47,11 +48,12 @@ def test_the_readme_shows_what_its_example_prints(tmp_path, shared_data):
 
 
 def test_the_tutorial_runs_on_three_people(tmp_path, shared_data):
-    furnish(tmp_path, shared_data / "eegmmidb", people=3)
+    write_head(tmp_path)  # which is solved far sooner than a real one
+    furnish(tmp_path, shared_data / "eegmmidb", people=3, head=tmp_path / SUBJECT)
     printed = [run(b, tmp_path) for b in blocks(TUTORIAL) if not b["code"].startswith("make ")]
     assert printed[0] == outputs(TUTORIAL)[0]  # from MNE's cache
     assert "Listed 9 recordings" in printed[1]
-    assert "Analysed 6 of 6 recordings" in "".join(printed)
+    assert "".join(printed).count("Analysed 6 of 6 recordings") == 2
     table = pd.read_csv(tmp_path / "movement/results/group/differences.tsv", sep="\t")
     assert set(table["measure"]) == {"presence", "strength", "coherence", "shrunk"}
     for path in re.findall(r"`(movement/[\w./-]+)`", TUTORIAL):

@@ -1,6 +1,7 @@
 """Run the pages that show real output, and renew their outputs and figures. This needs chromium.
 
 The recordings are read from below the folder named by EEGMMIDB, or ../shared/data/eegmmidb.
+The head is subjects/fsaverage5 in the folder named by GGMTS_DATA, or in ../shared/data.
 """
 
 import os
@@ -17,9 +18,10 @@ from tools.pages import ROOT, furnish, with_outputs
 IMAGES = ROOT / "docs" / "images"
 PAGES = ["README.md", "docs/tutorial.md", "docs/outputs.md"]
 FROM_REPORT = {
-    "movement-finding.png": "broad_finding.svg",
-    "movement-curves.png": "broad_curves_move-vs-rest.svg",
-    "movement-differences.png": "broad_difference-graphs_move-vs-rest.svg",
+    "movement-finding.png": "results/figures/broad_finding.svg",
+    "movement-curves.png": "results/figures/broad_curves_move-vs-rest.svg",
+    "movement-differences.png": "results/figures/broad_difference-graphs_move-vs-rest.svg",
+    "movement-regions.png": "regions/figures/beta_finding.svg",
 }
 QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
@@ -31,7 +33,7 @@ def copy_figures(movement: Path) -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         page = browser.new_page(offline=True, viewport={"width": 1200, "height": 2400})
         for image, figure in FROM_REPORT.items():
-            page.goto((movement / "results" / "figures" / figure).as_uri())
+            page.goto((movement / figure).as_uri())
             page.locator("svg").screenshot(path=IMAGES / image)
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 RECORDINGS = [f"S{person:03d}R{run:02d}.edf" for person in range(1, 17) for run in (3, 7, 11)]
+TEMPLATE = Path(os.environ.get("GGMTS_DATA", ROOT.parent / "shared/data")) / "subjects/fsaverage5"
 _BLOCK = re.compile(
     r"^```(?P<language>sh|python)\n(?P<code>.*?)^```\n(?:\n```text\n(?P<output>.*?)^```\n)?",
     re.MULTILINE | re.DOTALL,
@@ -24,19 +25,23 @@ def blocks(text: str) -> Iterator[re.Match[str]]:
     return _BLOCK.finditer(text)
 
 
-def furnish(folder: Path, data: Path, people: int = 16) -> None:
+def furnish(folder: Path, data: Path, people: int = 16, head: Path = TEMPLATE) -> None:
     """Make a folder stand in for a clone, with the movement recordings from `data`.
 
     MNE's cache gets every file, so that nothing is downloaded. The reader's own copy, which the
-    tutorial lists last and therefore analyses, gets those of the first `people`.
+    tutorial lists last and therefore analyses, gets those of the first `people`. The subject `head`
+    stands in for fsaverage, which MNE would download too.
     """
     found = {path.name: path.resolve() for path in data.rglob("*.edf")}
     if missing := [name for name in RECORDINGS if name not in found]:
         raise FileNotFoundError(f"{data} lacks {missing[0]}, which the tutorial needs.")
+    if not head.is_dir():
+        raise FileNotFoundError(f"{head} is missing. Set GGMTS_DATA to the folder of subjects/.")
     cache = folder / "mne_data/MNE-eegbci-data/files/eegmmidb/1.0.0"
     links = {cache / name[:4] / name: found[name] for name in RECORDINGS}
     links |= {folder / "eegmmidb" / name: found[name] for name in RECORDINGS[: 3 * people]}
     links[folder / "examples"] = ROOT / "examples"
+    links[folder / "subjects/fsaverage"] = head.resolve()
     for link, target in links.items():
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(target)
@@ -50,6 +55,7 @@ def run(block: re.Match[str], folder: Path) -> str:
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "MNE_DATASETS_EEGBCI_PATH": str(folder / "mne_data"),
+        "SUBJECTS_DIR": str(folder / "subjects"),
         "MPLBACKEND": "Agg",
     }
     done = subprocess.run(
