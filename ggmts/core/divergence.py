@@ -105,7 +105,19 @@ def over_nodes(values: RealArray, sizes: Sequence[int]) -> RealArray:
 
 def hermitian(upper: Stack) -> Stack:
     """Return whole matrices from their upper triangles."""
-    return np.triu(upper) + adjoint(np.triu(upper, 1))
+    whole = np.conjugate(upper.swapaxes(-1, -2), order="C")
+    np.copyto(whole, upper, where=_upper_triangle(upper.shape[-1]))
+    return whole
+
+
+@lru_cache(maxsize=8)
+def _upper_triangle(size: int) -> BoolArray:
+    return np.triu(np.ones((size, size), dtype=bool))
+
+
+def scaled_by(stack: Stack, scale: RealArray) -> Stack:
+    """Return each matrix with its rows and columns multiplied by its row of `scale`."""
+    return stack * (scale[:, :, None] * scale[:, None, :])
 
 
 def adjoint(stack: Stack) -> Stack:
@@ -131,7 +143,7 @@ def _log_complement(share: RealArray) -> RealArray:
 def unit_diagonal(precision: Stack) -> Stack:
     """Scale rows and columns to a unit diagonal, which changes no divergence."""
     scale = np.einsum("fii->fi", precision).real ** -0.5
-    return hermitian(precision) * scale[:, :, None] * scale[:, None, :]
+    return scaled_by(hermitian(precision), scale)
 
 
 def _size_classes(sizes: Sequence[int]) -> Iterator[tuple[IndexArray, IndexArray, int]]:

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
+import ggmts
 from ggmts.timeseries.smooth.averaging import whole_matrices
 from ggmts.timeseries.smooth.grid import Smoothing, make_grid
+from ggmts.timeseries.transform import coefficients, fourier
+from ggmts.timeseries.transform import nuisance as nuisances
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 from ggmts.timeseries.transform.fourier import coefficients_of
 from ggmts.timeseries.transform.framing import Framing
@@ -60,3 +63,39 @@ def test_lag_windows_by_nodes_equal_their_weighted_sums(window, intervals):
     one_by_one = [whole_matrices(coefficients, grid, c[None])[0] for c in grid.centres[::7]]
     found = whole_matrices(coefficients, grid, grid.centres)[::7]
     np.testing.assert_allclose(found, one_by_one, atol=2e-4)
+
+
+@pytest.mark.parametrize("frequency", [0.0, 0.2, 0.5])
+def test_a_basis_in_pieces_removes_what_a_whole_one_does(rng, monkeypatch, frequency):
+    monkeypatch.setattr(nuisances, "_LONGEST_PIECE", 300)
+    monkeypatch.setattr(Nuisance, "terms", lambda *_: [(4, frequency)])
+    x, time = rng.standard_normal((3, 1999)).cumsum(axis=1), np.arange(1999)
+    x -= x.mean(axis=1, keepdims=True)
+    waves = np.exp(2j * np.pi * frequency * time)[:, None] * np.vander(time / 1000 - 1, 5)
+    design = np.hstack([waves.real, waves.imag])
+    expected = x - (design @ np.linalg.lstsq(design, x.T, rcond=1e-8)[0]).T
+    Nuisance().remove(x[:, None])
+    np.testing.assert_allclose(x, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("n_filters", [2, 7])
+def test_a_band_mixed_in_parts_is_the_product_with_the_filters(rng, monkeypatch, n_filters):
+    monkeypatch.setattr(coefficients, "_MOST_HELD", 0)
+    monkeypatch.setattr(coefficients, "_CHUNK", 200)
+    framing, filters = Framing((1000,)), rng.standard_normal((n_filters, 4))
+    values, _ = coefficients_of([rng.standard_normal((4, 1000)).cumsum(axis=1)], framing)
+    band = BandCoefficients.of(values, framing, ((20.0, 400.0),)).flattened(1)
+    mixed, expected = band.mixed(filters), filters @ band.take(slice(None))
+    np.testing.assert_allclose(mixed.take(slice(5, 200), slice(1, None)), expected[1:, 5:200])
+    np.testing.assert_allclose(mixed.covariance(), (expected @ expected.conj().T).real / 381)
+
+
+@pytest.mark.parametrize("n_epochs", [1, 20])
+def test_single_precision_for_a_long_recording_changes_no_result(rng, monkeypatch, n_epochs):
+    x = 1e-13 * rng.standard_normal((n_epochs, 20, 8000 // n_epochs)).cumsum(axis=2)
+    x = np.squeeze(x - x.mean(axis=1, keepdims=True))
+    double = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30))
+    monkeypatch.setattr(fourier, "_MOST_DOUBLE", 0)
+    single = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30))
+    assert single.info["rank"] == 19
+    assert 0 < np.abs(single.edges["statistic"] - double.edges["statistic"]).max() < 1e-4

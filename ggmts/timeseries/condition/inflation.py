@@ -104,9 +104,7 @@ def measure_inflation(
             if index + 1 == stretch.stop or sum(part.size for part in parts) > _HELD_ELEMENTS:
                 _add_products(sums, np.concatenate(parts, axis=1), pairs, lagged)
                 parts.clear()
-        expected = np.array(means)
-        for own, level in zip(sums, np.array(levels, dtype=np.float32).T, strict=True):
-            own -= level @ expected
+        sums -= np.array(levels, dtype=np.float32).T @ np.array(means)
         return sums
 
     stretches = stretches_of(tiles)
@@ -186,7 +184,7 @@ def _variance(
             total += count * (flat @ flat.T)
         return np.asarray(total.take(pairs) / n)
 
-    overlaps = np.array([level @ np.roll(level, lag) / n for lag in range(len(counts))])
+    overlaps = np.correlate(np.append(level, level[: len(weights)]), level) / n
     overlaps[0] *= p / (p + 1)  # the level's own noise
     expected, rest = float(counts @ overlaps), 1 - float(counts.sum()) / n
     if not lagged:

@@ -13,7 +13,7 @@ from ggmts.timeseries.smooth.grid import Smoothing, coarse_grid, make_grid
 from ggmts.timeseries.smooth.windows import WINDOWS
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.spectrum import Spectrum
-from ggmts.timeseries.transform.support import Intervals, support
+from ggmts.timeseries.transform.support import Intervals, count_in
 from ggmts.timeseries.transform.usable import Hole, subtract
 
 _WIDEST_BRAIN_HZ = 10.0  # smoothing any wider merges the rhythms that a band is meant to separate
@@ -77,7 +77,7 @@ class Scope:
 
     def count(self, intervals: Intervals | None) -> int:
         """Return the number of independent coefficients in a band."""
-        return self.framing.independent(len(support(self.framing, intervals).columns))
+        return self.framing.independent(count_in(self.framing, intervals))
 
 
 @dataclass(frozen=True)

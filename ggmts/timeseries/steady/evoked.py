@@ -81,9 +81,13 @@ def _cut_alike(recording: Recording) -> Recording | None:
 
 def _smallest_chance(block: ComplexArray, used: IndexArray) -> float:
     """`block` is (channels, frequencies, epochs)."""
-    n_freqs, n, parts = len(used), block.shape[2], block.view(float)
-    total = (block @ np.ones(n, dtype=complex))[:, used]
-    power = np.vecdot(parts, parts)[:, used]
+    n_freqs, n = len(used), block.shape[2]
+    total, power = np.empty(block.shape[:2], dtype=complex), np.empty(block.shape[:2])
+    for row, own in enumerate(block):
+        own = own.astype(complex, copy=False)
+        total[row] = own @ np.ones(n, dtype=complex)
+        power[row] = np.vecdot(own.view(float), own.view(float))
+    total, power = total[:, used], power[:, used]
     share = (total.real**2 + total.imag**2) / np.maximum(n * power, 1e-300)
     # Each of these is exponential with mean 1.
     surprise = -(n - 1) * np.log1p(-np.minimum(share, 1 - 1e-12))

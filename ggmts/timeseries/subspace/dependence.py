@@ -37,10 +37,12 @@ class Dependence:
     n_coefficients: int
 
     def subset(self, rows: Sequence[int]) -> "Dependence":
+        if list(rows) == list(range(len(self.floor))):
+            return self
         own = np.asarray(rows)
         square = own[:, None], own
         return Dependence(
-            self.pieces[:, *square],
+            self.pieces.take(own, axis=1).take(own, axis=2),
             self.correlation[square],
             self.floor[own],
             self.scale[own],
@@ -56,10 +58,16 @@ class Dependence:
         """Return an orthonormal basis, (p, k), of the standardised combinations without signal."""
         if not at_least and _is_positive(self.correlation - np.diag(self.floor)):
             return np.zeros((len(self.floor), 0))
+        values, vectors = self._over_floor
+        count = max(at_least, int((values <= 1).sum()))
+        return np.asarray(np.linalg.qr(vectors[:, :count])[0])
+
+    @cached_property
+    def _over_floor(self) -> tuple[RealArray, RealArray]:
+        """Ascending variances, as multiples of the floor, and the combinations that have them."""
         scale = self.floor**-0.5
         values, vectors = np.linalg.eigh(self.correlation * scale[:, None] * scale)
-        count = max(at_least, int((values <= 1).sum()))
-        return np.asarray(np.linalg.qr(scale[:, None] * vectors[:, :count])[0])
+        return values, scale[:, None] * vectors
 
     def is_lost(self, combination: RealArray) -> bool:
         """Tell whether a combination of the standardised channels has no signal."""
@@ -135,7 +143,8 @@ def _weights(values: ComplexArray, noise: RealArray) -> tuple[IndexArray, RealAr
     fewest = min(len(clearance), max(_FEWEST_CLEAR, _COEFFICIENTS_PER_CHANNEL * p))
     clear = np.flatnonzero(clearance >= min(_CLEARANCE, np.sort(clearance)[-fewest]))
     power = power.take(clear, axis=1)
-    typical = np.sort(power, axis=1)[:, int(_QUIET_SHARE * (len(clear) - 1))]
+    place = int(_QUIET_SHARE * (len(clear) - 1))
+    typical = np.partition(power, place, axis=1)[:, place]
     per_typical = 1 / (p * np.maximum(typical, 1e-30))
     level = (per_typical @ power).astype(float)
     loud = max(np.quantile(level, _QUIET_SHARE), 1e-30)

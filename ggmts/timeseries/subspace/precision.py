@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ggmts.core.arrays import BoolArray, RealArray, Stack
-from ggmts.core.divergence import adjoint, unit_diagonal
+from ggmts.core.blas import invert_in_place
+from ggmts.core.divergence import adjoint, hermitian, scaled_by
 
 _CLEAR_EDGE = 0.1  # a squared partial coherence that neither noise nor the missing part reaches
 _LARGEST_LEVERAGE = 0.9  # a channel that is nearly all of a topography has no diagonal to restore
@@ -17,6 +18,7 @@ _LARGEST_EIGENVALUE = 2.0  # of the missing part, as of any tree's precision
 _ROUNDS, _PASSES = 5, 2
 # A pass leaves about 4k/p of the error, with k topographies. Exact edges get this many times k/p.
 _EXACT_PASSES = 96
+_ROUNDING = 1e-14  # of a Gram matrix whose entries are near one
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,17 @@ def precision_without(matrices: Stack, topographies: Stack) -> Stack:
     P_A does not change if noise is added along A, and that makes the matrices invertible.
     """
     scale = np.sqrt(np.einsum("fii->fi", matrices).real)[:, :, None]
-    basis = np.linalg.qr(topographies / scale)[0]
-    outer = scale * scale.swapaxes(1, 2)
-    inverse = np.linalg.inv(matrices / outer + basis @ adjoint(basis))
-    pulled = inverse @ basis
-    inverse -= pulled @ np.linalg.solve(adjoint(basis) @ pulled, adjoint(pulled))
-    return np.asarray((inverse + adjoint(inverse)) / (2 * outer))
+    noise = scale * np.linalg.qr(topographies / scale)[0]
+    inverse = _inverse(matrices + noise @ adjoint(noise))
+    pulled = inverse @ noise
+    inverse -= pulled @ np.linalg.inv(adjoint(noise) @ pulled) @ adjoint(pulled)
+    return hermitian(inverse)
+
+
+def _inverse(matrices: Stack) -> Stack:
+    """Invert Hermitian matrices. Cholesky is quicker, but needs them clearly positive."""
+    upper = matrices.copy()
+    return hermitian(upper) if invert_in_place(upper) is None else np.linalg.inv(matrices)
 
 
 def missing_part(
@@ -75,33 +82,45 @@ def missing_part(
     The estimate needs PA. It takes P to consist of its diagonal, the given `edges` and its
     entries whose square passes `clear`, so it is exact for independent channels.
     """
-    scaled = unit_diagonal(precision)
-    shape = topographies * np.sqrt(np.einsum("fii->fi", precision).real)[:, :, None]
-    shape = np.linalg.qr(shape)[0]
+    size = np.sqrt(np.einsum("fii->fi", precision).real)
+    scaled = scaled_by(precision, 1 / size)
+    shape = np.linalg.qr(topographies * size[:, :, None])[0]
     root = np.ones((*shape.shape[:2], 1))
     for _ in range(_ROUNDS):
-        basis = np.linalg.qr(root * shape)[0]
-        leverage = np.square(np.abs(basis)).sum(axis=2, keepdims=True)
-        root = (1 - np.minimum(leverage, _LARGEST_LEVERAGE)) ** -0.5
+        basis = _orthonormal(root * shape)
+        leverage = np.vecdot(basis, basis).real[:, :, None]
+        root = 1 / np.sqrt(1 - np.minimum(leverage, _LARGEST_LEVERAGE))
     # `root` now scales P to a unit diagonal, on which `basis` spans A.
-    basis = np.linalg.qr(root * shape)[0]
-    outer = root * root.swapaxes(1, 2)
-    whole = scaled / outer + basis @ adjoint(basis)
+    basis = _orthonormal(root * shape)
+    seen, lacking = scaled_by(scaled, 1 / root[:, :, 0]), basis
     # Large entries mean little until the estimate is near, so known edges bring it there first.
     p, k = topographies.shape[-2:]
     n_exact = _EXACT_PASSES * k // p if is_exact else 0
     for limit in [np.inf] * n_exact + [clear] * _PASSES:
-        is_large = whole.real**2 + whole.imag**2 > limit
-        missing = _lacking(whole * (edges | is_large), basis)
-        whole = scaled / outer + missing
-    return scaled, missing * outer
+        whole = seen + lacking @ adjoint(lacking)
+        whole *= edges | (np.abs(whole) > np.sqrt(limit))
+        lacking = _lacking(whole, basis)
+    lacking *= root
+    return scaled, lacking @ adjoint(lacking)
 
 
 def _lacking(precision: Stack, basis: Stack) -> Stack:
-    """Return PA(AᴴPA)⁻¹AᴴP. A sparse guess at P can leave AᴴPA near zero, so it is bounded."""
-    directions, factor = np.linalg.qr(precision @ basis)
-    inverse = adjoint(np.linalg.pinv(factor)) @ adjoint(basis) @ directions
-    values, vectors = np.linalg.eigh(inverse)
+    """Return the p × k factor F of PA(AᴴPA)⁻¹AᴴP = FFᴴ.
+
+    A sparse guess at P can leave AᴴPA near zero, so the result is bounded.
+    """
+    pulled = precision @ basis
+    straighten = _straightening(pulled)
+    values, vectors = np.linalg.eigh(adjoint(basis @ straighten) @ pulled @ straighten)
     roots = np.sqrt(np.maximum(values, 1 / _LARGEST_EIGENVALUE))
-    directions = directions @ vectors / roots[:, None, :]
-    return np.asarray(directions @ adjoint(directions))
+    return np.asarray(pulled @ (straighten @ vectors / roots[:, None, :]))
+
+
+def _straightening(columns: Stack) -> Stack:
+    """Return T such that `columns` @ T is orthonormal. Well-scaled columns need no QR."""
+    gram = adjoint(columns) @ columns + _ROUNDING * np.eye(columns.shape[-1])
+    return adjoint(np.linalg.inv(np.linalg.cholesky(gram)))
+
+
+def _orthonormal(columns: Stack) -> Stack:
+    return columns @ _straightening(columns)

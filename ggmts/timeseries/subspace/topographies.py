@@ -95,7 +95,8 @@ def _sparsest_inverse(start: RealArray, lost: RealArray, rounds: int) -> RealArr
             root = np.maximum(root / np.median(root), _SMALLEST_SCALE)
             scale = np.outer(root, root)
         size = np.abs(inverse) / scale
-        weights = 1 / (np.hypot(size, _SMOOTHING * np.median(size) + 1e-9) * scale**2)
+        rounding = _SMOOTHING * np.median(size) + 1e-9
+        weights = 1 / (np.sqrt(size**2 + rounding**2) * scale**2)
         np.fill_diagonal(weights, 0)
         blocks = (weights @ products).reshape(p, k, k)
         blocks += 1e-9 * blocks.max() * np.eye(k)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
 from ggmts.core.parallel import chunks, thread_map
-from ggmts.timeseries.transform.fourier import cell_power
+from ggmts.timeseries.transform.fourier import cell_power, storage_for
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.support import Intervals, support
 from ggmts.timeseries.transform.whitening import band_gains
@@ -35,6 +35,8 @@ class BandCoefficients:
     """`values` has the gains already."""
     slopes: RealArray | None = None
     """The phase per bin, in radians, that each channel's values gained from a shift in time."""
+    source: "BandCoefficients | None" = None
+    """If given, `values` holds filters, and the channels are those combinations of this band's."""
 
     @classmethod
     def of(
@@ -65,7 +67,10 @@ class BandCoefficients:
     def take(self, members: slice | IndexArray, channels: slice = slice(None)) -> ComplexArray:
         """Return whitened coefficients, (channels, members), read-only."""
         rows = channels if self.rows is None else self.rows[channels]
-        block = select(self.values, rows, self.columns[members]).astype(complex, copy=False)
+        if self.source is None:
+            block = select(self.values, rows, self.columns[members]).astype(complex, copy=False)
+        else:
+            block = self.source._combined(self.values[rows], self.columns[members], complex)
         if self.gains is not None and self.cells is not None and not self.whitened:
             gains = self.gains[channels].take(self.cells[members].repeat(2), axis=1)
             block = np.multiply(gains, block.view(float), out=gains).view(complex)
@@ -90,21 +95,34 @@ class BandCoefficients:
     def holding(self, values: Any) -> "BandCoefficients":
         """Return the band with other whitened coefficients, (channels in use, members)."""
         members = np.arange(len(self.columns))
-        return replace(self, values=values, columns=members, rows=None, whitened=True)
+        return replace(self, values=values, columns=members, rows=None, whitened=True, source=None)
 
     def mixed(self, filters: Any) -> "BandCoefficients":
         """Return the band of some combinations of the whitened channels, (rows, channels)."""
-        values = filters @ self.take(slice(None))
-        return BandCoefficients(self.framing, self.intervals, values, np.arange(values.shape[1]))
+        members = np.arange(len(self.columns))
+        if len(filters) > self.n_channels:  # as for all brain regions: the result would be larger
+            lazy = BandCoefficients(self.framing, self.intervals, filters, members, source=self)
+            return lazy.compact()
+        values = self._combined(filters, members, storage_for(len(filters) * len(members)))
+        return BandCoefficients(self.framing, self.intervals, values, members)
+
+    def _combined(self, filters: Any, members: IndexArray, dtype: type) -> ComplexArray:
+        values: ComplexArray = np.empty((len(filters), len(members)), dtype=dtype)
+        for part in chunks(len(members), _CHUNK // self.n_channels):
+            values[:, part] = filters @ self.take(members[part])
+        return values
 
     def covariance(self) -> RealArray:
         """Return the real part of the mean product of every two whitened channels."""
-        parts = np.ascontiguousarray(self.take(slice(None))).view(float)
-        return parts @ parts.T / len(self.columns)
+        total = np.zeros((self.n_channels, self.n_channels))
+        for members in chunks(len(self.columns), _CHUNK // self.n_channels):
+            parts = np.ascontiguousarray(self.take(members)).view(float)
+            total += parts @ parts.T
+        return total / len(self.columns)
 
     def compact(self) -> "BandCoefficients":
         """Return the same band, whitened once and for all if it is small."""
-        lazy = self.gains is not None or self.rows is not None
+        lazy = any(part is not None for part in (self.gains, self.rows, self.source))
         small = self.n_channels * len(self.columns) <= _MOST_HELD
         return self.holding(self.take(slice(None))) if lazy and small else self
 

@@ -17,6 +17,15 @@ from ggmts.timeseries.transform.nuisance import Nuisance
 from ggmts.timeseries.transform.whitening import shortened
 
 _CHUNK_SAMPLES = 1 << 17
+_LONGEST_GROUPED = 1 << 20  # samples; four longer rows and their copies would take over 100 MB
+# More coefficients than this (128 MB) are held in single precision. That rounds them by 6e-8,
+# as a 24-bit amplifier has done. All sums over them are still taken in double precision.
+_MOST_DOUBLE = 1 << 23
+
+
+def storage_for(count: int) -> type[np.complexfloating]:
+    """Return the type in which to hold so many coefficients."""
+    return np.complex128 if count <= _MOST_DOUBLE else np.complex64
 
 
 def coefficients_of(
@@ -35,13 +44,15 @@ def coefficients_of(
     p, groups = len(segments[0]), framing.groups
     # With a spare column for each segment's zero frequency, the FFT can write in place.
     spare = len(segments) if len(groups) == 1 else 0
-    whole = np.empty((p, spare + len(framing.positions)), dtype=complex)
+    n_columns = spare + len(framing.positions)
+    whole = np.empty((p, n_columns), dtype=storage_for(p * n_columns))
     values, power = whole[:, spare:], np.empty((p, len(framing.cells) - 1))
 
     def work(rows: slice) -> None:
         for indices, columns in groups:
             length = framing.lengths[indices[0]]
-            block = np.stack([segments[index][rows] for index in indices], axis=1, dtype=float)
+            block = np.concatenate([segments[index][rows] for index in indices], 1, dtype=float)
+            block = block.reshape(len(block), len(indices), length)
             if nuisance is not None:
                 nuisance.remove(block)
             taps = None
@@ -55,7 +66,7 @@ def coefficients_of(
                 found *= 1 / np.fft.rfft(taps, size)[:, None, 1:]
             if not spare:
                 values[rows, columns] = found.swapaxes(1, 2).reshape(len(block), -1)
-        power[rows] = cell_power(values[rows], framing.cells)
+        power[rows] = cell_power(values[rows].astype(complex, copy=False), framing.cells)
 
     thread_map(work, row_chunks(p, sum(framing.lengths)), n_jobs)
     return values, power
@@ -65,10 +76,19 @@ def _convolve(block: RealArray, taps: RealArray) -> None:
     """Filter each channel's segments in place, (channels, segments, times).
 
     They are filtered end to end. What one spills into the next stays within the `lead`.
+    With the samples in rows as long as the filter, that takes two products with banded matrices,
+    which is several times quicker than `numpy.convolve`.
     """
-    for samples, own in zip(block.reshape(len(block), -1), taps, strict=True):
+    width, n_times = taps.shape[1] - 1, block[0].size
+    lags = np.arange(2 * width) - np.arange(width)[:, None]
+    bands = np.pad(taps, [(0, 0), (0, width)])[:, lags]  # negative lags find the padding
+    rows = np.zeros((-(-n_times // max(1, width)), width))
+    for samples, band, own in zip(block.reshape(len(block), -1), bands, taps, strict=True):
         if own[1:].any():
-            samples[:] = np.convolve(samples, np.trim_zeros(own, "b"))[: len(samples)]
+            rows.ravel()[:n_times] = samples
+            filtered = rows @ band[:, :width]
+            filtered[1:] += rows[:-1] @ band[:, width:]
+            samples[:] = filtered.ravel()[:n_times]
 
 
 def _spectrum(
@@ -109,6 +129,8 @@ def row_chunks(p: int, row_length: int, most: int = _CHUNK_SAMPLES) -> list[slic
 
     Each has a multiple of four, because the FFT transforms that many rows with one instruction.
     """
+    if row_length > _LONGEST_GROUPED:
+        return chunks(p, 1)
     return chunks(p, 4 * max(1, most // (4 * row_length)))
 
 

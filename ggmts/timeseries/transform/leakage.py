@@ -61,7 +61,8 @@ def _ties(
     scaled = np.empty(values.shape[1], np.complex64)
     shares = np.full(_PAIRS_PER_CELL, 1 / _PAIRS_PER_CELL, np.float32)
     for index, row in enumerate(rows):
-        np.multiply(values[row].view(float), top[row] ** -0.5, out=scaled.view(np.float32))
+        parts = values[row].view(values.real.dtype)
+        np.multiply(parts, top[row] ** -0.5, out=scaled.view(np.float32))
         products = scaled.take(first) * scaled.take(second).conj() * turns
         cosines = products.real / (np.abs(products) + np.float32(1e-37))
         tied[index] = cosines.reshape(len(pairs), -1) @ shares

@@ -5,11 +5,13 @@ The same regressors serve every channel, so relations between channels stay exac
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.core.parallel import chunks
 from ggmts.remarks import Remark, note
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.mains import find_lines
@@ -21,6 +23,7 @@ _SHORTEST_DETRENDED, _MOST_DETRENDED = 1024, 8
 _HIGHEST_DEGREE = 8  # takes no more than the first four bins
 _LONGEST_LINE_SECONDS = 40.0  # a longer segment's taper confines a line to its hole
 _LINE_WANDER_HZ = 0.25  # what a power grid allows
+_LONGEST_PIECE = 1 << 15  # samples of a basis that are held at once
 
 DRIFT_REMOVED = note("drift_removed", "Removed slow drift from the long segments, by a polynomial.")
 MAINS_REMOVED = note(
@@ -63,8 +66,10 @@ class Nuisance:
         if terms := self.terms(block.shape[-1]):
             rows -= rows.mean(axis=1, keepdims=True)
         for term in terms:  # each fits what the others left
-            basis = _basis(block.shape[-1], *term)
-            rows -= (rows @ basis) @ basis.T
+            pieces = _basis(block.shape[-1], *term)
+            fitted = sum(rows[:, times] @ local @ blend for times, local, blend in pieces)
+            for times, local, blend in pieces:
+                rows[:, times] -= fitted @ blend.T @ local.T
 
 
 def find_nuisance(
@@ -75,7 +80,7 @@ def find_nuisance(
     drifts = False
     if (longest := max(framing.lengths)) >= drift_from:
         columns = framing.columns[longest][: _NEXT_BINS.stop, 0]
-        lowest = np.abs(values[:, columns]) ** 2
+        lowest = np.abs(values[:, columns].astype(complex)) ** 2
         slowest = lowest[:, _SLOWEST_BINS].mean(axis=1)
         usual = np.quantile(lowest[:, _NEXT_BINS], 0.5, axis=1, method="higher")
         drifts = bool((slowest > _DRIFT_RATIO * usual).any())
@@ -83,13 +88,43 @@ def find_nuisance(
     return Nuisance(drift_from if drifts else None, lines, sfreq or 1.0, min(framing.lengths))
 
 
+class _Piece(NamedTuple):
+    """Some rows of a basis, as the product of `local` and `blend`."""
+
+    times: slice
+    local: RealArray
+    blend: RealArray
+
+
 @lru_cache(maxsize=16)
-def _basis(length: int, degree: int, frequency: float) -> RealArray:
-    """Return orthonormal columns for a sinusoid whose amplitude and phase are polynomials."""
-    columns = legendre.legvander(np.linspace(-1, 1, length), degree)
-    if frequency:
-        phase = 2 * np.pi * frequency * np.arange(length)[:, None]
-        columns = np.hstack([columns * np.cos(phase), columns * np.sin(phase)])
+def _basis(length: int, degree: int, frequency: float) -> list[_Piece]:
+    """Return orthonormal columns for a sinusoid whose amplitude and phase are polynomials.
+
+    Any piece of such a wave is again such a wave. So all pieces share one short basis, and
+    a night's recording needs no long one.
+    """
+    parts, short, pieces = chunks(length, _LONGEST_PIECE), {}, []
+    for times in parts:
+        if (size := times.stop - times.start) not in short:
+            waves = _waves(slice(0, size), size, degree, frequency)
+            short[size] = waves @ _straightening(waves)
+        blend = short[size].T @ _waves(times, length, degree, frequency)
+        pieces.append(_Piece(times, short[size], blend))
+    straighten = _straightening(np.vstack([piece.blend for piece in pieces]))
+    return [piece._replace(blend=piece.blend @ straighten) for piece in pieces]
+
+
+def _waves(times: slice, length: int, degree: int, frequency: float) -> RealArray:
+    samples = np.arange(times.start, times.stop)
+    columns = legendre.legvander(2 * samples / (length - 1) - 1, degree)
+    if not frequency:
+        return np.asarray(columns)
+    phase = 2 * np.pi * frequency * samples[:, None]
+    return np.hstack([columns * np.cos(phase), columns * np.sin(phase)])
+
+
+def _straightening(columns: RealArray) -> RealArray:
+    """Return T such that `columns` @ T is an orthonormal basis of them."""
     sizes, vectors = np.linalg.eigh(columns.T @ columns)
     kept = sizes > 1e-8 * sizes[-1]  # at the Nyquist frequency the sines vanish
-    return np.asarray(columns @ (vectors[:, kept] / np.sqrt(sizes[kept])))
+    return np.asarray(vectors[:, kept] / np.sqrt(sizes[kept]))

@@ -16,7 +16,7 @@ from ggmts.timeseries.transform.leakage import leaky_bands
 from ggmts.timeseries.transform.mains import line_holes
 from ggmts.timeseries.transform.nuisance import Nuisance, find_nuisance
 from ggmts.timeseries.transform.passband import outside_pass_band
-from ggmts.timeseries.transform.support import support
+from ggmts.timeseries.transform.support import columns_in
 from ggmts.timeseries.transform.usable import Hole, merged, stop_bands, subtract
 from ggmts.timeseries.transform.whitening import fit_filters
 
@@ -134,7 +134,7 @@ def _transform(
         holes = ends + _holes(recording, framing, power, nuisance)
     most = max(_PROBE, _PROBE_PER_CHANNEL * len(values))
     columns = evenly(_usable_columns(framing, holes), most)
-    probe = values.take(columns, axis=1)
+    probe = np.array([row[columns] for row in values], dtype=complex)  # `take` would copy them all
 
     if (filters := _leakage_filters(power, framing)) is not None:
         del values
@@ -146,7 +146,7 @@ def _transform(
 
 
 def _usable_columns(framing: Framing, holes: list[Hole]) -> IndexArray:
-    return support(framing, subtract(((0.0, framing.bins / 2),), holes)).columns
+    return columns_in(framing, subtract(((0.0, framing.bins / 2),), holes))
 
 
 def _holes(
