@@ -16,6 +16,9 @@ nav:
   - Manual:
       - inputs.md
       - timeseries.md
+      - regions.md
+      - atlases.md
+      - direction.md
       - workflow.md
       - groups.md
       - report.md

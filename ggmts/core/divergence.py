@@ -60,7 +60,7 @@ def lagged_alone(matrices: Stack, sizes: Sequence[int]) -> RealArray:
     """Return each pair's lagged divergence with nothing conditioned on, for many small nodes.
 
     Each node is whitened by its own real covariance. The squared norm of an imaginary cross block
-    is then the multivariate interaction measure (Ewald and others, 2012). It is scaled so that its
+    is then the multivariate interaction measure. It is scaled so that its
     mean without lagged coupling does not depend on how much two nodes share without lag.
     """
     whole, size = hermitian(matrices), np.asarray(sizes)

@@ -1,5 +1,7 @@
 """The calibrated null against closed forms and simulation. `make validate` runs it at length."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import signal, special, stats
@@ -115,3 +117,13 @@ def test_strength_is_the_squared_partial_coherence(rng):
     strength = ggmts.timeseries_graph(x, half_width=16).edges["strength"]
     assert strength[0] == pytest.approx(0.36, abs=0.01)
     assert strength[1:].max() < 0.01
+
+
+def test_a_lost_direction_is_not_conditioned_on():
+    """With 21 equal weights, one row too many would lower the mean score by about 3."""
+    x = np.random.default_rng(0).standard_normal((17, 20_000))
+    options = {"null": "calibrated", "window": "daniell", "half_width": 10, "step": 21}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ggmts.AnalysisWarning)
+        graph = ggmts.timeseries_graph(x - x.mean(axis=0), **options)
+    assert graph.edges["statistic"].mean() == pytest.approx(0, abs=1)

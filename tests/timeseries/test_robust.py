@@ -1,12 +1,15 @@
 """Bursts, evoked responses and delays, under the default null."""
 
+import warnings
+
 import mne
 import numpy as np
 import pytest
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.condition.inflation import measure_inflation
+from ggmts.timeseries.condition.inflation import Inflation, measure_inflation
+from ggmts.timeseries.condition.robust import robust_evidence
 from ggmts.timeseries.steady.analytic import tiles_of
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 from ggmts.timeseries.transform.framing import Framing
@@ -205,3 +208,24 @@ def test_epochs_of_unequal_length_lose_their_evoked_response(rng):
     graph = ggmts.timeseries_graph(raw, events=["trial"], band=(1, 30))
     assert graph.info["evoked_removed"]
     assert not graph.adjacency.any()
+
+
+def test_very_strong_edges_need_their_delays_refined(rng):
+    x = rng.standard_normal((4, 15_000))
+    for row in (1, 2, 3):
+        x[row] += 10 * np.roll(x[row - 1], 3)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ggmts.AnalysisWarning)
+        graph = ggmts.timeseries_graph(x, **EEG)
+    assert not graph.adjacency[[0, 0, 1], [2, 3, 3]].any()
+
+
+def test_a_tile_that_is_far_noisier_than_the_rest_counts_like_one_of_them():
+    """Dividing by the mean inflation alone would let this tile decide the test."""
+    by_tile, totals = np.ones((10, 6)), np.zeros((10, 6))
+    by_tile[0, 0], totals[0, 0] = 21, 21 * 5
+    sums = {"divergence": totals, "coherency": np.zeros((2, 6))}
+    pools = {"divergence": np.eye(10), "coherency": np.ones((2, 10))}
+    inflation = Inflation(by_tile, np.ones((3, 6)), tile_error=0.01, common_error=0.3)
+    evidence = robust_evidence(sums, pools, inflation, [1] * 4)
+    assert evidence.standardised[0] == pytest.approx(5, rel=0.02)
