@@ -22,6 +22,7 @@ _SIGN_SHARE = 0.2  # of the error rate. In a narrow band, several delays of the 
 _COHERENT = 0.01  # the chance that independent ends pass for coherent
 # One delay fails to explain the imaginary part if it misses this much χ², and this share of it.
 _MISFIT, _MISFIT_SHARE = 15.0, 0.3
+_DISTINCT_TURN = 2.2 * np.pi  # over the band; such a delay cannot be mistaken for mixing
 _GAINS_APART = 0.35  # as a share of the gain in the imaginary part
 
 
@@ -124,8 +125,9 @@ def _fit(products: ComplexArray, noise: float, lags: _Lags) -> _Delay:
     missed = odd_scores.max() - odd_scores[nearest]
     if missed > max(_MISFIT, _MISFIT_SHARE * odd_scores.max()):
         wider, constants = _scores(cross, lags, with_mixing=True)
+        phases = lags.angular * lags.delays[wider.argmax()]
         explains = odd_scores.max() - odd_scores[wider.argmax()] < _MISFIT
-        if explains and _shows_in_real_part(cross, lags.angular * lags.delays[wider.argmax()]):
+        if np.ptp(phases) > _DISTINCT_TURN or (explains and _shows_in_real_part(cross, phases)):
             scores, mixing = wider, constants
     peak = int(scores.argmax())
     best, error, height = _refined(cross - mixing[peak], lags, peak, noise)

@@ -6,6 +6,9 @@ from scipy import signal, stats
 
 import ggmts
 from ggmts.core.neighbours import conditioning_sets, pair_blocks, select_neighbours
+from ggmts.timeseries.condition.unevenness import over_frequency
+from ggmts.timeseries.transform.coefficients import BandCoefficients
+from ggmts.timeseries.transform.framing import Framing
 from tests.cohort.conftest import Lab
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
@@ -126,16 +129,28 @@ def test_a_drift_leaves_instant_coupling_its_power(rng):
     assert found_and_false(graph) == (1, 0)
 
 
-@pytest.mark.parametrize(
-    "options", [{"coupling": "instant"}, {"conditioning": "neighbours"}], ids=str
-)
-def test_bursts_in_some_channels_make_no_edges(rng, options):
-    def scores():
-        x = rng.standard_normal((24, 1200))
-        x[:4, 300:360] *= 5
-        return ggmts.timeseries_graph(x, **options).adjacency.any()
+@pytest.mark.parametrize("options", [{"coupling": "instant"}, {"conditioning": "neighbours"}])
+def test_channels_that_swell_together_keep_standard_scores(rng, options):
+    """Too few channels swell for their loud half to be given less weight."""
+    x = rng.standard_normal((100, 3000))
+    x[:12, :1500] *= 4
+    edges = ggmts.timeseries_graph(x, **options).edges
+    assert (edges["p_value"][edges["node2"].astype(int) < 12] < 0.05).mean() < 0.11
 
-    assert sum(scores() for _ in range(20)) <= 3
+
+def test_a_few_slow_channels_keep_standard_scores(rng):
+    x = rng.standard_normal((60, 3000))
+    x[:12] = signal.lfilter([1], [1, -0.9], x[:12])
+    edges = ggmts.timeseries_graph(x, coupling="instant").edges
+    assert (edges["p_value"][edges["node2"].astype(int) < 12] < 0.05).mean() < 0.11
+
+
+def test_a_pair_that_stands_out_in_a_short_series_gets_part_of_its_own_factor(rng):
+    """Both have power at 30 of 40 frequencies, for a factor of 4/3, which chance could give."""
+    values = np.exp(2j * np.pi * rng.random((30, 40)))
+    values[:2, 30:] = 0
+    factors = over_frequency(BandCoefficients.of(values, Framing((81,)), None), [1] * 30)
+    assert 1.03 < factors[0] / np.median(factors) < 1.2
 
 
 def test_instant_intervals_cover_and_a_least_strength_is_respected(rng):

@@ -15,9 +15,10 @@ from ggmts.timeseries.steady.analytic import tiles_of
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
 _LARGEST_LEVERAGE = 0.95
-# The share of a pair's own excess that counts. Part of it is chance, but the pairs that stand out
-# are those that give false edges.
-_BELIEVED = 0.25
+# A pair's own excess counts wholly where it is clear. Otherwise much of it is chance, and only a
+# share counts: with none, the few pairs that stand out in a short series give false edges.
+_BELIEVED, _CLEAR = 0.25, 2.0  # the second is in standard errors
+_RELATIVE_VARIANCE = 3.0  # of the product of two exponential variables
 
 
 def over_frequency(
@@ -55,5 +56,6 @@ def _unevenness(values: ComplexArray, sizes: Sequence[int], data: ComplexArray |
     coherence = np.abs(values @ values.conj().T / count)[pairs] ** 2
     factors = (power * weights @ power.T / count)[pairs] / (1 + coherence) * (1 + 1 / count)
     level = max(1.0, float(np.mean(factors)))
-    shrunk = level + _BELIEVED * np.maximum(factors - level, 0)
+    excess, error = np.maximum(factors - level, 1e-12), level * np.sqrt(_RELATIVE_VARIANCE / count)
+    shrunk = level + excess * np.maximum(_BELIEVED, 1 - (_CLEAR * error / excess) ** 2)
     return over_nodes(shrunk, sizes) / over_nodes(np.ones(len(shrunk)), sizes)
