@@ -21,6 +21,7 @@ from ggmts.timeseries.smooth.layout import Layout, Scope
 from ggmts.timeseries.smooth.matrices import SingularError
 from ggmts.timeseries.steady.band import Steadying, steady
 from ggmts.timeseries.steady.evoked import without_evoked
+from ggmts.timeseries.steady.shifting import Samples
 from ggmts.timeseries.subspace.diagnosis import find_subspace, with_twins_in
 from ggmts.timeseries.subspace.record import Subspace
 from ggmts.timeseries.subspace.signals import Signals, signals_of
@@ -55,6 +56,7 @@ class Prepared:
     signals: Signals
     scope: Scope
     settings: Settings
+    screening: Screening
     settled: Settled
     n_jobs: int
 
@@ -76,7 +78,7 @@ def prepare(
     spectrum = without_evoked(spectrum, settings.evoked, screening, n_jobs)
     signals = signals_of(nodes, spectrum, subspace)
     scope = Scope.of(spectrum, signals.rank, settled.holes_hz)
-    return Prepared(signals, scope, settings, settled, n_jobs)
+    return Prepared(signals, scope, settings, screening, settled, n_jobs)
 
 
 def estimate(prepared: Prepared, bands: Mapping[str, Band], family: str) -> dict[str, Graph]:
@@ -104,15 +106,26 @@ def _steady_and_smooth(prepared: Prepared, name: str, band: Band) -> tuple[Smoot
     conditioning = "active regions" if signals.nodes.head else settings.conditioning
     layout = Layout(layout.smoothing, [*choice.remarks, *layout.remarks, *remarks], conditioning)
 
-    space, sizes, lost = None, signals.sizes, signals.lost
+    space, sizes = None, signals.sizes
     if signals.nodes.head is not None:
         covariance = prepared.settled.covariances.get(name)
         space, coefficients = in_sensor_space(signals.nodes.head, coefficients, covariance)
         sizes = [1] * coefficients.n_channels
-    how = Steadying(
-        lost.count if lost else 0, scope.sfreq, null == "robust", settings.diagnostics, n_jobs
+    steadied = steady(coefficients, _steadying(prepared, settings))
+    return Smoothed(steadied, layout, scope, sizes, signals.lost, n_jobs, space), settings
+
+
+def _steadying(prepared: Prepared, settings: Settings) -> Steadying:
+    signals, n_jobs = prepared.signals, prepared.n_jobs
+    are_channels = signals.values is signals.spectrum.values and signals.nodes.head is None
+    return Steadying(
+        n_lost=len(signals.rows) - signals.rank,
+        sfreq=prepared.scope.sfreq,
+        weigh=settings.null == "robust",
+        diagnose=settings.diagnostics,
+        n_jobs=n_jobs,
+        samples=Samples(signals, prepared.screening, n_jobs) if are_channels else None,
     )
-    return Smoothed(steady(coefficients, how), layout, scope, sizes, lost, n_jobs, space), settings
 
 
 def _wants_intervals(prepared: Prepared) -> bool:

@@ -229,3 +229,12 @@ def test_a_tile_that_is_far_noisier_than_the_rest_counts_like_one_of_them():
     inflation = Inflation(by_tile, np.ones((3, 6)), tile_error=0.01, common_error=0.3)
     evidence = robust_evidence(sums, pools, inflation, [1] * 4)
     assert evidence.standardised[0] == pytest.approx(5, rel=0.02)
+
+
+def test_strong_delayed_edges_in_epochs_leave_no_click_at_the_seam(rng):
+    x = rng.standard_normal((4, 15_000))
+    for row in (1, 2, 3):
+        x[row] += 5 * np.roll(x[row - 1], 10)
+    graph = ggmts.timeseries_graph(x.reshape(4, -1, 500).swapaxes(0, 1), **EEG)
+    assert graph.info["diagnostics"]["downweighted"] < 0.05
+    assert graph.edges["strength"][3] == pytest.approx(25 / 26**2, abs=0.015)

@@ -20,9 +20,7 @@ from ggmts.timeseries.subspace.precision import Lost
 from ggmts.timeseries.subspace.signals import Signals
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
-_LEVELLED_FROM = (
-    0.85  # the quantile of power; it keeps a quarter of the coefficients' worth or more
-)
+_LEVELLED_FROM = 0.85  # the quantile of power that is kept; a drift then leaves a quarter or more
 _FEWEST_DIMENSIONS = 12
 
 

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from ggmts.core.arrays import RealArray
 from ggmts.remarks import Remark, note
 from ggmts.timeseries.steady import bursts
-from ggmts.timeseries.steady.delays import seam_weights
+from ggmts.timeseries.steady.shifting import Samples, in_samples, shifted
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
 BURSTS_WEIGHTED = note(
@@ -20,7 +18,6 @@ DELAYS_ALIGNED = note(
     "Made up for delays of up to {shift} between coupled channels.",
     "Channels were shifted in time, to make up for delays between them.",
 )
-_LONGEST_SHIFT = 0.4  # of a segment. The rest must still hold a spectral matrix of full rank.
 
 
 @dataclass(frozen=True)
@@ -34,6 +31,8 @@ class Steadying:
     diagnose: bool = False
     """Measure how far the band is from stationary."""
     n_jobs: int = 1
+    samples: Samples | None = None
+    """None if the rows are not the recording's own channels."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Steady:
     def remarks(self) -> list[Remark]:
         remarks = [BURSTS_WEIGHTED(share=self.downweighted)] if self.downweighted else []
         if self.coefficients.slopes is not None:
-            shift = _shift(self.coefficients, self.coefficients.slopes)
+            shift = in_samples(self.coefficients, self.coefficients.slopes).max()
             remarks.append(DELAYS_ALIGNED(shift=_duration(shift, self.how.sfreq)))
         return remarks
 
@@ -62,12 +61,8 @@ class Steady:
         """
         original, before = self.original, self.coefficients.slopes
         slopes = further if before is None else further + before
-        lengths = original.framing.lengths
-        if _shift(original, slopes) > _LONGEST_SHIFT * np.average(lengths, weights=lengths):
+        if (aligned := shifted(original, slopes, self.how.samples)) is None:
             return None
-        turned = np.exp(1j * np.outer(slopes - slopes.min(), original.positions))
-        turned *= original.take(slice(None))
-        aligned = replace(original.holding(turned), slopes=slopes)
         return replace(steady(aligned, self.how), original=original)
 
 
@@ -85,19 +80,9 @@ def steady(coefficients: BandCoefficients, how: Steadying) -> Steady:
     seconds = sum(coefficients.framing.lengths) / how.sfreq if how.sfreq else None
     weights = bursts.burst_weights(signal, loudness, seconds)
     found = replace(found, downweighted=0.0 if weights is None else float(1 - weights.mean()))
-    if coefficients.slopes is not None:
-        weights = np.ones(len(loudness)) if weights is None else weights
-        shift = _shift(coefficients, coefficients.slopes)
-        for group, part in zip(signal.groups, signal.split(weights), strict=True):
-            part *= seam_weights(coefficients.framing, group.n_times, part.shape[-1], shift)
     if weights is None:
         return found
     return replace(found, coefficients=coefficients.holding(bursts.weighted(signal, weights)))
-
-
-def _shift(coefficients: BandCoefficients, slopes: RealArray) -> float:
-    """Return the largest shift between two channels, in samples."""
-    return float(np.ptp(slopes) * coefficients.framing.bins / (2 * np.pi))
 
 
 def _duration(samples: float, sfreq: float | None) -> str:

@@ -11,8 +11,6 @@ import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.timeseries.transform.fourier import ramp_angle
-from ggmts.timeseries.transform.framing import Framing
 
 _SIGNIFICANT = 5.0  # standard errors
 _WINDOW_SPREAD = 0.435  # the standard deviation of a cosine window, in half-widths
@@ -21,7 +19,6 @@ _NEGLIGIBLE = 0.1  # standard deviations of the null
 _LEAST_EXPLAINED = 0.5
 _RIDGE = 0.2  # holds still the channels that have no strong edge
 _LARGEST_VARIANCE_RATIO = 50.0
-_SEAM_POWER = 16  # halves the weight where 8% of the coherence between two channels is lost
 
 
 @dataclass(frozen=True)
@@ -100,20 +97,3 @@ def _square(values: RealArray, n: int, sign: int = 1) -> RealArray:
     matrix = np.zeros((n, n))
     matrix[pair_indices(n)] = values
     return matrix + sign * matrix.T
-
-
-def seam_weights(framing: Framing, n_times: int, count: int, shift: float) -> RealArray:
-    """Return weights for `count` times in a segment whose channels moved by up to `shift` samples.
-
-    The shift goes around the circle. Near the seam, one channel then shows the segment's start
-    while another still shows its end, and their coupling is lost. Those times get no weight.
-    """
-    circle = framing.circle(n_times)
-    overlap = max(n_times - framing.lead(n_times) - circle, 1)
-
-    def angle(times: RealArray) -> RealArray:
-        return ramp_angle(times / overlap) + ramp_angle((times - circle) / overlap)
-
-    times = np.arange(count) * circle / count
-    mismatch = np.minimum(angle(times + shift) - angle(times), np.pi / 2)
-    return np.asarray(np.cos(mismatch) ** _SEAM_POWER)
