@@ -116,12 +116,7 @@ def _spectrum(
 @lru_cache(maxsize=16)
 def rising_ramp(length: int) -> RealArray:
     """Return the taper's ramp. Its square and that of its mirror image sum to one."""
-    return np.sin(ramp_angle((np.arange(length) + 0.5) / length))
-
-
-def ramp_angle(progress: RealArray) -> RealArray:
-    """Return the angle whose sine is the ramp, from 0 before it begins to π/2 after it ends."""
-    return np.pi / 2 * np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2
+    return np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2)
 
 
 def row_chunks(p: int, row_length: int, most: int = _CHUNK_SAMPLES) -> list[slice]:
