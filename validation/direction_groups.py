@@ -87,6 +87,7 @@ def run():
 
 The share of {RUNS} cohorts with any finding at 0.05. Each has 20 graphs on each side,
 with {N_PAIRS} pairs and made-up leaders. Agreement is left blank where the subjects do agree.
+A rate of 0.05 is measured with a standard error of {(0.05 * 0.95 / RUNS) ** 0.5:.3f}.
 
 {table(["Cohort", "A direction differs", "A group agrees on a direction"], rows)}
 """

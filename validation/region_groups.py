@@ -77,7 +77,7 @@ coherence.
 {table([*header, "Significant pairs", "Clusters"], rows)}
 
 The last row is no null. Weaker sources stand out less from the background, so their coupling, as
-the sensors see it, does fall.
+the sensors see it, does fall. Most of those findings are of strength, and few of lagged coherence.
 """
 
 
