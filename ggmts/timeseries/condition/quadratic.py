@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ggmts.core.arrays import RealArray
+from ggmts.core.parallel import chunks
+
+_CACHE_ELEMENTS = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,17 @@ def chi_squared_mixture(weights: RealArray, dof: float, mean: float, variance: f
     u = np.geomspace(0.02 / spread, 1e12, 3000)
     u = np.concatenate([-u[:2000:4][::-1], u])
     s = np.where(u > 0, u / (1 + 2 * np.abs(u)), u)
-    rest = np.where(u > 0, 1 / (1 + 2 * np.abs(u)), 1 - 2 * u)[:, None] * weights + (1 - weights)
-    tilted = weights / rest
-    excess = 2 * s[:, None] * tilted
-    signed_root = np.sign(s) * np.sqrt(dof * np.sum(excess + np.log(rest), axis=1))
-    wald = s * np.sqrt(2 * dof * np.sum(tilted**2, axis=1))
-    knots = dof * np.sum(excess * weights, axis=1) / spread
+    # Each term of the cumulant function has 1 − 2sw, written so as to stay exact near s = ½.
+    gaps = np.where(u > 0, 1 / (1 + 2 * np.abs(u)), 1 - 2 * u)
+    logs, firsts, seconds, weighted = np.empty((4, len(s)))
+    for part in chunks(len(s), _CACHE_ELEMENTS // len(weights)):
+        rest = np.outer(gaps[part], weights) + (1 - weights)
+        tilted = weights / rest
+        logs[part], firsts[part] = np.log(rest).sum(axis=1), tilted.sum(axis=1)
+        seconds[part], weighted[part] = np.vecdot(tilted, tilted), tilted @ weights
+    signed_root = np.sign(s) * np.sqrt(dof * (2 * s * firsts + logs))
+    wald = s * np.sqrt(2 * dof * seconds)
+    knots = 2 * dof * s * weighted / spread
     scores = signed_root + np.log(wald / signed_root) / signed_root
     sd, skew = np.sqrt(variance), 8 * dof * np.sum(weights**3) / spread**3
     return Law(mean, sd, skew, sd / spread, knots, scores)

@@ -11,7 +11,6 @@ from ggmts.errors import InputError
 from ggmts.io.recording import Lock, Recording
 from ggmts.remarks import note
 from ggmts.timeseries.screening import Screening
-from ggmts.timeseries.transform.coefficients import select
 from ggmts.timeseries.transform.spectrum import Spectrum, transform
 
 EVOKED_REMOVED = note(
@@ -54,9 +53,8 @@ def responding_events(spectrum: Spectrum, screening: Screening) -> set[str]:
         used = np.flatnonzero(usable[table[:, 0]])[:: 1 + framing.padded]
         for lock, places in alike.items():
             if len(places) >= _FEWEST_EPOCHS and len(used):
-                own = select(spectrum.values, slice(None), table[:, places].ravel())
-                block = own.reshape(len(own), len(table), -1)
-                chances.append((lock.event, _smallest_chance(block, used)))
+                chance = _smallest_chance(spectrum.values, table[np.ix_(used, places)])
+                chances.append((lock.event, chance))
     return {event for event, chance in chances if chance * len(chances) < _CHANCE}
 
 
@@ -79,15 +77,14 @@ def _cut_alike(recording: Recording) -> Recording | None:
     )
 
 
-def _smallest_chance(block: ComplexArray, used: IndexArray) -> float:
-    """`block` is (channels, frequencies, epochs)."""
-    n_freqs, n = len(used), block.shape[2]
-    total, power = np.empty(block.shape[:2], dtype=complex), np.empty(block.shape[:2])
-    for row, own in enumerate(block):
-        own = own.astype(complex, copy=False)
-        total[row] = own @ np.ones(n, dtype=complex)
-        power[row] = np.vecdot(own.view(float), own.view(float))
-    total, power = total[:, used], power[:, used]
+def _smallest_chance(values: ComplexArray, columns: IndexArray) -> float:
+    """`columns` holds the places of one event's coefficients, (frequencies, epochs)."""
+    (n_freqs, n), shape = columns.shape, (len(values), len(columns))
+    total, power = np.empty(shape, dtype=complex), np.empty(shape)
+    for index, row in enumerate(values):
+        own = row.take(columns).astype(complex, copy=False)
+        total[index] = own @ np.ones(n, dtype=complex)
+        power[index] = np.vecdot(own.view(float), own.view(float))
     share = (total.real**2 + total.imag**2) / np.maximum(n * power, 1e-300)
     # Each of these is exponential with mean 1.
     surprise = -(n - 1) * np.log1p(-np.minimum(share, 1 - 1e-12))
