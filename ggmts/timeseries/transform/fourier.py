@@ -16,7 +16,7 @@ from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.nuisance import Nuisance
 from ggmts.timeseries.transform.whitening import shortened
 
-_CHUNK_SAMPLES = 1 << 17
+_CHUNK_SAMPLES = 1 << 18
 _LONGEST_GROUPED = 1 << 20  # samples; four longer rows and their copies would take over 100 MB
 # More coefficients than this (128 MB) are held in single precision. That rounds them by 6e-8,
 # as a 24-bit amplifier has done. All sums over them are still taken in double precision.
@@ -41,15 +41,12 @@ def coefficients_of(
     the transform, which lessens leakage. Their response is divided out after it, so amplitudes
     and phases keep their meaning.
     """
-    p, groups = len(segments[0]), framing.groups
-    # With a spare column for each segment's zero frequency, the FFT can write in place.
-    spare = len(segments) if len(groups) == 1 else 0
-    n_columns = spare + len(framing.positions)
-    whole = np.empty((p, n_columns), dtype=storage_for(p * n_columns))
-    values, power = whole[:, spare:], np.empty((p, len(framing.cells) - 1))
+    p, n_columns = len(segments[0]), len(framing.positions)
+    values = np.empty((p, n_columns), dtype=storage_for(p * n_columns))
+    power = np.empty((p, len(framing.cells) - 1))
 
     def work(rows: slice) -> None:
-        for indices, columns in groups:
+        for indices, columns in framing.groups:
             length = framing.lengths[indices[0]]
             block = np.concatenate([segments[index][rows] for index in indices], 1, dtype=float)
             block = block.reshape(len(block), len(indices), length)
@@ -59,13 +56,15 @@ def coefficients_of(
             if filters is not None and framing.lead(length):
                 taps = shortened(filters[rows], framing.lead(length))
                 _convolve(block, taps)
-            out = whole[rows].reshape(len(block), -1, spare).swapaxes(1, 2) if spare else None
-            found = _spectrum(block, framing, length, out)[..., 1:]
+            found = _spectrum(block, framing, length)[..., 1:]
             if taps is not None:
                 size = framing.circle(length) * (1 + framing.padded)
                 found *= 1 / np.fft.rfft(taps, size)[:, None, 1:]
-            if not spare:
-                values[rows, columns] = found.swapaxes(1, 2).reshape(len(block), -1)
+            by_frequency = found.swapaxes(1, 2)
+            if len(columns) == n_columns:  # segments of one length fill the columns in order
+                values[rows].reshape(by_frequency.shape)[:] = by_frequency
+            else:
+                values[rows, columns] = by_frequency.reshape(len(block), -1)
         power[rows] = cell_power(values[rows].astype(complex, copy=False), framing.cells)
 
     thread_map(work, row_chunks(p, sum(framing.lengths)), n_jobs)
@@ -91,9 +90,7 @@ def _convolve(block: RealArray, taps: RealArray) -> None:
             samples[:] = filtered.ravel()[:n_times]
 
 
-def _spectrum(
-    block: RealArray, framing: Framing, length: int, out: ComplexArray | None = None
-) -> ComplexArray:
+def _spectrum(block: RealArray, framing: Framing, length: int) -> ComplexArray:
     """Centre segments of one length, overlap their ends, and transform them.
 
     `block`, of shape (..., length), is overwritten. The result starts with zero frequency,
@@ -110,7 +107,7 @@ def _spectrum(
     # A constant goes to zero frequency, so it needs removing only where the taper bends it.
     start, end = block[..., :overlap], block[..., circle:]
     start[:] = (start - mean) * ramp + (end - mean) * ramp[::-1] + mean
-    return np.fft.rfft(block[..., :circle], circle * (1 + framing.padded), norm="ortho", out=out)
+    return np.fft.rfft(block[..., :circle], circle * (1 + framing.padded), norm="ortho")
 
 
 @lru_cache(maxsize=16)

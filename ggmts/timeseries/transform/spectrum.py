@@ -134,7 +134,7 @@ def _transform(
         holes = ends + _holes(recording, framing, power, nuisance)
     most = max(_PROBE, _PROBE_PER_CHANNEL * len(values))
     columns = evenly(_usable_columns(framing, holes), most)
-    probe = np.array([row[columns] for row in values], dtype=complex)  # `take` would copy them all
+    probe = values.take(columns, axis=1).astype(complex, copy=False)
 
     if (filters := _leakage_filters(power, framing)) is not None:
         del values
