@@ -13,7 +13,6 @@ from scipy import fft, signal
 from threadpoolctl import threadpool_limits
 
 import ggmts
-from validation.recordings import recordings
 from validation.runner import table
 
 COLD = """
@@ -32,7 +31,6 @@ peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 print(peak * 1024 / x.nbytes)
 """
 CALIBRATED = {"null": "calibrated"}
-WORKFLOW = {"diagnostics": True, "profile": True, "measures": ["coherence"]}
 
 
 def best(*calls: Callable[[], Any], rounds: int, inner: int = 1) -> list[float]:
@@ -50,41 +48,6 @@ def best(*calls: Callable[[], Any], rounds: int, inner: int = 1) -> list[float]:
 def in_new_process(code: str) -> float:
     return float(
         subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    )
-
-
-def on_real_recordings() -> str:
-    import mne
-    from mne_connectivity import spectral_connectivity_epochs
-
-    peer = {"method": "coh", "mode": "fourier", "fmin": 1, "fmax": 30, "verbose": "error"}
-    variants = {
-        '`null="calibrated"`': CALIBRATED,
-        "The defaults of `timeseries_graph`": {},
-        "With diagnostics, as the command has them": {"diagnostics": True},
-        "With coherence and the profile too, as in the workflow": WORKFLOW,
-    }
-    times = []
-    for one in recordings("eegmmidb", "*R03.edf").values():
-        info = mne.create_info(one.names, one.sfreq, "eeg")
-        raw = mne.io.RawArray(one.segments[0][:, :19_200], info, verbose="error")
-        epochs = mne.make_fixed_length_epochs(raw, 2, preload=True, verbose="error")
-        calls = [partial(spectral_connectivity_epochs, epochs, **peer)] + [
-            partial(ggmts.timeseries_graph, data, band=(1, 30), **options)
-            for options in variants.values()
-            for data in (raw, epochs)
-        ]
-        times.append(np.median([best(*calls, rounds=1) for _ in range(5)], axis=0))
-    seconds = np.array(times)
-    cells = [
-        f"{np.median(own) * 1e3:.0f} ms, {np.median(ratios):.1f}× "
-        f"({ratios.min():.1f}–{ratios.max():.1f})"
-        for own, ratios in zip(seconds.T[1:], seconds.T[0] / seconds.T[1:], strict=True)
-    ]
-    rows = [[name, *cells[2 * i : 2 * i + 2]] for i, name in enumerate(variants)]
-    return (
-        f"mne-connectivity takes {np.median(seconds[:, 0]) * 1e3:.0f} ms.\n\n"
-        f"{table(['ggmts', 'Continuous', 'Epochs of 2 s'], rows)}"
     )
 
 
@@ -176,23 +139,9 @@ def run() -> str:
     cold = in_new_process(COLD)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ggmts.AnalysisWarning)
-        real, inverse, coherence = (
-            on_real_recordings(),
-            against_inverse(rng),
-            against_coherence(rng),
-        )
+        inverse, coherence = against_inverse(rng), against_coherence(rng)
         scale, longer = scaling(rng), durations(rng)
-    return f"""## One real recording
-
-The data are 2 minutes of 64-channel EEG from each of 16 people in PhysioNet's eegmmidb, held as MNE
-objects. Both tools work on 1–30 Hz with one thread. The peer, mne-connectivity, computes ordinary
-coherence with `mode="fourier"` on epochs of 2 s, and tests nothing. Each recording's time is the
-median of five calls. The table gives the median time over the recordings, and how many times faster
-than the peer that is, as the median and the range.
-
-{real}
-
-## Simulated recordings
+    return f"""## Simulated recordings
 
 Each time here is the best of several calls of `timeseries_graph`, from array to edge table, on one
 thread unless stated. The first two tables use `null="calibrated"`.

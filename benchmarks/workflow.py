@@ -24,7 +24,7 @@ for path in sys.argv[1:]:
 MOVEMENT = ["conditions={rest: [T0], move: [T1, T2]}", "tmin=0.5", "tmax=4", "pool_runs=true"]
 
 
-def seconds(cores: int, *arguments: str | Path) -> tuple[float, float]:
+def seconds(cores: int, *arguments: str | Path, **environment: str) -> tuple[float, float]:
     """Return the wall and processor time of a Python process that is held to some cores."""
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
@@ -32,7 +32,7 @@ def seconds(cores: int, *arguments: str | Path) -> tuple[float, float]:
         [sys.executable, *arguments],
         check=True,
         capture_output=True,
-        env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **environment},
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),
     )
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
