@@ -6,7 +6,9 @@ import pytest
 
 import ggmts
 from ggmts.core.divergence import lagged_alone
-from tests.heads import simulated
+from ggmts.head.forward import lead_field
+from ggmts.io.read import read_recording
+from tests.heads import simulated, sphere_gain
 from validation import artefacts, brain
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
@@ -136,3 +138,41 @@ def test_the_lagged_measure_of_single_signals_is_lagged_coherence(rng):
 def test_options_that_a_head_rules_out_are_refused(clash):
     with pytest.raises(ggmts.InputError, match=f"head .* combined with {next(iter(clash))}"):
         ggmts.timeseries_graph(np.zeros((2, 9)), head="fsaverage", **clash)
+
+
+def test_a_moment_of_data_is_refused(head):
+    with pytest.raises(ggmts.InputError, match="regions need 24 spectral averages, but 3 s give"):
+        graph_of(19, simulated(19, FOUR, [])[0], head, tmax=3)
+
+
+def test_a_skull_that_conducts_better_is_allowed_for(head, rng):
+    """The fields are the template's own, but with stronger fine modes."""
+    raw = brain.as_raw(64, rng.standard_normal((64, 100)))
+    field = lead_field(read_recording(raw), atlas="aparc", **head)
+    gain = field.gain.reshape(64, -1) - field.gain.reshape(64, -1).mean(axis=0)
+    modes, sizes, rest = np.linalg.svd(gain, full_matrices=False)
+    sharp = ((modes * sizes**0.7) @ rest).reshape(field.gain.shape)
+    sharp /= np.linalg.norm(sharp, axis=0) + 1e-30
+    exact = []
+    for _ in range(6):
+        ends = rng.choice(len(field.points), 2, replace=False)
+        signal = rng.standard_normal(12_000)
+        x = sharp.reshape(64, -1)[:, ::20] @ rng.standard_normal((sharp[0].size // 20 + 1, 12_000))
+        x = 0.1 * x + sharp[:, ends, 2] @ [signal, np.roll(signal, 2)]
+        found = {name for pair in pairs(graph_of(64, x, head)) for name in pair}
+        exact += [field.regions[region] in found for region in field.region[ends]]
+    assert sum(exact) >= 10
+
+
+def test_a_pair_much_weaker_than_an_adjoining_edge_is_set_aside(head, rng):
+    """The middle of this chain has noise of its own, which joins the ends weakly."""
+    background, centres = simulated(64, FOUR[:3], brain.SILENT)
+    gain = sphere_gain(64)[:, centres]
+    sources = rng.standard_normal((3, background.shape[1]))
+    for row in (1, 2):
+        sources[row] += 1.5 * np.roll(sources[row - 1], 2)
+    sources[1] += 0.8 * rng.standard_normal(background.shape[1])
+    fields = (gain - gain.mean(axis=0)) / gain.std(axis=0) / sources.std(axis=1)
+    graph = graph_of(64, background + 3 * background.std() * fields @ sources, head)
+    assert brain.score(pairs(graph), centres, brain.CHAIN)[:2] == (1, 0)
+    assert "edges_within_leakage" in codes(graph)

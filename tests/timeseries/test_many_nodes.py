@@ -182,3 +182,11 @@ def test_the_commonest_edges_of_real_scans_join_mirror_regions(shared_data):
     counts = sum(ggmts.timeseries_graph(x, coupling="instant").adjacency for x in scans)
     first, second = np.unravel_index(np.argsort(-np.triu(counts).ravel())[:10], counts.shape)
     assert np.sum((first % 2 == 0) & (second == first + 1)) >= 8
+
+
+@pytest.mark.parametrize("coupling", ["total", "instant"])
+def test_more_nodes_than_samples_and_a_duplicate_among_them(rng, coupling):
+    x = rng.standard_normal((200, 150))
+    x[1] = x[0]
+    graph = ggmts.timeseries_graph(x, names=[f"r{k}" for k in range(200)], coupling=coupling)
+    assert list(graph.to_networkx().edges) == [("r0", "r1")]

@@ -228,10 +228,10 @@ def _has_time_first(shape: tuple[int, ...], n_names: int | None) -> bool:
 
 def _check_orientation(name: str, shape: tuple[int, ...], n_names: int | None) -> None:
     n_channels, n_times = shape[-2:]
-    if n_channels <= n_times or (len(shape) == 3 and n_names == n_channels):
+    if n_channels <= n_times or n_names == n_channels:
         return
     how = "Transpose it" if name == "data" else "Set reader_options={'transpose': True}"
-    remedy = f"{how}: time must be the last axis."
+    remedy = f"{how}: time must be the last axis. If it is, give every channel in names."
     if len(shape) == 3:
         remedy = "Make it (epochs, channels, times)." if name == "data" else _ORDERS
     raise InputError(

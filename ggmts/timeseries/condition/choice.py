@@ -24,6 +24,7 @@ _FEWEST_TO_SELECT_FROM = 9  # rows. A pair's neighbours would be all of fewer.
 _SAMPLES_PER_ROW = 2  # with fewer, conditioning on all takes over half of the data
 _SHORTEST_CLIP = 8.0  # seconds of EEG or MEG; less shows no neighbours, and is refused as before
 _REGION_BANDWIDTH = 2.5  # Hz. Delays of 40 ms hardly blur it, and narrower windows lose power.
+_FEWEST_FOR_REGIONS = 24  # coefficients, which a single pair of sources needs
 _REGION_ROWS = 6  # the components of two regions
 
 
@@ -39,7 +40,7 @@ class Choice:
 def choose(scope: Scope, band: Band, settings: Settings, largest_node: int) -> Choice:
     """Decide what pairs are conditioned on. `scope.n_channels` is the rank of all nodes."""
     if settings.head is not None:
-        return _for_regions(scope, settings)
+        return _for_regions(scope, band, settings)
     per_coefficient = 2 if settings.instant else 1
     found, rank, remarks = per_coefficient * count_in_band(scope, band), scope.n_channels, []
     conditioning = settings.conditioning
@@ -47,6 +48,7 @@ def choose(scope: Scope, band: Band, settings: Settings, largest_node: int) -> C
         # The precision of EEG is dense, so it keeps all channels for as long as that is possible.
         needed = fewest_averages(rank) if scope.is_brain else _SAMPLES_PER_ROW * rank
         can_select = rank >= _FEWEST_TO_SELECT_FROM and settings.search == "single"
+        can_select &= settings.null != "asymptotic"
         can_select &= not scope.is_brain or (scope.seconds or _SHORTEST_CLIP) >= _SHORTEST_CLIP
         conditioning = "neighbours" if found < needed and can_select else "all"
         if conditioning == "neighbours":
@@ -64,9 +66,14 @@ def choose(scope: Scope, band: Band, settings: Settings, largest_node: int) -> C
     return Choice(settings, scope, remarks)
 
 
-def _for_regions(scope: Scope, settings: Settings) -> Choice:
+def _for_regions(scope: Scope, band: Band, settings: Settings) -> Choice:
     if not scope.sfreq:
         raise InputError(f"{scope.source}: head needs the sampling rate. Give sfreq.")
+    if (found := count_in_band(scope, band)) < _FEWEST_FOR_REGIONS:
+        raise InputError(
+            f"{scope.source}: it is too short: brain regions need {_FEWEST_FOR_REGIONS} spectral "
+            f"averages, but {scope.extent} give {found}. Use a longer recording or a wider band."
+        )
     if settings.half_width == "auto" and settings.bandwidth is None:
         settings = settings.smoothed_over(_REGION_BANDWIDTH)
     return Choice(settings, replace(scope, n_channels=2 * _REGION_ROWS), [])

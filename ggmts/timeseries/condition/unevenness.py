@@ -50,7 +50,7 @@ def _unevenness(values: ComplexArray, sizes: Sequence[int], data: ComplexArray |
             np.sum(values * data.conj(), axis=0).real / (2 * count), _LARGEST_LEVERAGE
         )
         weights = (1 - leverage.mean()) / (1 - leverage)
-    power = np.abs(values) ** 2
+    power = np.abs(values) ** 2 + 1e-200  # a duplicate leaves no residual at all
     scale = power.mean(axis=1, keepdims=True)
     power, values = power / scale, values / np.sqrt(scale)
     coherence = np.abs(values @ values.conj().T / count)[pairs] ** 2

@@ -107,7 +107,9 @@ def signals_of(nodes: Nodes, spectrum: Spectrum, whole: Subspace) -> Signals:
         signals = Signals(
             spectrum, nodes, spectrum.values, rows, nodes.members, subspace, lost, said
         )
-    remarks = [*montage.warnings(bool(whole.referenced)), *signals.remarks]
+    # A head model undoes any common reference, and refuses the other montages.
+    of_montage = [] if nodes.head else montage.warnings(bool(whole.referenced))
+    remarks = [*of_montage, *signals.remarks]
     return replace(signals, remarks=remarks, transforms=transforms_of(montage, whole, spectrum))
 
 
