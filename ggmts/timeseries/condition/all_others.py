@@ -28,7 +28,7 @@ LONG_DELAYS = warning(
     "beside them. Use a smaller bandwidth, or longer epochs.",
     "Strong coupling has delays that are too long for the smoothing, so edges may be false.",
 )
-_ALIGNMENTS = 3
+_ALIGNMENTS = 3  # a rough shift, and two refinements
 _SETTLED = 0.005  # radians within a half-width; a smaller shift changes no test
 _BIAS_SHARE = 0.05  # of an edge's strength; the bias is known only to a factor of a few
 

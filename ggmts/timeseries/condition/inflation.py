@@ -18,12 +18,13 @@ from ggmts.timeseries.steady.analytic import Tile
 from ggmts.timeseries.subspace.precision import Lost, precision_without
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
-_MEMORY_SECONDS = 2.0
+_MEMORY_SECONDS = 2.0  # few blinks or muscle bursts last longer
+# Blocks of time: fewer than 30 give too noisy a variance, and more than 64 only cost time.
 _FEWEST_BLOCKS, _USUAL_BLOCKS, _MOST_BLOCKS = 30, 60, 64
-_MOST_LAGS = 12
-_MOST_ROWS, _MOST_STRETCHES = 32, 4
-_CACHE_ELEMENTS, _HELD_ELEMENTS = 1 << 16, 1 << 20
-_LARGEST_LEVERAGE = 0.95
+_MOST_LAGS = 12  # each costs a Gram matrix, so a longer memory is shortened
+_MOST_ROWS, _MOST_STRETCHES = 32, 4  # of results; this bounds the memory
+_CACHE_ELEMENTS, _HELD_ELEMENTS = 1 << 16, 1 << 20  # sizes of batches, not of results
+_LARGEST_LEVERAGE = 0.95  # keeps one sample from being scaled up without bound
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ from ggmts.timeseries.subspace.precision import precision_without
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
 _INTERVAL_SCORE = float(special.ndtri(0.975))
-_FEWEST_DOF = 2.0
+_FEWEST_DOF = 2.0  # with fewer, the F law is not defined
 
 
 class _Correlations(NamedTuple):

@@ -22,7 +22,7 @@ from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.matrices import SingularError
 
-_MOST_NEIGHBOURS = 10
+_MOST_NEIGHBOURS = 10  # the cost grows with its cube, and a node with more is no longer sparse
 _SAMPLES_PER_NEIGHBOUR = 12  # so that both ends' neighbours take a sixth of the data at most
 _FALSE_NEIGHBOURS = 0.2  # for each row, by chance. A missed one makes false edges; these do not.
 

@@ -18,7 +18,7 @@ from ggmts.timeseries.condition.quadratic import Law, chi_squared_mixture
 from ggmts.timeseries.smooth.grid import Grid, Smoothing, coarse_grid
 
 _STRETCH = 192  # centres whose covariances are computed in full, at each end of a long band
-_CELLS_PER_HALF_WIDTH = 48
+_CELLS_PER_HALF_WIDTH = 48  # within which a window's weight is taken as constant
 
 
 class _Windows:

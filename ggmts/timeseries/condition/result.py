@@ -11,7 +11,7 @@ from ggmts.remarks import Remark
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.grid import Grid
 
-_MOST_PROFILE_POINTS = 64
+_MOST_PROFILE_POINTS = 64  # enough to draw, and it keeps a graph's file small
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from ggmts.timeseries.smooth.layout import Layout, Scope
 from ggmts.timeseries.steady.analytic import Tile, tiles_of
 
 _COSINE_AVERAGES = 16 / np.pi**2  # the coefficients that a window averages, per half-width
+# With fewer coefficients a variance cannot be told from chance. More tiles only cost time.
 _FEWEST_COEFFICIENTS, _SMALLEST_TILE, _MOST_TILES = 64, 40, 128
 _CLEAR = 2.0  # standard errors
 NOT_ROBUST = note(

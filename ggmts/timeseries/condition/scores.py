@@ -17,7 +17,7 @@ from ggmts.timeseries.smooth.grid import Smoothing, coarse_grid, make_grid
 from ggmts.timeseries.smooth.windows import WINDOWS
 
 _INTERVAL_SCORE = float(special.ndtri(0.975))
-_BISECTIONS = 6
+_BISECTIONS = 6  # followed by an interpolation
 
 
 @dataclass(frozen=True)

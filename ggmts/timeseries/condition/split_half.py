@@ -11,7 +11,7 @@ from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.layout import fewest_averages
 from ggmts.timeseries.steady.analytic import Tile, tiles_of
 
-_MOST_TILES = 32
+_MOST_TILES = 32  # more only cost time
 
 
 def split_half(band: Smoothed, lagged: bool) -> float | None:

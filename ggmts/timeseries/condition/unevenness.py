@@ -14,7 +14,7 @@ from ggmts.core.divergence import over_nodes, pair_indices
 from ggmts.timeseries.steady.analytic import tiles_of
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
-_LARGEST_LEVERAGE = 0.95
+_LARGEST_LEVERAGE = 0.95  # keeps one sample from being scaled up without bound
 # A pair's own excess counts wholly where it is clear. Otherwise much of it is chance, and only a
 # share counts: with none, the few pairs that stand out in a short series give false edges.
 _BELIEVED, _CLEAR = 0.25, 2.0  # the second is in standard errors

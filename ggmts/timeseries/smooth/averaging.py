@@ -14,7 +14,7 @@ from ggmts.timeseries.smooth import lags
 from ggmts.timeseries.smooth.grid import Grid, Smoothing, make_grid
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
-_MOST_KNOTS_PER_WINDOW = 70
+_MOST_KNOTS_PER_WINDOW = 70  # with more, a direct sum is quicker
 _CACHE_ELEMENTS = 1 << 16  # matrix entries in one stack, so that it stays in the cache
 
 

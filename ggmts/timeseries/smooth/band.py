@@ -21,7 +21,7 @@ from ggmts.timeseries.subspace.signals import Signals
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
 _LEVELLED_FROM = 0.85  # the quantile of power that is kept; a drift then leaves a quarter or more
-_FEWEST_DIMENSIONS = 12
+_FEWEST_DIMENSIONS = 12  # so that even a short recording can hold a few sources
 
 
 def take_band(

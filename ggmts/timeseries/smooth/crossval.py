@@ -15,7 +15,7 @@ from ggmts.timeseries.smooth.layout import Layout, Scope, smoothing_with
 from ggmts.timeseries.subspace.precision import Lost
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
-_HELD_OUT = 400
+_HELD_OUT = 400  # coefficients; each costs a factorisation
 CROSS_VALIDATED = note(
     "cross_validated",
     "Cross-validation chose smoothing over ±{chosen}, from {count} half-widths in {tried}.",

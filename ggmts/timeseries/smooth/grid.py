@@ -11,7 +11,7 @@ from ggmts.timeseries.transform.coefficients import BandCoefficients
 from ggmts.timeseries.transform.framing import Framing
 from ggmts.timeseries.transform.support import Intervals, support
 
-_SAMPLES_PER_WINDOW = 9
+_SAMPLES_PER_WINDOW = 9  # of the gains, which vary slowly within it
 
 
 @dataclass(frozen=True)

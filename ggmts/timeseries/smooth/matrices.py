@@ -14,6 +14,7 @@ from ggmts.timeseries.smooth.grid import Grid
 from ggmts.timeseries.subspace.precision import Lost
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
+# These size the pieces of work for each thread, and bound the memory.
 _CENTRES_PER_CHUNK = 96
 _CHUNK_COEFFICIENTS = 1 << 23
 _MOST_LAG_ELEMENTS = 1 << 25

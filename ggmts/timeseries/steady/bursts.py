@@ -19,10 +19,12 @@ from ggmts.timeseries.transform.fourier import row_chunks
 _SMOOTHING_SECONDS = 0.1  # the standard deviation of the Gaussian that smooths the loudness
 _SMOOTHING_SAMPLES = 3.0  # the same, where the sampling rate is unknown
 _THRESHOLD = 3.0  # standard deviations of a stationary Gaussian signal's loudness
+# The weights are refined until they change by less than the second, unless the share that they take
+# still grows by the third, as it does while a burst is coming out from behind its own covariance.
 _ROUNDS, _SETTLED, _GROWTH = 8, 0.02, 1.3
 _NEGLIGIBLE = 0.005  # a share of the weight
 _MOST_DOUBLE = 1 << 19  # numbers held in double precision
-_MOST_SAMPLED = 8192
+_MOST_SAMPLED = 8192  # samples, which are plenty for a covariance
 _CHUNK = 1 << 18
 
 

@@ -16,9 +16,9 @@ _SIGNIFICANT = 5.0  # standard errors
 _WINDOW_SPREAD = 0.435  # the standard deviation of a cosine window, in half-widths
 _LEAST_TURN, _BLURRING_TURN = 0.01, 0.15  # radians within that spread
 _NEGLIGIBLE = 0.1  # standard deviations of the null
-_LEAST_EXPLAINED = 0.5
+_LEAST_EXPLAINED = 0.5  # of the turning; a shift that cancels less has met a loop
 _RIDGE = 0.2  # holds still the channels that have no strong edge
-_LARGEST_VARIANCE_RATIO = 50.0
+_LARGEST_VARIANCE_RATIO = 50.0  # bounds the bias where a channel seems wholly explained
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ EVOKED_REMOVED = note(
     "The evoked response, the mean over the epochs of each event, was removed.",
 )
 _CHANCE = 1e-3  # of finding a response in a recording that has none
-_FEWEST_EPOCHS = 2
+_FEWEST_EPOCHS = 2  # one epoch is its own mean
 
 
 def without_evoked(spectrum: Spectrum, evoked: str, screening: Screening, n_jobs: int) -> Spectrum:
