@@ -27,8 +27,8 @@ class _Windows:
     def __init__(self, grid: Grid, part: slice) -> None:
         smoothing, centres = grid.smoothing, grid.centres[part]
         starts, stops = grid.spans(centres)
-        members = np.unique(grid.members[starts[0] : stops[-1]])
-        axis = grid.axis[~grid.mirrored][members]
+        reached = grid.members[starts[0] : stops[-1]]
+        axis = grid.axis[~grid.mirrored][reached.min() : reached.max() + 1]
         bins, wraps = smoothing.framing.bins, smoothing.intervals is None
 
         cell = np.floor(axis / smoothing.half_width * _CELLS_PER_HALF_WIDTH)

@@ -53,7 +53,7 @@ def responding_events(spectrum: Spectrum, screening: Screening) -> set[str]:
         used = np.flatnonzero(usable[table[:, 0]])[:: 1 + framing.padded]
         for lock, places in alike.items():
             if len(places) >= _FEWEST_EPOCHS and len(used):
-                chance = _smallest_chance(spectrum.values, table[np.ix_(used, places)])
+                chance = _smallest_chance(spectrum.values, table[used].take(places, axis=1))
                 chances.append((lock.event, chance))
     return {event for event, chance in chances if chance * len(chances) < _CHANCE}
 

@@ -17,7 +17,8 @@ from ggmts.timeseries.transform.nuisance import Nuisance
 from ggmts.timeseries.transform.whitening import shortened
 
 _CHUNK_SAMPLES = 1 << 18
-_LONGEST_GROUPED = 1 << 20  # samples; four longer rows and their copies would take over 100 MB
+# Four longer rows take over 50 MB with their copies, which is much beside so few channels.
+_LONGEST_GROUPED, _FEW_CHANNELS = 1 << 19, 64
 # More coefficients than this (128 MB) are held in single precision. That rounds them by 6e-8,
 # as a 24-bit amplifier has done. All sums over them are still taken in double precision.
 _MOST_DOUBLE = 1 << 23
@@ -45,30 +46,41 @@ def coefficients_of(
     values = np.empty((p, n_columns), dtype=storage_for(p * n_columns))
     power = np.empty((p, len(framing.cells) - 1))
 
+    def fill(rows: slice, indices: list[int], columns: IndexArray) -> None:
+        pieces = [segments[index][rows] for index in indices]
+        found = _transformed(pieces, framing, nuisance, None if filters is None else filters[rows])
+        if len(columns) == n_columns:  # segments of one length fill the columns in order
+            values[rows].reshape(found.shape)[:] = found
+        else:
+            values[rows, columns] = found.reshape(len(found), -1)
+
     def work(rows: slice) -> None:
         for indices, columns in framing.groups:
-            length = framing.lengths[indices[0]]
-            block = np.concatenate([segments[index][rows] for index in indices], 1, dtype=float)
-            block = block.reshape(len(block), len(indices), length)
-            if nuisance is not None:
-                nuisance.remove(block)
-            taps = None
-            if filters is not None and framing.lead(length):
-                taps = shortened(filters[rows], framing.lead(length))
-                _convolve(block, taps)
-            found = _spectrum(block, framing, length)[..., 1:]
-            if taps is not None:
-                size = framing.circle(length) * (1 + framing.padded)
-                found *= 1 / np.fft.rfft(taps, size)[:, None, 1:]
-            by_frequency = found.swapaxes(1, 2)
-            if len(columns) == n_columns:  # segments of one length fill the columns in order
-                values[rows].reshape(by_frequency.shape)[:] = by_frequency
-            else:
-                values[rows, columns] = by_frequency.reshape(len(block), -1)
+            fill(rows, indices, columns)
         power[rows] = cell_power(values[rows].astype(complex, copy=False), framing.cells)
 
     thread_map(work, row_chunks(p, sum(framing.lengths)), n_jobs)
     return values, power
+
+
+def _transformed(
+    pieces: list[RealArray], framing: Framing, nuisance: Nuisance | None, filters: RealArray | None
+) -> ComplexArray:
+    """Return the coefficients of segments of one length, (channels, frequencies, segments)."""
+    p, length = pieces[0].shape
+    block = np.empty((p, len(pieces), length))
+    np.concatenate(pieces, axis=1, out=block.reshape(p, -1))
+    if nuisance is not None:
+        nuisance.remove(block)
+    taps = None
+    if filters is not None and framing.lead(length):
+        taps = shortened(filters, framing.lead(length))
+        _convolve(block, taps)
+    found = _spectrum(block, framing, length)[..., 1:]
+    if taps is not None:
+        size = framing.circle(length) * (1 + framing.padded)
+        found *= 1 / np.fft.rfft(taps, size)[:, None, 1:]
+    return found.swapaxes(1, 2)
 
 
 def _convolve(block: RealArray, taps: RealArray) -> None:
@@ -98,7 +110,7 @@ def _spectrum(block: RealArray, framing: Framing, length: int) -> ComplexArray:
     """
     block, circle = block[..., framing.lead(length) :], framing.circle(length)
     overlap, length = block.shape[-1] - circle, block.shape[-1]
-    mean = (block @ np.full(length, 1 / length))[..., None]
+    mean = np.einsum("...t->...", block)[..., None] / length
     ramp = rising_ramp(overlap)
     if framing.padded:
         block -= mean
@@ -121,7 +133,7 @@ def row_chunks(p: int, row_length: int, most: int = _CHUNK_SAMPLES) -> list[slic
 
     Each has a multiple of four, because the FFT transforms that many rows with one instruction.
     """
-    if row_length > _LONGEST_GROUPED:
+    if row_length > _LONGEST_GROUPED and p < _FEW_CHANNELS:
         return chunks(p, 1)
     return chunks(p, 4 * max(1, most // (4 * row_length)))
 
