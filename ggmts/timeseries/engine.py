@@ -5,6 +5,7 @@ A recording has been read (stage 1) before it comes here. Each later stage has i
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 
 from ggmts.graph.model import Graph
@@ -72,10 +73,11 @@ def prepare(
     """Take a recording through project, transform, subspace and the first part of steady."""
     screening = Screening.of(settings, bands)
     nodes = project(recording, settings, settled.channels, settled.unusable, settled.heads)
-    spectrum = transform(recording, screening, n_jobs)
-    subspace = settled.subspace or find_subspace(spectrum, screening)
-    subspace = with_twins_in(subspace, spectrum) if settled.is_shortened else subspace
-    spectrum = without_evoked(spectrum, settings.evoked, screening, n_jobs)
+    # A cohort may have settled all that the untouched spectrum would show, so it is made on demand.
+    untouched = cache(partial(transform, recording, screening, n_jobs))
+    subspace = settled.subspace or find_subspace(untouched(), screening)
+    subspace = with_twins_in(subspace, untouched()) if settled.is_shortened else subspace
+    spectrum = without_evoked(recording, untouched, settings.evoked, screening, n_jobs)
     signals = signals_of(nodes, spectrum, subspace)
     scope = Scope.of(spectrum, signals.rank, settled.holes_hz)
     return Prepared(signals, scope, settings, screening, settled, n_jobs)

@@ -7,7 +7,9 @@ residual degrees of freedom. The mean and variance come from there. The shape is
 energy of a Gaussian process with the same correlation between frequencies.
 """
 
+from collections import Counter
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -101,16 +103,18 @@ class _Windows:
     def covariance(self, given: int, a: int, b: int, mirrored: bool = False) -> RealArray:
         """Return the covariance of the divergence between centres, or centres and mirrors."""
         base = self.within_rank(given, a + b)
+        # Many pairs of log determinants have the same covariance, or its transpose.
+        signs: Counter[tuple[float, float, float]] = Counter()
+        for (n, a1, b1, sign1), (m, a2, b2, sign2) in product(_terms(base, a, b), repeat=2):
+            signs[min(n, m), max(n, m), base + min(a1, a2) + min(b1, b2)] += sign1 * sign2
         overlaps: dict[tuple[float, float], RealArray] = {}
         total = np.zeros((len(self.weights),) * 2)
-        for n, a1, b1, sign1 in _terms(base, a, b):
-            for m, a2, b2, sign2 in _terms(base, a, b):
-                if (n, m) not in overlaps:
-                    other = self.mirror(self.effective(m)) if mirrored else self.effective(m)
-                    overlaps[n, m] = (self.effective(n) * self.counts) @ other.T
-                    overlaps[m, n] = overlaps[n, m].T
-                shared = base + min(a1, a2) + min(b1, b2)
-                total -= sign1 * sign2 * np.log1p(-np.minimum(shared * overlaps[n, m], 1 - 1e-9))
+        for (n, m, shared), sign in signs.items():
+            if (n, m) not in overlaps:
+                other = self.mirror(self.effective(m)) if mirrored else self.effective(m)
+                overlaps[n, m] = (self.effective(n) * self.counts) @ other.T
+            total -= sign * np.log1p(-np.minimum(shared * overlaps[n, m], 1 - 1e-9))
+        total = (total + total.T) / 2
         return np.maximum(total, 0)
 
 

@@ -57,9 +57,10 @@ class AnalyticSignal:
         """
         p, total = self.samples.shape
         stride = -(-total // max(_MOST_SAMPLED, 32 * p))
-        sample = self.samples[:, ::stride].astype(complex)
+        sample = self.samples[:, ::stride]
         if weights is not None:
-            sample *= np.sqrt(weights[::stride] / weights[::stride].mean())
+            sample = sample * np.sqrt(weights[::stride] / weights[::stride].mean())
+        sample = np.ascontiguousarray(sample, dtype=complex)
         covariance = sample.view(float) @ sample.view(float).T / sample.shape[1]
         scale = np.diag(covariance) ** -0.5
         whiten, real = np.diag(scale), self.samples.real.dtype

@@ -1,6 +1,7 @@
 """The response that repeats in every epoch. Channels that share it would seem to be coupled."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from ggmts.errors import InputError
 from ggmts.io.recording import Lock, Recording
 from ggmts.remarks import note
 from ggmts.timeseries.screening import Screening
-from ggmts.timeseries.transform.spectrum import Spectrum, transform
+from ggmts.timeseries.transform.spectrum import Spectrum, transform, without_scraps
 
 EVOKED_REMOVED = note(
     "evoked_removed",
@@ -22,13 +23,20 @@ _CHANCE = 1e-3  # of finding a response in a recording that has none
 _FEWEST_EPOCHS = 2  # one epoch is its own mean
 
 
-def without_evoked(spectrum: Spectrum, evoked: str, screening: Screening, n_jobs: int) -> Spectrum:
+def without_evoked(
+    recording: Recording,
+    untouched: Callable[[], Spectrum],
+    evoked: str,
+    screening: Screening,
+    n_jobs: int,
+) -> Spectrum:
     """Return the spectrum without the evoked response, if there is one or `evoked` says so."""
-    if evoked == "keep" or (evoked == "auto" and not responding_events(spectrum, screening)):
-        return spectrum
-    recording, free_share, n_events = _subtracted(spectrum.recording)
+    if evoked == "keep" or (evoked == "auto" and not responding_events(untouched(), screening)):
+        return untouched()
+    recording, scraps = without_scraps(recording)
+    recording, free_share, n_events = _subtracted(recording)
     each = f" of each of the {n_events} event types" if n_events > 1 else ""
-    remarks = [*spectrum.remarks, EVOKED_REMOVED(each=each)]
+    remarks = [*scraps, EVOKED_REMOVED(each=each)]
     return replace(transform(recording, screening, n_jobs, free_share), remarks=remarks)
 
 
