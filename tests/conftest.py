@@ -30,5 +30,5 @@ def head(shared_data, tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         store = tmp_path_factory.mktemp("cache")
-        patch.setattr("ggmts.head.forward.user_cache_path", lambda name: store)
+        patch.setattr("platformdirs.user_cache_path", lambda name: store)
         yield coarse_subject(tmp_path_factory.mktemp("subjects"))

@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
-from platformdirs import user_cache_path
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
@@ -45,6 +43,8 @@ def lead_field(
 
     Solutions are kept in the folder `store`, or else in the user's cache.
     """
+    from platformdirs import user_cache_path
+
     given = Head.of(head)
     with _through_mne():
         if given.subject is None:
@@ -135,6 +135,8 @@ def _from_subject(
 
 def _kept(path: Path, solve: Callable[[], RealArray]) -> RealArray:
     """Return a stored gain, or else solve and store it while any other job that needs it waits."""
+    from filelock import FileLock
+
     with suppress(OSError, ValueError, EOFError):
         return np.asarray(np.load(path))
     with ExitStack() as stack:

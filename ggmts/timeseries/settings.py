@@ -173,8 +173,10 @@ class Settings(Declared):
             raise InputError(
                 'min_strength needs search="single", and the robust or the calibrated null.'
             )
-        if self.head is not None and self.coupling == "total":
-            object.__setattr__(self, "coupling", "lagged")
+        if self.head is not None:
+            # Only selected pairs get a strength, so groups are compared on coherence.
+            object.__setattr__(self, "measures", sorted({"coherence", *(self.measures or ())}))
+            object.__setattr__(self, "coupling", self.coupling.replace("total", "lagged"))
         for chosen, why, others in self._exclusions():
             if clashes := [name for name, is_given in others.items() if is_given]:
                 raise InputError(f"{chosen} {why}, so it cannot be combined with {clashes[0]}.")

@@ -190,3 +190,9 @@ def test_more_nodes_than_samples_and_a_duplicate_among_them(rng, coupling):
     x[1] = x[0]
     graph = ggmts.timeseries_graph(x, names=[f"r{k}" for k in range(200)], coupling=coupling)
     assert list(graph.to_networkx().edges) == [("r0", "r1")]
+
+
+def test_neighbours_warn_of_delays_that_the_smoothing_erases(rng):
+    x = chain(rng, 10, 6000, lag=50, gain=1.5)
+    graph = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30), conditioning="neighbours")
+    assert "long_delays" in [remark["code"] for remark in graph.info["remarks"]]

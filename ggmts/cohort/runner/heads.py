@@ -29,11 +29,11 @@ def settle_heads(config: Config, sets: list[GraphSet]) -> tuple[list[str], list[
     usual = config["head"] and _absolute(config["head"])
     first = Head.of(next(iter(own.values())) or usual)
     config["head"] = usual or first.subject or str(first.forward)
-    config["measures"] = sorted({"coherence", *(config["measures"] or ())})
 
     problems, files = [], set()
     try:
-        config["coupling"] = Settings.among(config).coupling
+        settings = Settings.among(config)
+        config |= {"coupling": settings.coupling, "measures": settings.measures}
     except InputError as error:
         problems.append(f"config: {error}")
     if config["save_spectra"]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray, Stack
 from ggmts.core.divergence import over_nodes, pair_coherency, pair_indices
-from ggmts.remarks import Remark, warning
+from ggmts.remarks import Remark
 from ggmts.timeseries.condition import robust
 from ggmts.timeseries.condition.inflation import measure_inflation
 from ggmts.timeseries.condition.null import null_law
@@ -19,15 +19,8 @@ from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.matrices import SpectralMatrices
 from ggmts.timeseries.steady.delays import Turning, refinement
-from ggmts.timeseries.steady.long_delays import long_delays
+from ggmts.timeseries.steady.long_delays import LONG_DELAYS, long_delays
 
-LONG_DELAYS = warning(
-    "long_delays",
-    "Strong coupling has delays that are too long for the smoothing, in {count:#pair} of channels, "
-    "and no shift in time makes up for them. True edges may be missing, and false ones may stand "
-    "beside them. Use a smaller bandwidth, or longer epochs.",
-    "Strong coupling has delays that are too long for the smoothing, so edges may be false.",
-)
 _ALIGNMENTS = 3  # a rough shift, and two refinements
 _SETTLED = 0.005  # radians within a half-width; a smaller shift changes no test
 _BIAS_SHARE = 0.05  # of an edge's strength; the bias is known only to a factor of a few

@@ -21,6 +21,7 @@ from ggmts.timeseries.condition.scores import Evidence, Tests, as_strength, null
 from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.matrices import SingularError
+from ggmts.timeseries.steady.long_delays import LONG_DELAYS, long_delays
 
 _MOST_NEIGHBOURS = 10  # the cost grows with its cube, and a node with more is no longer sparse
 _SAMPLES_PER_NEIGHBOUR = 12  # so that both ends' neighbours take a sixth of the data at most
@@ -54,7 +55,9 @@ def given_neighbours(band: Smoothed, settings: Settings, intervals: bool) -> Pai
         second = score(again, Tests.of_sets(sizes, earlier), band.smoothing, settings)
         keep_weaker(columns, second, earlier)
     dof = band.span / null_law(band.smoothing, int(tests.given.max())).mean
-    found = PairTests(band, settings.null, columns, dof)
+    delays = long_delays(band.coefficients, band.smoothing.half_width)
+    remarks = [LONG_DELAYS(count=len(delays.pairs))] if delays else []
+    found = PairTests(band, settings.null, columns, dof, remarks)
     if settings.profile:
         chance = null_bias(tests, band.smoothing, settings.lagged, pools[1:]) * evidence.noise
         found = replace(found, profile=as_strength(sums[1:] - chance, tests))

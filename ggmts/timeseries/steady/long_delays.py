@@ -10,9 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.remarks import warning
 from ggmts.timeseries.steady.analytic import segments_of
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 
+LONG_DELAYS = warning(
+    "long_delays",
+    "Strong coupling has delays that are too long for the smoothing, in {count:#pair} of channels, "
+    "and no shift in time makes up for them. True edges may be missing, and false ones may stand "
+    "beside them. Use a smaller bandwidth, or longer epochs.",
+    "Strong coupling has delays that are too long for the smoothing, so edges may be false.",
+)
 _STEPS_IN_HALF_WIDTH = 8  # so delays are unambiguous up to four turns in a half-width
 _ERASING_TURN = 1.5  # radians in a half-width, from which the ordinary alignment begins to fail
 _SIGNIFICANT = 6.0  # standard errors
