@@ -1,7 +1,5 @@
 """An atlas of 400 regions, against scikit-learn's cross-validated graphical lasso."""
 
-import signal
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -27,20 +25,10 @@ def by_ggmts(options: dict[str, str]) -> Work:
     return partial(ggmts.timeseries_graph, scan(), sfreq=SFREQ, **options)
 
 
-def by_lasso(limit: float) -> Work:
+def by_lasso() -> Work:
     from sklearn.covariance import GraphicalLassoCV
 
-    def stop(*_: object) -> None:
-        raise TimeoutError
-
-    def fit(x: np.ndarray) -> None:
-        signal.signal(signal.SIGPROF, stop)
-        signal.setitimer(signal.ITIMER_PROF, limit)
-        with suppress(TimeoutError):
-            GraphicalLassoCV().fit(x.T)
-        signal.setitimer(signal.ITIMER_PROF, 0)
-
-    return partial(fit, scan())
+    return partial(GraphicalLassoCV().fit, scan().T)
 
 
 def run() -> str:
@@ -49,8 +37,8 @@ def run() -> str:
         'ggmts, `coupling="instant"`': cost_of(by_ggmts, {"coupling": "instant"}),
     }
     limit = PATIENCE * max(cost.seconds for cost in costs.values())
-    peer = cost_of(by_lasso, limit)
-    costs["GraphicalLassoCV" + ", stopped unfinished" * (peer.seconds >= limit)] = peer
+    peer = cost_of(by_lasso, limit=limit)
+    costs["GraphicalLassoCV" if peer.is_finished else "GraphicalLassoCV, stopped unfinished"] = peer
     rows = [
         [name, f"{cost.seconds:.1f} s", f"{cost.peak / 1e6:.0f} MB"] for name, cost in costs.items()
     ]

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import linalg, signal
 
 import ggmts
 from ggmts.timeseries.smooth.averaging import whole_matrices
 from ggmts.timeseries.smooth.grid import Smoothing, make_grid
+from ggmts.timeseries.subspace.precision import missing_part, precision_without
 from ggmts.timeseries.transform import coefficients, fourier
 from ggmts.timeseries.transform import nuisance as nuisances
 from ggmts.timeseries.transform.coefficients import BandCoefficients
@@ -99,3 +100,25 @@ def test_single_precision_for_a_long_recording_changes_no_result(rng, monkeypatc
     single = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30))
     assert single.info["rank"] == 19
     assert 0 < np.abs(single.edges["statistic"] - double.edges["statistic"]).max() < 1e-4
+
+
+def test_few_long_rows_are_transformed_one_at_a_time():
+    night = 8 * 3600 * 256
+    assert len(fourier.row_chunks(19, night)) == 19
+    assert len(fourier.row_chunks(256, night)) == 64
+
+
+@pytest.mark.parametrize("smallest", [0.5, -0.01])
+def test_lost_rank_gives_the_inverse_within_the_remaining_space(rng, smallest):
+    shapes = rng.standard_normal((6, 2))
+    rest = linalg.null_space(shapes.T)
+    within = np.diag([smallest, 1, 2, 3])
+    matrix = rest @ within @ rest.T + shapes @ shapes.T
+    found = precision_without(matrix[None], shapes[None])[0]
+    np.testing.assert_allclose(found, rest @ np.linalg.inv(within) @ rest.T, atol=1e-9)
+
+
+def test_nothing_is_missing_from_a_precision_that_is_taken_to_be_empty():
+    ones = np.ones((1, 5, 1))
+    _, missing = missing_part(precision_without(np.eye(5)[None], ones), ones, clear=np.inf)
+    np.testing.assert_allclose(missing, 0)
