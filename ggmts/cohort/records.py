@@ -75,12 +75,13 @@ class Estimated(Outcome):
 
 
 class PlannedBand(Struct):
-    """What to ask of the engine, the limits that result, and the half-width of the smoothing."""
+    """What to ask of the engine, the limits that result, the smoothing and the conditioning."""
 
     request: tuple[float, float] | str | None
     low: float
     high: float
     bandwidth: float
+    conditioning: str
 
 
 class RecordingTask(Struct, tag=True):

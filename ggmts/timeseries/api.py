@@ -107,8 +107,8 @@ def timeseries_graph(
         The folder of FreeSurfer subjects. By default it is MNE's.
     null : {"robust", "calibrated", "asymptotic"}
         The distribution that gives the p-values. The robust one allows for bursts, delays and
-        weak directions. The calibrated one is quicker, and assumes stationary data. The
-        asymptotic one is Matsuda's, and finds false edges at practical sizes.
+        weak directions. The calibrated one is quicker, and assumes stationary data without
+        strong delays. The asymptotic one is Matsuda's, and finds false edges at practical sizes.
     min_strength : float
         An edge is present only if its strength is shown to exceed this.
     evoked : {"auto", "subtract", "keep"}

@@ -43,7 +43,8 @@ class Settled:
     """The subspace was found on more data than are analysed."""
     holes_hz: Sequence[Hole] | None = None
     bandwidths: Mapping[str, float] = field(default_factory=dict)
-    """The smoothing of each band."""
+    conditioning: Mapping[str, str] = field(default_factory=dict)
+    """These two are by band."""
     covariances: Mapping[str, Covariance] = field(default_factory=dict)
     """With a head model, that of all of this person's conditions in each band."""
     heads: Path | None = None
@@ -62,9 +63,11 @@ class Prepared:
     n_jobs: int
 
     def settings_for(self, name: str) -> Settings:
-        """Return the settings with the smoothing that a cohort has chosen for a band."""
-        width = self.settled.bandwidths.get(name)
-        return self.settings.smoothed_over(width) if width else self.settings
+        """Return the settings with what a cohort has chosen for a band."""
+        if name not in self.settled.bandwidths:
+            return self.settings
+        settings = replace(self.settings, conditioning=self.settled.conditioning[name])
+        return settings.smoothed_over(self.settled.bandwidths[name])
 
 
 def prepare(

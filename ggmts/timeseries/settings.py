@@ -111,8 +111,8 @@ class Settings(Declared):
         "robust",
         choice("robust", "calibrated", "asymptotic"),
         "The distribution that gives the p-values. The robust one allows for bursts, delays and "
-        "weak directions. The calibrated one is quicker, and assumes stationary data. The "
-        "asymptotic one is Matsuda's, and finds false edges at practical sizes.",
+        "weak directions. The calibrated one is quicker, and assumes stationary data without "
+        "strong delays. The asymptotic one is Matsuda's, and finds false edges at practical sizes.",
     )
     min_strength: float = option(
         0.0,

@@ -192,7 +192,25 @@ def test_more_nodes_than_samples_and_a_duplicate_among_them(rng, coupling):
     assert list(graph.to_networkx().edges) == [("r0", "r1")]
 
 
-def test_neighbours_warn_of_delays_that_the_smoothing_erases(rng):
-    x = chain(rng, 10, 6000, lag=50, gain=1.5)
-    graph = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30), conditioning="neighbours")
-    assert "long_delays" in [remark["code"] for remark in graph.info["remarks"]]
+@pytest.mark.parametrize(
+    ("lag", "reference", "codes"),
+    [
+        (0, None, []),
+        (2, None, ["delays_among_neighbours"]),
+        (50, None, ["delays_among_neighbours"]),
+        (0, "average", ["lost_rank_among_neighbours"]),
+    ],
+)
+def test_neighbours_warn_of_what_they_do_not_allow_for(rng, lag, reference, codes):
+    options = {"sfreq": 100, "band": (1, 30), "conditioning": "neighbours", "reference": reference}
+    graph = ggmts.timeseries_graph(chain(rng, 10, 6000, lag, gain=1.2), **options)
+    said = [remark["code"] for remark in graph.info["remarks"]]
+    assert [code for code in said if code.endswith("among_neighbours")] == codes
+
+
+def test_a_narrow_band_does_not_change_the_conditioning_of_the_others(tmp_path, rng):
+    np.save(tmp_path / "x.npy", chain(rng, 30, 2000))
+    lab = Lab(tmp_path)
+    lab.list("x", tmp_path / "x.npy")
+    graphs = lab.run(sfreq=100, bands={"narrow": [1, 3], "broad": [1, 30]}).graphs
+    assert [graph.info["conditioning"] for graph in graphs.values()] == ["neighbours", "all"]

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
 from statistics import median_low
 from typing import Any
 
@@ -97,25 +96,18 @@ def common_holes(draft: Draft[RecordingSummary]) -> list[Hole]:
     return merged([hole for member in draft.active for hole in own_holes(member)])
 
 
-def settle_conditioning(
-    draft: Draft[RecordingSummary],
-    shapes: dict[Member, Shape],
-    holes: list[Hole],
-    settings: Settings,
+def _with_conditioning(
+    draft: Draft[RecordingSummary], name: str, band: Band, scopes: list[Scope], settings: Settings
 ) -> Settings:
-    """Make one choice for everyone: neighbours, if any recording needs them in any band."""
+    """Make one choice for everyone in a band: neighbours, if any recording needs them."""
     if settings.conditioning != "auto" or settings.head is not None:
         return settings
-    top = min(shape.sfreq or 1 for shape in shapes.values()) / 2
-    for given, shape in product(_requested(draft).values(), dict.fromkeys(shapes.values())):
-        band = check_band(given)
-        band = (band[0], min(band[1], top)) if isinstance(band, tuple) else band
-        with suppress(InputError):  # `settle_bands` reports a band that cannot be tested
-            choice = _choice(shape.scope("", holes, settings), band, settings)
+    for scope in scopes:
+        with suppress(InputError):  # the layout meets the same fault, and reports it
+            choice = _choice(scope, band, settings)
             if choice.settings.conditioning == "neighbours":
-                draft.notes += [
-                    f"{remark} That holds for all recordings." for remark in choice.remarks
-                ]
+                (why,) = choice.remarks
+                draft.notes.append(f"Band {name}: {why} That holds for all recordings.")
                 return choice.settings
     return replace(settings, conditioning="all")
 
@@ -188,6 +180,7 @@ def _settle_band(
     scopes = [
         shape.scope("The cohort's data", holes, settings) for shape, _ in counts.most_common()
     ]
+    settings = _with_conditioning(draft, name, band, scopes, settings)
     layouts, errors = [], []
     for scope in scopes:
         try:
@@ -219,4 +212,4 @@ def _settle_band(
     intervals = layout.smoothing.intervals or ((0, layout.smoothing.framing.bins / 2),)
     low, high = (round(float(edge * unit), 9) for edge in (intervals[0][0], intervals[-1][1]))
     width = max(widths) if isinstance(settings.half_width, str) else widths[0]
-    return PlannedBand(band, low, high, float(width))
+    return PlannedBand(band, low, high, float(width), settings.conditioning)

@@ -39,6 +39,7 @@ def prepare_as_planned(
         is_shortened=sum(orders.lengths) < recording.n_times and settings.head is None,
         holes_hz=[Hole(*hole) for hole in task.holes_hz],
         bandwidths={name: band.bandwidth for name, band in task.bands.items()},
+        conditioning={name: band.conditioning for name, band in task.bands.items()},
     )
     recording = _renamed(recording.shorten(orders.lengths), orders.names)
     if settings.head is not None:

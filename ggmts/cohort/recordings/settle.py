@@ -58,7 +58,6 @@ def settle_recordings(draft: Draft[RecordingSummary], reading: Options) -> Recor
         for m in draft.active
     }
     holes = frequencies.common_holes(draft)
-    settings = frequencies.settle_conditioning(draft, shapes, holes, settings)
     bands = frequencies.settle_bands(draft, shapes, holes, settings)
     task = RecordingTask(
         vars(settings),
@@ -159,7 +158,8 @@ def _cross_validate(
             prepared = prepare_as_planned(recording, job, task, member.folder.parents[1], n_jobs=1)
             for name, band in task.bands.items():
                 signals, request = prepared.signals, band.request
-                scope = choose(prepared.scope, request, settings, max(signals.sizes)).scope
+                own = replace(settings, conditioning=band.conditioning)
+                scope = choose(prepared.scope, request, own, max(signals.sizes)).scope
                 layout, _ = take_band(signals, scope, request, settings, n_jobs=1)
                 chosen[name].append(layout.smoothing.half_width * prepared.scope.unit)
         except InputError:

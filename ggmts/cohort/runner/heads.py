@@ -7,7 +7,7 @@ from ggmts.cohort.excerpts import GraphSet
 from ggmts.cohort.runner.config import Config
 from ggmts.cohort.runner.folders import file_state
 from ggmts.errors import InputError, listing
-from ggmts.head.option import Head, head_of, is_file_name
+from ggmts.head.option import head_of, is_file_name
 from ggmts.timeseries.settings import Settings
 
 
@@ -17,7 +17,7 @@ def settle_heads(config: Config, sets: list[GraphSet]) -> tuple[list[str], list[
     if "head" not in config or not (config["head"] or any(own.values())):
         return [], []
     from ggmts.head.forward import check_head
-    from ggmts.head.subject import subjects_folder
+    from ggmts.head.subject import TEMPLATE, subjects_folder
 
     if not config["head"] and (lacking := [name for name, head in own.items() if not head]):
         remedy = "Fill it in, or set head in the config for all who have none."
@@ -26,9 +26,8 @@ def settle_heads(config: Config, sets: list[GraphSet]) -> tuple[list[str], list[
         ], []
     # Jobs run in another folder, and perhaps with another home.
     config["subjects_dir"] = str(subjects_folder(config["subjects_dir"]))
-    usual = config["head"] and _absolute(config["head"])
-    first = Head.of(next(iter(own.values())) or usual)
-    config["head"] = usual or first.subject or str(first.forward)
+    # Where all have their own, the config's serves only those who give just a transform.
+    config["head"] = _absolute(config["head"] or TEMPLATE)
 
     problems, files = [], set()
     try:

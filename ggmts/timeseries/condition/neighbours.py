@@ -14,6 +14,7 @@ from ggmts.core.neighbours import (
     residual_filters,
     select_neighbours,
 )
+from ggmts.remarks import Remark, warning
 from ggmts.timeseries.condition import unevenness
 from ggmts.timeseries.condition.null import null_law
 from ggmts.timeseries.condition.result import PairTests, profile_pool
@@ -21,8 +22,16 @@ from ggmts.timeseries.condition.scores import Evidence, Tests, as_strength, null
 from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.matrices import SingularError
-from ggmts.timeseries.steady.long_delays import LONG_DELAYS, long_delays
+from ggmts.timeseries.steady.long_delays import long_delays
 
+DELAYS_LEFT = warning(
+    "delays_among_neighbours",
+    "Strong coupling has delays in {count:#pair} of channels, and conditioning on neighbours does "
+    'not make up for them, so false edges may stand beside true ones. Use conditioning="all" if '
+    "the data allow, or a smaller bandwidth.",
+    "Conditioning on neighbours does not make up for delays, so edges may be false.",
+)
+_BLURRING_TURN = 0.15  # radians in a half-width
 _MOST_NEIGHBOURS = 10  # the cost grows with its cube, and a node with more is no longer sparse
 _SAMPLES_PER_NEIGHBOUR = 12  # so that both ends' neighbours take a sixth of the data at most
 _FALSE_NEIGHBOURS = 0.2  # for each row, by chance. A missed one makes false edges; these do not.
@@ -55,13 +64,19 @@ def given_neighbours(band: Smoothed, settings: Settings, intervals: bool) -> Pai
         second = score(again, Tests.of_sets(sizes, earlier), band.smoothing, settings)
         keep_weaker(columns, second, earlier)
     dof = band.span / null_law(band.smoothing, int(tests.given.max())).mean
-    delays = long_delays(band.coefficients, band.smoothing.half_width)
-    remarks = [LONG_DELAYS(count=len(delays.pairs))] if delays else []
-    found = PairTests(band, settings.null, columns, dof, remarks)
+    found = PairTests(band, settings.null, columns, dof, _of_delays(band))
     if settings.profile:
         chance = null_bias(tests, band.smoothing, settings.lagged, pools[1:]) * evidence.noise
         found = replace(found, profile=as_strength(sums[1:] - chance, tests))
     return found
+
+
+def _of_delays(band: Smoothed) -> list[Remark]:
+    """No channel is shifted for this test, so warn of delays that blur an edge or erase it."""
+    coefficients, half_width = band.coefficients, band.smoothing.half_width
+    found = long_delays(coefficients, half_width, _BLURRING_TURN)
+    found = found or long_delays(coefficients, half_width)
+    return [DELAYS_LEFT(count=len(found.pairs))] if found else []
 
 
 def keep_weaker(columns: dict[str, RealArray], second: dict[str, RealArray], sets: Sets) -> None:

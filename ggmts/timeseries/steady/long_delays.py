@@ -37,9 +37,12 @@ class LongDelays(NamedTuple):
     left: list[tuple[int, int]]
 
 
-def long_delays(coefficients: BandCoefficients, half_width: float) -> LongDelays | None:
-    """Find strongly coherent pairs whose phase turns too fast for the smoothing."""
-    products, step = _neighbour_products(coefficients, half_width)
+def long_delays(
+    coefficients: BandCoefficients, half_width: float, turn: float = _ERASING_TURN
+) -> LongDelays | None:
+    """Find strongly coherent pairs whose phase turns by more than this within a half-width."""
+    wanted = half_width * min(1, _ERASING_TURN / turn / _STEPS_IN_HALF_WIDTH)
+    products, step = _neighbour_products(coefficients, wanted)
     if not (count := products.shape[1]):
         return None
     products -= products.mean(axis=1, keepdims=True)  # what bursts add
@@ -49,7 +52,7 @@ def long_delays(coefficients: BandCoefficients, half_width: float) -> LongDelays
     coherence = np.maximum(np.abs(gram), 1e-6)
     error = np.sqrt((1 - np.minimum(coherence, 1) ** 2) / (2 * count)) / coherence
     is_strong = coherence > max(_LEAST_COHERENCE, _SIGNIFICANT / np.sqrt(count))
-    least = np.maximum(_ERASING_TURN * step / half_width, _SIGNIFICANT * error)
+    least = np.maximum(turn * step / half_width, _SIGNIFICANT * error)
 
     def too_long(turns: ComplexArray) -> list[tuple[int, int]]:
         found = np.triu(is_strong & (np.abs(np.angle(turns)) > least), 1)
@@ -63,13 +66,13 @@ def long_delays(coefficients: BandCoefficients, half_width: float) -> LongDelays
 
 
 def _neighbour_products(
-    coefficients: BandCoefficients, half_width: float
+    coefficients: BandCoefficients, wanted: float
 ) -> tuple[ComplexArray, float]:
     """Return products from the commonest length of segment, and the bins between their factors."""
     framing = coefficients.framing
     group = max(segments_of(framing, coefficients.intervals), key=lambda one: one.members.size)
     spacing = framing.bins / framing.circle(group.n_times)
-    apart = max(1, round(half_width / _STEPS_IN_HALF_WIDTH / spacing))
+    apart = max(1, round(wanted / spacing))
     earlier, later = group.members[:, :-apart].ravel(), group.members[:, apart:].ravel()
     some = slice(None, None, max(1, len(later) // _MOST_PRODUCTS))
     products = coefficients.take(later[some]) * coefficients.take(earlier[some]).conj()

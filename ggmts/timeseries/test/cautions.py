@@ -27,6 +27,12 @@ SATURATION = warning(
     "{causes} can each do this. Compare strength, set min_strength{remedy}.",
     "Nearly all pairs are edges, so presence says little.",
 )
+RANK_IGNORED = warning(
+    "lost_rank_among_neighbours",
+    "A reference or cleaning has taken rank from the data, which joins all pairs weakly. "
+    "Conditioning on neighbours does not allow for that, so expect false edges. Use "
+    'conditioning="all".',
+)
 FEW_DEGREES = warning(
     "few_degrees_of_freedom",
     "Only {dof:.1f} degrees of freedom remain per frequency, so the test is weak and its p-values "
@@ -61,6 +67,11 @@ def cautions(
         causes, can_lag = modality.saturating, modality.is_mixed and not settings.lagged
         remedy = ', or ignore zero-lag mixing with coupling="lagged"' if can_lag else ""
         remarks.append(SATURATION(density=diagnostics.density, causes=causes, remedy=remedy))
+    if band.layout.conditioning == "neighbours" and band.lost is not None:
+        # Each lost direction gives every pair a correlation of about one over the number of rows.
+        correlation = band.lost.count / len(signals.rows)
+        if correlation * (2 * band.coefficients.n_independent) ** 0.5 > _LARGEST_SHIFT:
+            remarks.append(RANK_IGNORED())
     if diagnostics.dof < _FEWEST_DOF:
         remarks.append(FEW_DEGREES(dof=diagnostics.dof))
     if tests.null != "robust" and diagnostics.nonstationarity is not None:
