@@ -177,27 +177,29 @@ class Settings(Declared):
             # Only selected pairs get a strength, so groups are compared on coherence.
             object.__setattr__(self, "measures", sorted({"coherence", *(self.measures or ())}))
             object.__setattr__(self, "coupling", self.coupling.replace("total", "lagged"))
-        for chosen, why, others in self._exclusions():
+        for why, others, remedy in self._exclusions():
             if clashes := [name for name, is_given in others.items() if is_given]:
-                raise InputError(f"{chosen} {why}, so it cannot be combined with {clashes[0]}.")
+                raise InputError(f"{why}, so it cannot be combined with {clashes[0]}. {remedy}")
 
-    def _exclusions(self) -> Iterator[tuple[str, str, dict[str, bool]]]:
-        """Yield each option that rules out others, the reason, and which of those are given."""
+    def _exclusions(self) -> Iterator[tuple[str, dict[str, bool], str]]:
+        """Yield why an option rules out others, which of those are given, and the remedy."""
         conditioning = {f'conditioning="{self.conditioning}"': self.conditioning != "auto"}
         search = {f'search="{self.search}"': self.search != "single"}
         matsuda = {'null="asymptotic"': self.null == "asymptotic"}
         if self.head is not None:
             others = {"nodes": self.nodes is not None, 'coupling="instant"': self.instant}
             others |= {'half_width="cv"': self.half_width == "cv"}
-            why = "finds its own nodes and selects among them"
-            yield "head", why, others | conditioning | search | matsuda
+            why = "head finds its own nodes and selects among them"
+            yield why, others | conditioning | search | matsuda, "Leave out one of them."
         if self.search != "single":
             others = {f'coupling="{self.coupling}"': self.coupling != "total"}
             others |= {'conditioning="neighbours"': self.conditioning == "neighbours"}
-            yield f'search="{self.search}"', "fits whole graphs of total coupling", others
+            why = f'search="{self.search}" fits whole graphs of total coupling'
+            yield why, others, 'Use search="single".'
         if self.instant:
             others = {"half_width": self.half_width != "auto", "bandwidth": bool(self.bandwidth)}
-            yield 'coupling="instant"', "pools the whole band", others | matsuda
+            why = 'coupling="instant" pools the whole band'
+            yield why, others | matsuda, "Leave out one of them."
 
     def smoothed_over(self, bandwidth: float) -> "Settings":
         """Return the same settings with another half-width, in Hz."""
