@@ -200,7 +200,7 @@ def _with_dominance(found: Subspace, n_weak: int, eigenvalues: RealArray) -> Sub
 def _completion(own: Dependence, probe: ComplexArray, shapes: RealArray, known: Known) -> Lost:
     """Return how to complete the precision, with all its edges where few channels need them."""
     is_fitted = shapes.shape[1] > known.topographies(own.scale).shape[1]
-    lost = topographies.lost_along(own, shapes)
+    lost = topographies.lost_along(own, shapes, is_fitted)
     if is_fitted or not own.is_well_measured:
         return lost
     fewest = min(known.referenced.sum(axis=0), default=len(shapes) // lost.count)

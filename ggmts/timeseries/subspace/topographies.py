@@ -23,9 +23,10 @@ _SMOOTHING = 0.3  # rounds off the absolute value at zero, as a share of the med
 _SMALLEST_SCALE = 0.2  # of the median; keeps the fit from emptying a channel's diagonal
 # Refits go on while each leaves this share of the spread, and count if they end below that share.
 _REFITS, _REFIT_PROGRESS, _REFIT_GAIN = 16, 0.97, 0.75
-# Up to where a precision is sparse, and from where it is not: its `_spread` over that of noise.
-# Simulated sparse graphs lie below, and scalp EEG above.
-_OVER_NOISE = (1.3, 1.7)
+# Up to where a precision is sparse, and from where it is not: its `_spread` over that of noise,
+# and over that of P_A. Either will do. Simulated sparse graphs lie below, and scalp EEG above.
+# The second is for few channels with many edges, as in the demo, which gets false ones without it.
+_OVER_NOISE, _OVER_PLAIN = (1.3, 1.7), (0.5, 0.62)
 _NORMAL_QUARTILE = 0.6745
 
 
@@ -122,7 +123,7 @@ def _solve(weights: RealArray, lost: RealArray, blocks: RealArray, rest: RealArr
     return solution
 
 
-def lost_along(dependence: Dependence, topographies: RealArray) -> Lost:
+def lost_along(dependence: Dependence, topographies: RealArray, fitted: bool) -> Lost:
     """Return how to complete a precision that lacks these topographies.
 
     `missing_part` is trusted where it leaves a sparse precision. Scalp EEG has small entries
@@ -139,7 +140,11 @@ def lost_along(dependence: Dependence, topographies: RealArray) -> Lost:
         usual = max(np.median(energy), len(pieces) * noise**2)
         edges = energy > usual * special.chdtri(len(pieces), CHANCE) / len(pieces)
         edges |= np.square(whole) > usual * special.chdtri(1, CHANCE) / len(pieces)
-    give_back = np.interp(_spread(whole) / noise, _OVER_NOISE, [1, LEAST_GIVEN_BACK])
+    shares = [1, LEAST_GIVEN_BACK]
+    give_back = np.interp(_spread(whole) / noise, _OVER_NOISE, shares)
+    if not fitted:  # fitted topographies would seem to help any precision
+        helped = _spread(whole) / _spread(plain.mean(axis=0))
+        give_back = max(give_back, np.interp(helped, _OVER_PLAIN, shares))
     return Lost(topographies * dependence.scale[:, None], float(give_back), edges)
 
 
