@@ -87,9 +87,9 @@ group tests and draws the report. The target is twice the loop's time plus 10 s,
 
 {table(["Command", "Time", "Times the loop", "Processor time"], lines)}
 
-A dry run checks the sheet and lists the jobs up to the `plan` step, which decides the later ones.
+Snakemake's own dry run checks the sheet and lists the jobs up to `plan`, which decides the rest.
 
-{table(["Recordings", "`--dry-run`"], plans)}
+{table(["Recordings", "`snakemake --dry-run`"], plans)}
 """
 
 
