@@ -24,7 +24,7 @@ def notes(manifest: Manifest, summary: Summary | None) -> list[str]:
     found = [*manifest.notes, *(summary.notes if summary else [])]
     if summary and (n_bands := len(manifest.bands)) > 1:
         found.append(
-            f"Corrections span all {n_bands} bands, for edges and for group differences."
+            "Corrections span all bands together, for edges and for group differences."
             if summary.family == "all"
             else f"Each of the {n_bands} bands is corrected as its own family, for edges and for "
             "group differences. A false finding in some band is likelier than in any one."

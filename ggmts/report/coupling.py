@@ -12,7 +12,7 @@ from ggmts.group.stack import known_mean
 from ggmts.report.results import Band
 
 RARE = 20
-"""A pair is not directly coupled if no group has its edge in more than this percentage."""
+"""A pair is rarely an edge if no group has it in more than this percentage."""
 
 
 @dataclass(frozen=True)

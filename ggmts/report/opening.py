@@ -22,6 +22,8 @@ class Percentages(NamedTuple):
     groups: list[str]
     rows: list[tuple[str, list[float | None]]]
     from_finding: range
+    measure: str
+    """What the main finding is about, which is seldom the percentages."""
     of_lobes: bool = False
 
 
@@ -37,7 +39,8 @@ def percentages(band: Band, main: Effect | None) -> Percentages:
     ends = band.stack.pairs().iloc[chosen].itertuples(index=False)
     names = ["Mean of all pairs", *(f"{band.label(one)}–{band.label(two)}" for one, two in ends)]
     values = np.vstack([known_mean(percent, axis=1), percent[:, chosen].T])
-    return Percentages(band.name, band.groups, _rows(names, values), range(1, 1 + len(found)))
+    rows, measure = _rows(names, values), band.words.noun(main.measure) if main else ""
+    return Percentages(band.name, band.groups, rows, range(1, 1 + len(found)), measure)
 
 
 def _of_lobes(band: Band, main: Effect | None) -> Percentages:
@@ -56,9 +59,9 @@ def _of_lobes(band: Band, main: Effect | None) -> Percentages:
         " – ".join(ends[row]) if len(set(ends[row])) > 1 else f"within {ends[row][0]}"
         for row in chosen
     ]
-    return Percentages(
-        band.name, band.groups, _rows(names, percent[:, chosen].T), range(len(found)), True
-    )
+    rows = _rows(names, percent[:, chosen].T)
+    measure = band.words.noun(main.measure) if main else ""
+    return Percentages(band.name, band.groups, rows, range(len(found)), measure, of_lobes=True)
 
 
 def _rows(names: list[str], values: RealArray) -> list[tuple[str, list[float | None]]]:

@@ -80,7 +80,7 @@ def write_report(manifest_path: PathLike) -> None:
     data = {
         "layout": layout_data(bands[0]) if bands else None,
         "palette": GROUP_COLOURS,
-        "bands": [band_data(band, summary, list(manifest.bands)) for band in bands],
+        "bands": [band_data(band, summary, bands) for band in bands],
     }
     page = environment.get_template("report.html").render(
         manifest=manifest,

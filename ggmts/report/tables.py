@@ -1,17 +1,17 @@
 """The data behind the page's sortable tables and its viewer of single recordings."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from msgspec import Struct
 
-from ggmts.cohort.manifest import Entry
 from ggmts.group.stack import DIRECTED, known_mean
 from ggmts.report.coupling import coupling, indirect_pairs
 from ggmts.report.places import edge_places
 from ggmts.report.results import Band, number
-from ggmts.report.summary import Details, Summary
+from ggmts.report.summary import Summary
 from ggmts.report.viewer import edge_sizes, packed_graphs, packed_marks
 
 Cell = str | float | None
@@ -103,9 +103,9 @@ class BandData(Struct):
     map: MapData
 
 
-def band_data(band: Band, summary: Summary, band_names: list[str]) -> BandData:
-    """Return the tables, graphs and map of one band."""
-    stored, quality = band.tables, _quality(band, band_names)
+def band_data(band: Band, summary: Summary, bands: Sequence[Band]) -> BandData:
+    """Return the tables, graphs and map of one of the bands."""
+    stored, quality = band.tables, _quality(band, bands)
     connectivity = stored.connectivity.drop(columns="band")
     if len(connectivity) > MOST_ROWS or band.has_regions:
         connectivity = connectivity.sort_values("mean_strength", ascending=False, kind="stable")
@@ -127,11 +127,11 @@ def band_data(band: Band, summary: Summary, band_names: list[str]) -> BandData:
     details = [
         RecordingData(
             recording.graphs.get(band.name),
-            sentences(recording, own, "notes"),
-            sentences(recording, own, "warnings"),
+            _sentences(band, bands, row, "notes"),
+            _sentences(band, bands, row, "warnings"),
             None if own.edges is None else _table(own.edges),
         )
-        for recording, own in zip(band.recordings, band.details, strict=True)
+        for row, (recording, own) in enumerate(zip(band.recordings, band.details, strict=True))
     ]
     return BandData(
         tables={name: _table(_in_words(band, table)) for name, table in tables.items()}
@@ -144,9 +144,13 @@ def band_data(band: Band, summary: Summary, band_names: list[str]) -> BandData:
     )
 
 
-def sentences(recording: Entry, details: Details, kind: Literal["notes", "warnings"]) -> list[str]:
-    """Return the notes or warnings of a recording and of one of its graphs, each once."""
-    return list(dict.fromkeys([*getattr(recording, kind), *getattr(details, kind)]))
+def _sentences(
+    band: Band, bands: Sequence[Band], row: int, kind: Literal["notes", "warnings"]
+) -> list[str]:
+    """Return what is said of a recording and its graph in this band, and not of other bands."""
+    of_graphs = {text for each in bands for text in getattr(each.details[row], kind)}
+    general = [text for text in getattr(band.recordings[row], kind) if text not in of_graphs]
+    return list(dict.fromkeys([*general, *getattr(band.details[row], kind)]))
 
 
 def _tests(band: Band, table: pd.DataFrame) -> pd.DataFrame:
@@ -196,14 +200,15 @@ def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> MapData:
     )
 
 
-def _quality(band: Band, band_names: list[str]) -> pd.DataFrame:
+def _quality(band: Band, bands: Sequence[Band]) -> pd.DataFrame:
     rows = []
-    for recording, group, own in zip(band.recordings, band.membership, band.details, strict=True):
+    for index, recording in enumerate(band.recordings):
+        group, own = band.membership[index], band.details[index]
         row = {"id": recording.id, "group": group, "subject": recording.subject}
         # `quality` repeats the diagnostics of every band, as <diagnostic>_<band>.
-        repeats = {f"{key}_{name}" for key in own.diagnostics for name in band_names}
+        repeats = {f"{key}_{each.name}" for key in own.diagnostics for each in bands}
         quality = {key: value for key, value in recording.quality.items() if key not in repeats}
-        n_warnings = len(sentences(recording, own, "warnings"))
+        n_warnings = len(_sentences(band, bands, index, "warnings"))
         rows.append({**row, "warnings": n_warnings, **quality, **own.diagnostics})
     table = pd.DataFrame(rows).assign(density=100 * known_mean(band.stack.present, axis=1))
     return table.assign(distance=table["id"].map(band.tables.map.set_index("id")["distance"]))

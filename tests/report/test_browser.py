@@ -2,10 +2,14 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import ggmts
+from ggmts.cohort.compare import write_group
+from ggmts.report.step import write_report
+from validation.synthetic import to_strength, write_cohort
 
 QUIET = [
     "--disable-gpu",
@@ -33,7 +37,7 @@ def browser():
 @pytest.fixture
 def page(browser, tmp_path, request):
     """The report, away from its folder. Every test checks that it stays silent and offline."""
-    named = [name for name in ("study", "brains") if name in request.fixturenames]
+    named = [name for name in ("study", "brains", "two_bands") if name in request.fixturenames]
     folder = request.getfixturevalue(named[0] if named else "awkward")
     address = Path(shutil.copy(folder / "report.html", tmp_path)).as_uri()
     page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
@@ -46,6 +50,28 @@ def page(browser, tmp_path, request):
     page.close()
     assert messages == []
     assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+@pytest.fixture(scope="module")
+def two_bands(tmp_path_factory):
+    """The groups differ in the second band, where the first two recordings are alike outliers."""
+    latent = np.random.default_rng(0).normal(-3, 0.2, size=(20, 2, 10))
+    latent[1::2, 1, 0] += 1
+    latent[:2, 1, 5:] += 8
+    notes = ["Of the recording.", "Of alpha.", "Of beta."]
+    recordings = [
+        ({"group": "ab"[index % 2], "notes": notes}, {"alpha": alpha, "beta": beta})
+        for index, (alpha, beta) in enumerate(to_strength(latent))
+    ]
+    folder = tmp_path_factory.mktemp("two_bands")
+    manifest = write_cohort(folder, "vwxyz", recordings, config={"group": {"n_permutations": 500}})
+    for number, note in enumerate(notes[1:]):
+        graph = ggmts.load(path := folder / f"graphs/0-{number}.h5")
+        graph.info["notes"] = [note]
+        graph.save(path)
+    write_group(manifest)
+    write_report(manifest)
+    return folder
 
 
 def column(table, heading):
@@ -72,6 +98,26 @@ def test_band_selector_changes_figures_and_tables(page, awkward):
         page.locator("[data-band] figure:visible small").all_inner_texts() == ["@b (1–30 Hz)"] * 6
     )
     assert highlighted.count() == found[1]
+
+
+def test_page_opens_at_the_band_of_the_main_finding_and_tables_name_their_band(page, two_bands):
+    omnibus = page.locator("[data-table=omnibus]")
+    assert set(page.locator("figure:visible small").all_inner_texts()) == {"beta (1–30 Hz)"}
+    assert omnibus.inner_text().startswith("Band: beta")
+    assert column(omnibus, "Significant") == ["yes"]
+    page.select_option("#band", index=0)
+    assert omnibus.inner_text().startswith("Band: alpha")
+
+
+def test_viewer_leaves_out_the_notes_of_other_bands(page, two_bands):
+    for index, own in enumerate(["Of alpha.", "Of beta."]):
+        page.select_option("#band", index=index)
+        assert page.locator("#about li").all_inner_texts() == ["Of the recording.", own]
+
+
+def test_names_of_outliers_that_lie_together_do_not_cover_each_other(page, two_bands):
+    one, two = (name.bounding_box() for name in page.locator("#map .point text").all())
+    assert abs(one["y"] - two["y"]) >= one["height"]
 
 
 def test_tables_sort_page_and_filter(page, awkward):
@@ -126,6 +172,7 @@ def test_first_screen_holds_the_verdict_the_percentages_and_the_main_finding(pag
     assert mean[1:] == [f"{p:.1f}%" for p in saved.groupby("group", sort=False)["percent"].mean()]
     own = saved.query("node1 == 'C3' and node2 == 'P3'")["percent"]
     assert finding == ["C3–P3", *(f"{percent:.0f}%" for percent in own)]
+    assert "which is about strength" in page.inner_text("#percentages .caption")
     assert page.locator("#notes li:visible").count() == 0
     page.click("#notes summary")
     assert page.locator("#notes li:visible").count() > 0
@@ -177,6 +224,7 @@ def test_one_recording_is_drawn_on_a_brain_with_its_arrow_and_alternatives(brain
         "Left",
         "Right",
     ]
+    assert "is not measured for brain regions" in page.text_content("#recordings details")
     assert page.locator("#graph polygon").count() == 2  # from above, and from the left
     line = page.locator("#graph path").first
     assert line.text_content() == "cuneus-lh → precentral-lh"

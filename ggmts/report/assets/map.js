@@ -1,5 +1,5 @@
 // The map of the recordings, drawn in the page so that it can be coloured by any column.
-const MAP = { width: 640, height: 400, margin: 36, key: 250, mostKeys: 20 };
+const MAP = { width: 640, height: 400, margin: 36, key: 250, mostKeys: 20, ring: 9, gap: 13, line: 18, letter: 7.5 };
 const UNKNOWN_COLOUR = "#bfc4ca";
 const MARKERS = [
   "M-5,0a5,5 0 1,0 10,0a5,5 0 1,0 -10,0", "M-4.4,-4.4h8.8v8.8h-8.8z", "M0,-6L5.6,4h-11.2z",
@@ -34,6 +34,19 @@ function mapPositions(points) {
   return points.map(([, x, y]) => [MAP.width / 2 + scale * (x - x0), MAP.height / 2 - scale * (y - y0)]);
 }
 
+// Returns each name's height above or below its point, such that it covers no other name or ring.
+function nameShifts(names) {
+  const taken = names.map(({ x, y }) => ({ from: x - MAP.ring, to: x + MAP.ring, y }));
+  return names.map(({ x, y, side, words }) => {
+    const [from, to] = [0, MAP.letter * words.length].map((reach) => x + side * (MAP.gap + reach)).sort((a, b) => a - b);
+    const isFree = (shift) => y + shift > 0 && y + shift < MAP.height
+      && !taken.some((box) => box.from < to && from < box.to && Math.abs(box.y - y - shift) < MAP.line);
+    const shift = [0, -1, 1, -2, 2, -3, 3].map((lines) => lines * MAP.line).find(isFree) ?? 0;
+    taken.push({ from, to, y: y + shift });
+    return shift;
+  });
+}
+
 function mapShape({ points, shares, ids, subjects }, [name, values], palette, ramp, choose) {
   const { keys, look } = colouring(values, palette, ramp);
   const positions = mapPositions(points);
@@ -47,17 +60,23 @@ function mapShape({ points, shares, ids, subjects }, [name, values], palette, ra
   const joins = [...bySubject.values()].filter((own) => own.length > 1)
     .map((own) => shape("polyline", { points: own.join(" "), fill: "none", stroke: "#c9ced4" }));
 
-  const marks = points.map(([row, , , outlier], index) => {
-    const left = positions[index][0] > MAP.width / 2;
+  const marks = points.map(([row], index) => {
     const mark = shape("g", { class: "point", transform: `translate(${positions[index]})` },
       shape("title", {}, `${ids[row]} (${name}: ${cellText(values[row]) || "unknown"})`),
       shape("path", { ...look(values[row]), stroke: "white", "stroke-width": 0.6 }));
-    if (outlier) {
-      mark.append(shape("circle", { r: 9, fill: "none", stroke: "#1b1f24" }),
-        text(left ? -13 : 13, 0, shorten(ids[row]), { "text-anchor": left ? "end" : "start" }));
-    }
     mark.onclick = () => choose(row);
     return mark;
+  });
+
+  const names = points.flatMap(([row, , , outlier], index) => {
+    const [x, y] = positions[index];
+    return outlier ? [{ mark: marks[index], x, y, side: x > MAP.width / 2 ? -1 : 1, words: shorten(ids[row]) }] : [];
+  });
+  nameShifts(names).forEach((shift, index) => {
+    const { mark, side, words } = names[index];
+    mark.append(shape("circle", { r: MAP.ring, fill: "none", stroke: "#1b1f24" }),
+      text(side * MAP.gap, shift, words, { "text-anchor": side < 0 ? "end" : "start" }));
+    if (shift) mark.append(shape("line", { y1: Math.sign(shift) * MAP.ring, x2: side * (MAP.gap - 2), y2: shift, stroke: "#1b1f24" }));
   });
 
   const key = keys.slice(0, MAP.mostKeys).map((value, index) =>

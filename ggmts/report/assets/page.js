@@ -8,6 +8,7 @@ function showBand() {
   for (const block of document.querySelectorAll("[data-band]")) block.hidden = block.dataset.band !== chosen;
   for (const host of document.querySelectorAll("[data-table]")) {
     showTable(host, band.tables[host.dataset.table], host.dataset.file);
+    if (data.bands.length > 1) host.prepend(element("p", { className: "caption" }, `Band: ${byId("band").selectedOptions[0].text}`));
   }
   const wanted = byId("colouring").selectedOptions[0]?.text;
   byId("colouring").replaceChildren(...band.map.colourings.map(([name], index) => new Option(name, index, false, name === wanted)));
