@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
     if not bands:
         del options["family"]
     graphs, spectra = estimate_bands(args.file, bands or {"": band}, **options)
-    report(graphs.values(), args)
+    report(graphs, args)
     for name, graph in graphs.items():
         write_files(graph, _tagged(args.save, name), _tagged(args.plot, name))
         if target := _tagged(args.save_spectra, name):

@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
 
 from ggmts.errors import InputError
@@ -37,12 +37,17 @@ def check_targets(args: argparse.Namespace, *others: str | None) -> None:
     check_picture("--plot", args.plot)
 
 
-def report(graphs: Iterable[Graph], args: argparse.Namespace) -> None:
-    """Print the graphs' notes and warnings on stderr, each once."""
-    infos = [graph.info for graph in graphs]
+def report(graphs: Mapping[str, Graph], args: argparse.Namespace) -> None:
+    """Print the notes and warnings on stderr, each with its band unless it holds for all."""
     for kind in ("note", "warning"):
-        for text in dict.fromkeys(text for info in infos for text in info.get(f"{kind}s", [])):
-            print(f"{kind}: {args.respell(text)}", file=sys.stderr)
+        said = {band: graph.info.get(f"{kind}s", []) for band, graph in graphs.items()}
+        lines = (
+            text if all(text in other for other in said.values()) else f"Band {band}: {text}"
+            for band, own in said.items()
+            for text in own
+        )
+        for line in dict.fromkeys(lines):
+            print(f"{kind}: {args.respell(line)}", file=sys.stderr)
 
 
 def write_files(graph: Graph, save: PathLike | None, plot: PathLike | None) -> None:
@@ -57,6 +62,6 @@ def write_files(graph: Graph, save: PathLike | None, plot: PathLike | None) -> N
 def deliver(graph: Graph, args: argparse.Namespace) -> None:
     """Print notes on stderr and the edge table on stdout, and write the files asked for."""
     check_targets(args)
-    report([graph], args)
+    report({"": graph}, args)
     write_files(graph, args.save, args.plot)
     sys.stdout.write(to_tsv(graph.edges))

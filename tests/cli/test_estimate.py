@@ -53,6 +53,15 @@ def test_several_bands_add_a_column(recording, capsys, tmp_path):
     assert ggmts.Spectra.load(tmp_path / "s.a.h5").freqs.min() >= 8
 
 
+def test_a_remark_names_its_band_unless_it_holds_for_all(recording, capsys):
+    raw = mne.io.read_raw(recording, preload=True, verbose="error")
+    raw.filter(None, 30, verbose="error").save(recording, overwrite=True, verbose="error")
+    main(["estimate", str(recording), "--tmax", "50", "--bands", "low=8,13", "high=20,45"])
+    cropped, *others = capsys.readouterr().err.splitlines()
+    assert cropped == "note: Cropped to 0–50 s."
+    assert [line.split(": ")[1] for line in others if "stop band" in line] == ["Band high"]
+
+
 @pytest.mark.parametrize("suffix", [".edf", ".vhdr", ".set", ".csv"])
 def test_every_format_gives_one_graph(recording, capsys, suffix):
     other = recording.with_suffix(suffix)
