@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from msgspec.structs import replace
 
+from ggmts.cohort.runner import snakemake_process
 from ggmts.cohort.runner.display import Display
 from ggmts.cohort.runner.folders import WORK
 from ggmts.cohort.runner.jobs import ERROR
@@ -48,7 +49,7 @@ def launch(
     out, options = shown.resolve(), passed_on(extra)
     work = out / WORK
     work.mkdir(parents=True, exist_ok=True)
-    command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile()]
+    command = [sys.executable, "-m", snakemake_process.__name__, "--snakefile", snakefile()]
     command += ["--configfile", f"{WORK}/config.json", "--rerun-incomplete", "--nolock"]
     command += ["--cores", str(cores or "all")] if cores or options.needs_cores else []
     command += ["--quiet", "rules", "host"] if options.runs_jobs and not verbose else []

@@ -17,20 +17,20 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
 ADDRESS = "GGMTS_WORKERS"
 _NUMBA_THREADS = "numba.np.ufunc.omppool"
-# What to import while a step runs, for the steps that follow it.
-_AHEAD = {
-    "": (
-        *("ggmts.cohort.runner.steps", "ggmts.cohort.recordings.steps"),
-        *("mne.io.edf", "mne.epochs", "mne.channels.montage"),
-    ),
-    "plan": ("ggmts.cohort.compare",),
-    "group": ("ggmts.report.step",),
-}
+_FOR_RECORDINGS = (
+    "ggmts.cohort.runner.steps",
+    "ggmts.cohort.recordings.steps",
+    "mne.io.edf",
+    "mne.epochs",
+)
+_AHEAD = {"plan": "ggmts.cohort.compare", "group": "ggmts.report.step"}
+"""What to import while a step runs, for the steps that follow it."""
 
 
 def start_step(step: str, snakemake: Any) -> None:
@@ -46,7 +46,9 @@ def start_step(step: str, snakemake: Any) -> None:
         socket.send_fds(link, [b" "], [1, 2])
         link.sendall(f"{json.dumps(request)}\n".encode())
         status = link.recv(1)
-    sys.exit(status[0] if status else f"ggmts: {step} was killed, perhaps for lack of memory.")
+    if not status:
+        sys.exit(f"ggmts: {step} was killed, perhaps for lack of memory.")
+    os._exit(status[0])  # the script holds nothing, and Python's tidying is a fifth of its time
 
 
 @contextmanager
@@ -65,12 +67,12 @@ def workers(folder: str, wanted: bool) -> Iterator[tuple[str, Callable[[float], 
             yield "", time.sleep
             return
         children: list[int] = []
-        ahead = list(_AHEAD[""])
+        ahead: list[Callable[[], object]] = [_for_recordings]
 
         def serve(seconds: float) -> None:
             children[:] = [pid for pid in children if not os.waitpid(pid, os.WNOHANG)[0]]
             while ahead:
-                _import_ahead(ahead.pop(0))
+                _load(ahead.pop(0))
             server.settimeout(seconds)
             with suppress(TimeoutError), server.accept()[0] as link:
                 streams = socket.recv_fds(link, 1, 2)[1]
@@ -83,7 +85,8 @@ def workers(folder: str, wanted: bool) -> Iterator[tuple[str, Callable[[float], 
                         server.close()
                         _work(folder, link, streams, request)
                     children.append(pid)
-                    ahead.extend(_AHEAD.get(request[0], ()))
+                    if module := _AHEAD.get(request[0]):
+                        ahead.append(partial(import_module, module))
                 for stream in streams:
                     os.close(stream)
 
@@ -97,11 +100,22 @@ def workers(folder: str, wanted: bool) -> Iterator[tuple[str, Callable[[float], 
                         os.waitpid(pid, 0)
 
 
-def _import_ahead(name: str) -> None:
+def _for_recordings() -> None:
+    """Load what every batch of recordings would load for itself."""
+    from ggmts.core.parallel import single_threaded_blas
+    from ggmts.io.channels.names import standard_positions
+
+    for name in _FOR_RECORDINGS:
+        import_module(name)
+    with single_threaded_blas():  # finds the BLAS libraries
+        standard_positions(["Cz"])  # reads the montage
+
+
+def _load(work: Callable[[], object]) -> None:
     gc.disable()  # an import makes many objects, and hardly any garbage
     try:
         with suppress(Exception):  # the step that needs the module will report this
-            import_module(name)
+            work()
     finally:
         gc.freeze()
         gc.enable()
