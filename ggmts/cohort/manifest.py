@@ -88,7 +88,7 @@ def read_manifest(path: PathLike) -> Manifest:
 def read_record(path: PathLike, kind: type[_Record]) -> _Record:
     """Read a file that `write_record` wrote."""
     with _intact(path):
-        return msgspec.convert(read_json(path), kind)
+        return msgspec.convert(read_json(path), kind, str_keys=True)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from msgspec.structs import asdict, replace
 from ggmts.cohort.draft import Draft, Member
 from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.manifest import Entry, Manifest, read_record, write_record
-from ggmts.cohort.records import Job, Plan, PlanRequest
+from ggmts.cohort.records import Job, Orders, Plan, PlanRequest
 from ggmts.cohort.runner.batches import digest, make_batches
 from ggmts.cohort.runner.config import settings_of
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
@@ -26,14 +26,18 @@ def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
         found = read_record(folder / RESULT, kind.summary)
         entry = Entry(**asdict(one.labels), notes=found.notes, warnings=found.warnings)
         entry.reason, entry.fault, entry.remarks = found.reason, found.fault, found.remarks
-        members.append(Member(entry, one.excerpts, found, folder))
+        members.append(Member(entry, one.excerpts, found, folder, orders=Orders(found.skipped)))
     entries = [member.entry for member in members]
     manifest = Manifest(kind=batch.kind, config={}, bands={}, nodes=[], recordings=entries)
     notes, warnings = (sentences(request.remarks, warnings=wanted) for wanted in (False, True))
     draft = Draft(members, config, settings_of(config), manifest, notes, warnings)
     draft.warnings += map(str, check_selection(draft))
     batch.task = kind.settle(draft)
-    skipped = [replace(m.entry, reason=m.found.skipped[0]) for m in draft.active if m.found.skipped]
+    skipped = [
+        replace(member.entry, reason=next(iter(member.found.skipped.values())))
+        for member in draft.active
+        if member.found.skipped
+    ]
     stop_if_strict(config["strict"], [*skipped, *entries])
 
     manifest.notes, manifest.warnings = draft.notes, draft.warnings

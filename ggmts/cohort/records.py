@@ -37,8 +37,8 @@ class Summary(Outcome):
 
     names: list[str] = []
     unusable: dict[str, str] = {}
-    skipped: list[str] = []
-    """Why pooled runs were left out."""
+    skipped: dict[int, str] = {}
+    """The pooled runs that were left out, by their place among the excerpts, and why."""
     fingerprint: list[int] = []
     """Shows whether another graph set holds the same samples. Tables have none."""
 
@@ -107,6 +107,8 @@ class TableTask(Struct, tag=True):
 class Orders(Struct):
     """What the plan has decided for one recording. Channels have the cohort's names."""
 
+    skipped: dict[int, str] = {}
+    """The runs to leave out, as in its `Summary`."""
     names: dict[str, str] = {}
     """The cohort's name for each of the recording's own."""
     unusable: dict[str, str] = {}

@@ -26,7 +26,7 @@ def fingerprint(recording: Recording) -> list[int]:
     Recordings share these about as often as they share samples (Broder's MinHash), wherever they
     were cut. Steps, unlike values, outlast a baseline correction.
     """
-    smallest = np.empty(0, dtype=np.uint64)
+    candidates: set[int] = set()
     for segment in recording.segments:
         steps = np.diff(segment[:2]).astype(np.float32)
         # The sign, the exponent and 6 binary digits outlast being stored in single precision.
@@ -37,8 +37,8 @@ def fingerprint(recording: Recording) -> list[int]:
         hashes = hashes * _MULTIPLIER >> np.uint64(11)  # JSON keeps 53 bits
         if len(hashes) > _HASHES:
             hashes = np.partition(hashes, _HASHES)[:_HASHES]
-        smallest = np.union1d(smallest, hashes)[:_HASHES]
-    return list(smallest.tolist())
+        candidates.update(hashes.tolist())
+    return sorted(candidates)[:_HASHES]
 
 
 def overlapping(fingerprints: Sequence[Sequence[int]]) -> list[tuple[int, int]]:

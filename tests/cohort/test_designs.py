@@ -114,6 +114,20 @@ def test_a_pooled_run_that_repeats_another_is_left_out(lab):
     assert "1.edf holds samples that 0_raw.fif has" in " ".join(result.entries["p"]["warnings"])
 
 
+def test_the_right_runs_are_analysed_after_a_broken_one_and_a_repeat(lab):
+    first = lab.raw()
+    lab.add("broken", suffix=".edf", subject="p", group=None).write_text("no EDF")
+    last = lab.raw()
+    for name, raw in {"first": first, "again": first, "last": last}.items():
+        lab.add(name, raw, subject="p", group=None)
+    for name, raw in {"q1": first, "q2": last}.items():
+        lab.add(name, raw, subject="q", group=None)
+    result = lab.run(pool_runs=True)
+    thinned, plain = (result.graphs[name, "broad"].edges["statistic"] for name in "pq")
+    assert thinned.tolist() == plain.tolist()
+    assert " ".join(result.entries["p"]["warnings"]).count("Left out one of the pooled runs") == 2
+
+
 def test_faulty_covariates_are_reported_with_the_sheets_other_faults(lab):
     lab.add("a", lab.raw(2), age="70", score="high", condition="pre")
     lab.add("b", lab.raw(2), age="old", score="low", condition="Pre")

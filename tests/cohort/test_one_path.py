@@ -69,6 +69,7 @@ def calls(monkeypatch):
     counts = Counter()
     for home, name in [
         ("io.read", "read_spans"),
+        ("io.repeats", "repeated_runs"),
         ("timeseries.transform.spectrum", "transform"),
         ("timeseries.subspace.diagnosis", "diagnose"),
     ]:
@@ -93,7 +94,7 @@ def test_a_file_is_read_twice_and_diagnosed_once_for_all_conditions_and_bands(la
     bands = {"low": [1, 15], "high": [15, 40]}
     result = lab.run(conditions=conditions, pool_runs=True, bands=bands)
     assert [graph.info["rank"] for graph in result.graphs.values()] == [9] * 6
-    assert calls == {"read_spans": 2 * 2, "diagnose": 2, "transform": 2 + 3}
+    assert calls == {"read_spans": 2 * 2, "repeated_runs": 3, "diagnose": 2, "transform": 2 + 3}
 
 
 def test_delays_in_several_bands_cost_no_further_transform(calls):

@@ -18,10 +18,10 @@ from ggmts.timeseries.transform.usable import Hole
 RUN_LEFT_OUT = warning("run_left_out", "{reason}", "One of the pooled runs was left out.")
 
 
-def joined(runs: Sequence[Recording], skipped: Sequence[str]) -> Recording:
+def joined(runs: Sequence[Recording], skipped: Mapping[int, str]) -> Recording:
     """Return a graph set's runs as one recording, given why any other was left out."""
     recording, scraps = without_scraps(join_runs(runs))
-    left_out = [RUN_LEFT_OUT(reason=reason) for reason in skipped]
+    left_out = [RUN_LEFT_OUT(reason=reason) for reason in skipped.values()]
     return replace(recording, remarks=[*left_out, *recording.remarks, *scraps])
 
 

@@ -22,24 +22,32 @@ class Reader:
         self._bundle: list[Job] = []
         self._held: dict[object, dict[Span, Recording | InputError]] = {}
 
-    def runs(self, job: Job) -> tuple[list[Recording], list[str]]:
-        """Return a job's runs, and why any pooled run was left out."""
-        if self._bundles[job.key] is not self._bundle:
-            self._bundle, self._held = self._bundles[job.key], {}
-        found = [self._excerpt(excerpt) for excerpt in job.excerpts]
-        faults = [one for one in found if isinstance(one, InputError)]
-        if not (runs := [one for one in found if isinstance(one, Recording)]):
+    def runs(self, job: Job) -> tuple[list[Recording], dict[int, str]]:
+        """Return a job's usable runs, and why each other excerpt is left out."""
+        found = dict(enumerate(self._read(job)))
+        faults = {place: one for place, one in found.items() if isinstance(one, InputError)}
+        runs = {place: one for place, one in found.items() if isinstance(one, Recording)}
+        if not runs:
             raise faults[0]
-        repeated = repeated_runs(runs)
-        faults += [
-            InputError(
-                f"{runs[later].source} holds samples that {runs[earlier].source} has too, and they "
+        places, read = list(runs), list(runs.values())
+        for later, earlier in repeated_runs(read).items():
+            faults[places[later]] = InputError(
+                f"{read[later].source} holds samples that {read[earlier].source} has too, and they "
                 "must not count twice. List each recording once, at one stage of processing."
             )
-            for later, earlier in repeated.items()
-        ]
-        runs = [run for index, run in enumerate(runs) if index not in repeated]
-        return runs, [f"Left out one of the pooled runs. {fault}" for fault in faults]
+        skipped = {at: f"Left out one of the pooled runs. {fault}" for at, fault in faults.items()}
+        return [run for place, run in runs.items() if place not in skipped], skipped
+
+    def planned_runs(self, job: Job) -> tuple[list[Recording], dict[int, str]]:
+        """Return what `runs` gave at ingest, without comparing the runs again."""
+        runs = []
+        for place, one in enumerate(self._read(job)):
+            if place in job.orders.skipped:
+                continue
+            if isinstance(one, InputError):
+                raise one
+            runs.append(one)
+        return runs, job.orders.skipped
 
     def siblings(self, run: Recording) -> tuple[object, list[Recording]]:
         """Return a run's file, and all that the jobs take from it with the same channels."""
@@ -48,6 +56,11 @@ class Reader:
             if any(one is run for one in parts):
                 return file, [one for one in parts if one.names == run.names]
         raise LookupError("The run is not among those of the bundle at hand.")
+
+    def _read(self, job: Job) -> list[Recording | InputError]:
+        if self._bundles[job.key] is not self._bundle:
+            self._bundle, self._held = self._bundles[job.key], {}
+        return [self._excerpt(excerpt) for excerpt in job.excerpts]
 
     def _excerpt(self, wanted: Excerpt) -> Recording | InputError:
         file = _file(wanted)

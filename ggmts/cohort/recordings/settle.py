@@ -154,7 +154,7 @@ def _cross_validate(
     for member in sample:
         try:
             job = Job("", member.excerpts, member.orders)
-            recording = joined(*Reader([job], reading).runs(job))
+            recording = joined(*Reader([job], reading).planned_runs(job))
             prepared = prepare_as_planned(recording, job, task, member.folder.parents[1], n_jobs=1)
             for name, band in task.bands.items():
                 signals, request = prepared.signals, band.request

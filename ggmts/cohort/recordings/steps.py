@@ -72,7 +72,7 @@ class Steps:
     def estimate(
         self, job: Job, task: RecordingTask, folder: Path, n_jobs: int
     ) -> dict[str, Graph]:
-        recording = joined(*self.reader.runs(job))
+        recording = joined(*self.reader.planned_runs(job))
         prepared = prepare_as_planned(recording, job, task, folder.parents[1], n_jobs)
         bands = {name: band.request for name, band in task.bands.items()}
         graphs = estimate(prepared, bands, task.family)

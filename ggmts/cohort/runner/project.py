@@ -32,7 +32,7 @@ from ggmts.remarks import Remark
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import READING, Settings
 
-_WORK_FORMAT = 3  # of the records in .work; results in another format are computed anew
+_WORK_FORMAT = 4  # of the records in .work; results in another format are computed anew
 _NOT_ANALYSIS = ("samples", "out", "n_jobs")
 _OPTIONAL_READERS = ("antio", "curryreader", "pymef", "mffpy", "neo", "pyxdf")
 SAVED = f"{WORK}/project.json"
