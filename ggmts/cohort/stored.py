@@ -9,8 +9,8 @@ from typing import Any
 
 from ggmts.cohort.manifest import Entry, Manifest, read_manifest
 from ggmts.errors import InputError
+from ggmts.graph import store
 from ggmts.graph.data import SIGNED, present_edges
-from ggmts.graph.model import load
 from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
 from ggmts.group.options import GroupColumns
@@ -93,12 +93,12 @@ def read_cohort(manifest_path: PathLike, edge_rows: int = 0, profiles: bool = Fa
         details[band] = [dict[str, Any]() for _ in recordings]
         for row, recording in enumerate(recordings):
             if band in recording.graphs:
-                graph = load(folder / recording.graphs[band])
-                stacks[band].put(row, graph, profiles)
+                graph = store.read(folder / recording.graphs[band], with_profile=profiles)
+                stacks[band].put(row, graph)
                 details[band][row] = dict(stacks[band].infos[row])
-                details[band][row]["columns"] = graph.edges.columns[
-                    graph.edges.count() > 0
-                ].tolist()
+                details[band][row]["columns"] = [
+                    name for name, column in graph.edges.items() if column.count()
+                ]
                 # Of brain regions, the other pairs are nearly all unselected and have no values.
                 rows = present_edges(graph) if graph.info.get("regions") else graph.edges
                 if len(rows) * len(recordings) * len(manifest.bands) <= edge_rows:

@@ -1,7 +1,6 @@
 """Brain regions laid out in three views: from above, and from either side."""
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from ggmts.core.arrays import RealArray
 from ggmts.graph.anatomy import Centres, is_left, on_template
@@ -48,6 +47,8 @@ def _beside(points: RealArray, side: int) -> RealArray:
 
 
 def _smooth(corners: list[tuple[int, int]]) -> RealArray:
+    from scipy.interpolate import make_interp_spline
+
     steps, is_closed = np.arange(len(corners)), corners[0] == corners[-1]
     curve = make_interp_spline(steps, corners, bc_type="periodic" if is_closed else "natural")
     return np.asarray(curve(np.linspace(0, steps[-1], 5 * len(steps))))

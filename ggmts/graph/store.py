@@ -36,8 +36,8 @@ def save(graph: GraphData, path: PathLike) -> None:
             file["profile/freqs"] = graph.profile.columns.to_numpy(float)
 
 
-def read(path: PathLike) -> GraphData:
-    """Read what `save` wrote."""
+def read(path: PathLike, with_profile: bool = True) -> GraphData:
+    """Read what `save` wrote. The profile is the largest part, and may be left out."""
     with read_versioned(path, FORMAT, FORMAT_VERSION) as file:
         nodes = list(file["nodes"].asstr()[()])
         if "exact_nodes" in file:
@@ -50,7 +50,7 @@ def read(path: PathLike) -> GraphData:
         graph = GraphData(
             nodes, pd.DataFrame(table, copy=False), json.loads(file["info"][()]), precision
         )
-        if "profile" in file:
+        if with_profile and "profile" in file:
             pairs = pd.MultiIndex([labels, labels], [first, second], names=["node1", "node2"])
             values, freqs = (file["profile"][name][()] for name in ("strength", "freqs"))
             graph.profile = pd.DataFrame(values.astype(float), pairs, freqs)

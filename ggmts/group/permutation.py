@@ -10,7 +10,7 @@ from ggmts.group.design import Model, combine
 from ggmts.group.labellings import all_labellings
 from ggmts.group.regression import Regression, Scheme
 
-_CHUNK_VALUES, _FEWEST_IN_CHUNK = 200_000, 32
+_CHUNK_VALUES, _FEWEST_IN_CHUNK = 500_000, 32
 _HEAP_BYTES = 30 << 20
 _UNEQUAL_SPREAD, _SPREADS = 1.2, np.geomspace(0.1, 10, 41)
 _FLIP = Scheme(flip=True)

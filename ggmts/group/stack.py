@@ -11,8 +11,7 @@ from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph import arrows
 from ggmts.graph.anatomy import Centres
-from ggmts.graph.data import SIGNED, is_signed
-from ggmts.graph.model import Graph
+from ggmts.graph.data import SIGNED, GraphData, is_signed
 from ggmts.measures import MEASURES
 
 COMPARED = {name: measure for name, measure in MEASURES.items() if not measure.is_directed}
@@ -79,7 +78,7 @@ class EdgeStack:
         shape = n_recordings, len(nodes) * (len(nodes) - 1) // 2
         return cls(list(nodes), np.full(shape, np.nan), np.full(shape, np.nan))
 
-    def put(self, row: int, graph: Graph, profile: bool = True) -> None:
+    def put(self, row: int, graph: GraphData) -> None:
         """Fill one row from a graph, matching nodes by name."""
         edges = graph.edges
         pairs = self._places(edges["node1"], edges["node2"])
@@ -97,7 +96,7 @@ class EdgeStack:
         for region, centre in (graph.info.get("regions") or {}).items():
             self.places.setdefault(region, []).append(centre)
         self.infos[row] = {k: v for k, v in graph.info.items() if k not in _BULKY_INFO}
-        if profile and graph.profile is not None and graph.profile.size:
+        if graph.profile is not None and graph.profile.size:
             freqs, index = graph.profile.columns.to_numpy(float), graph.profile.index
             self.profiles = self.profiles or Profiles(freqs, *self.present.shape)
             pairs = self._places(index.get_level_values(0), index.get_level_values(1))

@@ -53,7 +53,8 @@ class Drawing:
     def to_svg(self) -> str:
         """Return the figure as SVG whose labels can still be edited."""
         stream = io.StringIO()
-        self.figure.savefig(stream, format="svg", dpi=200, metadata={"Date": None})
+        # Only colour keys are made of pixels, but each takes a canvas as large as the figure.
+        self.figure.savefig(stream, format="svg", dpi=100, metadata={"Date": None})
         return stream.getvalue()
 
 
