@@ -78,10 +78,10 @@ def from_mne(instance: Any, name: str = "data") -> Opened:
         add_triggers(source)
     source.bad = {i: "marked bad" for i, ch in enumerate(info.ch_names) if ch in info["bads"]}
     head = mne.io.constants.FIFF.FIFFV_COORD_HEAD
-    for position, channel in enumerate(info["chs"]):
-        point = channel["loc"][:3]
-        if not (np.isfinite(point).all() and point.any()):
-            continue
+    points = np.array([channel["loc"][:3] for channel in info["chs"]]).reshape(-1, 3)
+    is_placed = np.isfinite(points).all(axis=1) & points.any(axis=1)
+    for position in np.flatnonzero(is_placed).tolist():
+        channel, point = info["chs"][position], points[position]
         if (
             channel["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_DEVICE
             and info["dev_head_t"]
