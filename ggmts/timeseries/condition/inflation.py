@@ -61,7 +61,7 @@ def _precision(
             raise SingularError(tile.low)
         return hermitian(gram)[0]
     shapes = tile.factors(coefficients)[:, None] * lost.topographies
-    return precision_without(hermitian(gram), shapes[None])[0]
+    return precision_without(gram, shapes[None])[0]
 
 
 def measure_inflation(
@@ -91,7 +91,7 @@ def measure_inflation(
             residuals = _residuals(tile, coefficients, lost, rank, lagged)
             n = residuals.shape[1]
             mean = (residuals @ residuals.conj().T).take(pairs) / n
-            squares = np.square(residuals.view(np.float32)).sum(axis=0)
+            squares = np.einsum("pt,pt->t", *[residuals.view(np.float32)] * 2)
             level = squares[::2] + squares[1::2]
             level /= level.mean()
             variance = _variance(residuals, mean, level, pairs, _lag_weights(n / blocks), lagged)
@@ -144,18 +144,21 @@ def _residuals(
 
     A sample of high leverage has fitted itself, so its residuals are scaled up again (HC2).
     """
-    samples = tile.analytic_signal(coefficients)
+    samples = tile.analytic_signal(coefficients, dtype=np.complex64).astype(complex)
     n = samples.shape[1]
     precision = _precision(samples, tile, coefficients, lost)
     residuals = precision @ samples
-    parts = residuals.view(float)
-    leverage = np.einsum("pt,pt->t", samples.view(float), parts).reshape(n, 2).sum(axis=1)
-    parts *= ((1 - np.minimum(leverage, _LARGEST_LEVERAGE)) ** -0.5).repeat(2)
-    scale = (np.einsum("pt,pt->p", parts, parts) * precision.diagonal().real) ** -0.25
-    parts *= (scale * np.sqrt(n) * (1 - rank / n) ** 0.25)[:, None]
+    leverage = np.einsum("pt,pt->t", samples.view(float), residuals.view(float))
+    leverage = np.minimum(leverage[::2] + leverage[1::2], _LARGEST_LEVERAGE)
+    # Free of their units, they can go on in single precision.
+    parts = np.empty((len(samples), 2 * n), dtype=np.float32)
+    np.multiply(residuals.view(float), precision.diagonal().real[:, None] ** -0.5, out=parts)
+    parts *= ((1 - leverage) ** -0.5).astype(np.float32).repeat(2)
+    parts *= ((n * n * (1 - rank / n) / np.vecdot(parts, parts)) ** 0.25)[:, None]
+    single = parts.view(np.complex64)
     if lagged and coefficients.slopes is not None:
-        residuals *= np.exp(-1j * np.angle(tile.factors(coefficients)))[:, None]
-    return residuals.astype(np.complex64)
+        single *= np.exp(-1j * np.angle(tile.factors(coefficients)))[:, None]
+    return single
 
 
 def _lag_weights(span: float) -> RealArray:

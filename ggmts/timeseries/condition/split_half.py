@@ -4,7 +4,7 @@ import numpy as np
 
 from ggmts.core.arrays import RealArray
 from ggmts.core.blas import invert_in_place, upper_grams
-from ggmts.core.divergence import edge_divergence, hermitian, lagged_divergence
+from ggmts.core.divergence import edge_divergence, lagged_divergence
 from ggmts.core.parallel import thread_map
 from ggmts.timeseries.condition.scores import Tests, as_strength
 from ggmts.timeseries.smooth.band import Smoothed
@@ -34,7 +34,7 @@ def split_half(band: Smoothed, lagged: bool) -> float | None:
         n = samples.shape[1] // 2
         stack = upper_grams([samples[:, :n], samples[:, n:]])
         if lost is not None:
-            stack = lost.precision(hermitian(stack), tile.factors(coefficients))[0]
+            stack = lost.precision(stack, tile.factors(coefficients))[0]
         elif invert_in_place(stack) is not None:
             raise np.linalg.LinAlgError
         bias = tests.small * tests.large / (n - tests.given - 1) / (1 + lagged)

@@ -108,7 +108,11 @@ def _place_knots(smoothing: Smoothing, centre_bytes: bytes, at_once: int) -> _Kn
         folded = np.zeros((some.stop - some.start, ring))
         folded[:, knots_used % ring] = blend[some, knots_used]
         groups.append((some, range(done, done := knots_used[-1] + 1), folded))
-    return _Knots(np.append(bounds[0], bounds[:-1]).tolist(), scales, groups)
+    # In epochs, the knots often fall on the frequencies, and then half of the shares are zero.
+    skipped = [int(np.argmax(scale > 0)) if len(scale) else 0 for scale in scales]
+    starts = np.append(bounds[0], bounds[:-1]) + np.array(skipped) // 2
+    scales = [scale[first:] for scale, first in zip(scales, skipped, strict=True)]
+    return _Knots(starts.tolist(), scales, groups)
 
 
 def _smooth_by_knots(
@@ -120,7 +124,7 @@ def _smooth_by_knots(
     result = np.empty((max(len(blend) for _, _, blend in knots.groups), flat.shape[1]))
     for some, fresh, blend in knots.groups:
         if fresh:
-            start = knots.starts[fresh[0]]
+            start = min(knots.starts[knot] for knot in fresh)
             stop = knots.starts[fresh[-1]] + len(knots.scales[fresh[-1]]) // 2
             parts = grid.gather(coefficients, start, stop).view(float)
         for knot in fresh:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray, Stack
 from ggmts.core.blas import invert_in_place
-from ggmts.core.divergence import edge_divergence, hermitian, lagged_divergence
+from ggmts.core.divergence import edge_divergence, lagged_divergence
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.timeseries.smooth.averaging import smooth, whole_matrices
 from ggmts.timeseries.smooth.grid import Grid
@@ -50,7 +50,7 @@ class SpectralMatrices:
         factors = self.grid.window_factors(self.coefficients, self.centres)
         try:
             with np.errstate(invalid="raise", divide="raise"):
-                return self.lost.precision(hermitian(matrices), factors)
+                return self.lost.precision(matrices, factors)
         except (np.linalg.LinAlgError, FloatingPointError) as error:
             raise SingularError(self.centres[0]) from error
 

@@ -64,9 +64,11 @@ class Tile:
     low: float
     """Where it begins on the band's axis."""
 
-    def analytic_signal(self, coefficients: BandCoefficients) -> ComplexArray:
+    def analytic_signal(
+        self, coefficients: BandCoefficients, channels: slice = slice(None), dtype: type = complex
+    ) -> ComplexArray:
         """Return the channels' samples in this range, (channels, samples)."""
-        block, parts, start = coefficients.take(self.members), [], 0
+        block, parts, start = coefficients.take(self.members, channels, dtype), [], 0
         for shape in self.shapes:
             own = block[:, start : (start := start + shape[0] * shape[1])]
             parts.append(fft.ifft(own.reshape(-1, *shape), norm="ortho").reshape(len(own), -1))

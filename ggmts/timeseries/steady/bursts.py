@@ -23,14 +23,16 @@ _THRESHOLD = 3.0  # standard deviations of a stationary Gaussian signal's loudne
 # still grows by the third, as it does while a burst is coming out from behind its own covariance.
 _ROUNDS, _SETTLED, _GROWTH = 8, 0.02, 1.3
 _NEGLIGIBLE = 0.005  # a share of the weight
-_MOST_DOUBLE = 1 << 19  # numbers held in double precision
 _MOST_SAMPLED = 8192  # samples, which are plenty for a covariance
 _CHUNK = 1 << 18
 
 
 @dataclass(frozen=True)
 class AnalyticSignal:
-    """A band in time: each segment's samples, one segment after another."""
+    """A band in time: each segment's samples, one segment after another.
+
+    They are held in single precision, which rounds them by 6e-8, as a 24-bit amplifier has done.
+    """
 
     samples: Stack
     groups: list[Segments]
@@ -57,21 +59,20 @@ class AnalyticSignal:
         """
         p, total = self.samples.shape
         stride = -(-total // max(_MOST_SAMPLED, 32 * p))
-        sample = self.samples[:, ::stride]
+        sample = np.array(self.samples[:, ::stride], dtype=complex, order="C").view(float)
         if weights is not None:
-            sample = sample * np.sqrt(weights[::stride] / weights[::stride].mean())
-        sample = np.ascontiguousarray(sample, dtype=complex)
-        covariance = sample.view(float) @ sample.view(float).T / sample.shape[1]
+            sample *= np.sqrt(weights[::stride] / weights[::stride].mean()).repeat(2)
+        covariance = sample @ sample.T * (2 / sample.shape[1])
         scale = np.diag(covariance) ** -0.5
-        whiten, real = np.diag(scale), self.samples.real.dtype
+        whiten = np.diag(scale)
         if sum(group.members.size for group in self.groups) > p - self.n_lost:
             values, vectors = np.linalg.eigh(covariance * scale[:, None] * scale)
             values, vectors = np.maximum(values[self.n_lost :], 1e-14), vectors[:, self.n_lost :]
             whiten = (vectors / np.sqrt(values)) @ vectors.T * scale
-        whiten = whiten.astype(real)
+        whiten = whiten.astype(np.float32)
 
         def work(part: slice) -> RealArray:
-            white = whiten @ self.samples[:, part].view(real)
+            white = whiten @ self.samples[:, part].view(np.float32)
             np.square(white, out=white)
             power = white[:, ::2] + white[:, 1::2]
             return np.array([power.sum(axis=0), np.einsum("pt,pt->t", power, power)], dtype=float)
@@ -88,15 +89,15 @@ def analytic_signal(coefficients: BandCoefficients, n_lost: int, n_jobs: int) ->
         for group in groups
     ]
     total = sum(len(group.members) * n for group, n in zip(groups, lengths, strict=True))
-    samples = np.empty((p, total), dtype=complex if p * total <= _MOST_DOUBLE else np.complex64)
+    samples = np.empty((p, total), dtype=np.complex64)
     signal = AnalyticSignal(samples, groups, lengths, n_lost, n_jobs)
 
     def work(rows: slice) -> None:
-        block = coefficients.take(slice(None), rows)
+        block = coefficients.take(slice(None), rows).astype(np.complex64)
         for group, out in zip(groups, signal.split(samples[rows]), strict=True):
             own = block.take(group.members, axis=1)
-            own *= out.shape[-1] / np.sqrt(own.shape[-1])
-            out[:] = fft.ifft(own.astype(out.dtype, copy=False), out.shape[-1], overwrite_x=True)
+            own *= own.shape[-1] ** -0.5
+            out[:] = fft.ifft(own, out.shape[-1], norm="forward", overwrite_x=True)
 
     thread_map(work, row_chunks(p, total, _CHUNK), n_jobs)
     return signal
@@ -138,7 +139,7 @@ def weighted(signal: AnalyticSignal, weights: RealArray) -> Any:
     """Return the band's coefficients under the weights. The signal is overwritten."""
     samples = signal.samples
     n_members = sum(group.members.size for group in signal.groups)
-    amplitudes = signal.split(np.sqrt(weights / weights.mean()).astype(samples.real.dtype))
+    amplitudes = signal.split(np.sqrt(weights / weights.mean()).astype(np.float32))
 
     def work(rows: slice) -> None:
         block = np.empty((rows.stop - rows.start, n_members), dtype=samples.dtype)

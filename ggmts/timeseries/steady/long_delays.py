@@ -46,7 +46,7 @@ def long_delays(
     if not (count := products.shape[1]):
         return None
     products -= products.mean(axis=1, keepdims=True)  # what bursts add
-    gram = products @ products.conj().T
+    gram = (products @ products.conj().T).astype(complex)
     scale = np.sqrt(gram.diagonal().real) + 1e-30
     gram = gram / scale[:, None] / scale
     coherence = np.maximum(np.abs(gram), 1e-6)
@@ -77,7 +77,8 @@ def _neighbour_products(
     some = slice(None, None, max(1, len(later) // _MOST_PRODUCTS))
     products = coefficients.take(later[some]) * coefficients.take(earlier[some]).conj()
     # Only the phase of a product counts, so that a few loud moments cannot decide.
-    return products / (np.abs(products) + 1e-300), apart * spacing
+    products *= 1 / (np.abs(products) + 1e-300)
+    return products.astype(np.complex64), apart * spacing
 
 
 def _along_strongest_tree(weights: RealArray, turns: RealArray) -> RealArray:

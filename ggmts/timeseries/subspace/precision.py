@@ -39,35 +39,33 @@ class Lost:
         return self.topographies.shape[1]
 
     def precision(self, matrices: Stack, factors: Stack | None = None) -> tuple[Stack, RealArray]:
-        """Return the precision of whole matrices whose channels were multiplied by `factors`.
+        """Return the precision of matrices whose channels were multiplied by `factors`.
 
         It is scaled as by `missing_part`. The second result is the share of its diagonal that
         comes from the data, by which sampling noise shrinks.
         """
         shapes = self.topographies * (1 if factors is None else factors[..., None])
         precision = precision_without(matrices, shapes)
-        scaled, missing = missing_part(precision, shapes, self.edges, self.is_exact)
-        scaled += self.give_back * missing
+        scaled, lacking = _completion(precision, shapes, self.edges, self.is_exact, _CLEAR_EDGE)
+        scaled += _outer(self.give_back * lacking, lacking)
         return scaled, 1 / np.einsum("fii->fi", scaled).real
 
 
 def precision_without(matrices: Stack, topographies: Stack) -> Stack:
-    """Return P_A of whole Hermitian matrices, which may be singular.
+    """Return the whole of P_A, given the upper triangles of matrices that may be singular.
 
     P_A does not change if noise is added along A, and that makes the matrices invertible.
     """
     scale = np.sqrt(np.einsum("fii->fi", matrices).real)[:, :, None]
     noise = scale * np.linalg.qr(topographies / scale)[0]
-    inverse = _inverse(matrices + noise @ adjoint(noise))
+    inverse = matrices + _outer(noise, noise)
+    if invert_in_place(inverse) is None:
+        inverse = hermitian(inverse)
+    else:  # Cholesky is quicker, but needs them clearly positive
+        inverse = np.linalg.inv(hermitian(matrices) + _outer(noise, noise))
     pulled = inverse @ noise
-    inverse -= pulled @ np.linalg.inv(adjoint(noise) @ pulled) @ adjoint(pulled)
-    return hermitian(inverse)
-
-
-def _inverse(matrices: Stack) -> Stack:
-    """Invert Hermitian matrices. Cholesky is quicker, but needs them clearly positive."""
-    upper = matrices.copy()
-    return hermitian(upper) if invert_in_place(upper) is None else np.linalg.inv(matrices)
+    inverse -= _outer(pulled @ np.linalg.inv(adjoint(noise) @ pulled), pulled)
+    return inverse
 
 
 def missing_part(
@@ -82,34 +80,51 @@ def missing_part(
     The estimate needs PA. It takes P to consist of its diagonal, the given `edges` and its
     entries whose square passes `clear`, so it is exact for independent channels.
     """
+    scaled, lacking = _completion(precision, topographies, edges, is_exact, clear)
+    return scaled, _outer(lacking, lacking)
+
+
+def _completion(
+    precision: Stack, topographies: Stack, edges: BoolArray | bool, is_exact: bool, clear: float
+) -> tuple[Stack, Stack]:
+    """Return the scaled P_A, and the p × k factor F of the missing part FFᴴ."""
     size = np.sqrt(np.einsum("fii->fi", precision).real)
     scaled = scaled_by(precision, 1 / size)
     shape = np.linalg.qr(topographies * size[:, :, None])[0]
-    root = np.ones((*shape.shape[:2], 1))
-    for _ in range(_ROUNDS):
-        basis = _orthonormal(root * shape)
-        leverage = np.vecdot(basis, basis).real[:, :, None]
-        root = 1 / np.sqrt(1 - np.minimum(leverage, _LARGEST_LEVERAGE))
+    root = _root(np.vecdot(shape, shape))
+    for _ in range(_ROUNDS - 1):
+        wider = root * shape
+        root = _root(np.vecdot(wider, wider @ np.linalg.inv(adjoint(wider) @ wider)))
     # `root` now scales P to a unit diagonal, on which `basis` spans A.
-    basis = _orthonormal(root * shape)
-    seen, lacking = scaled_by(scaled, 1 / root[:, :, 0]), basis
+    lacking = basis = root * shape @ _straightening(root * shape)
+    # Single precision is plenty for a guess at P, and halves the time.
+    single = np.complex64 if np.iscomplexobj(scaled) else np.float32
+    seen = scaled_by(scaled.astype(single), 1 / root[:, :, 0].astype(np.float32))
     # Large entries mean little until the estimate is near, so known edges bring it there first.
     p, k = topographies.shape[-2:]
     n_exact = _EXACT_PASSES * k // p if is_exact else 0
-    for limit in [np.inf] * n_exact + [clear] * _PASSES:
-        whole = seen + lacking @ adjoint(lacking)
-        whole *= edges | (np.abs(whole) > np.sqrt(limit))
-        lacking = _lacking(whole, basis)
-    lacking *= root
-    return scaled, lacking @ adjoint(lacking)
+    for limit in [np.inf] * n_exact + [clear**0.5] * _PASSES:
+        whole = _outer(lacking.astype(single), lacking.astype(single))
+        whole += seen
+        whole *= edges | (np.abs(whole) > limit)
+        lacking = _lacking((whole @ basis.astype(single)).astype(scaled.dtype), basis)
+    return scaled, lacking * root
 
 
-def _lacking(precision: Stack, basis: Stack) -> Stack:
-    """Return the p × k factor F of PA(AᴴPA)⁻¹AᴴP = FFᴴ.
+def _root(leverage: Stack) -> RealArray:
+    return np.asarray(1 - np.minimum(leverage.real, _LARGEST_LEVERAGE))[:, :, None] ** -0.5
+
+
+def _outer(left: Stack, right: Stack) -> Stack:
+    """Return left @ rightᴴ. With a single column, NumPy's product is several times slower."""
+    return left * adjoint(right) if left.shape[-1] == 1 else left @ adjoint(right)
+
+
+def _lacking(pulled: Stack, basis: Stack) -> Stack:
+    """Return the factor F of PA(AᴴPA)⁻¹AᴴP = FFᴴ, given PA and A.
 
     A sparse guess at P can leave AᴴPA near zero, so the result is bounded.
     """
-    pulled = precision @ basis
     straighten = _straightening(pulled)
     values, vectors = np.linalg.eigh(adjoint(basis @ straighten) @ pulled @ straighten)
     roots = np.sqrt(np.maximum(values, 1 / _LARGEST_EIGENVALUE))
@@ -120,7 +135,3 @@ def _straightening(columns: Stack) -> Stack:
     """Return T such that `columns` @ T is orthonormal. Well-scaled columns need no QR."""
     gram = adjoint(columns) @ columns + _ROUNDING * np.eye(columns.shape[-1])
     return adjoint(np.linalg.inv(np.linalg.cholesky(gram)))
-
-
-def _orthonormal(columns: Stack) -> Stack:
-    return columns @ _straightening(columns)

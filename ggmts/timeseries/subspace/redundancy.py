@@ -152,8 +152,8 @@ def _by_few_weights(lost: RealArray, scale: RealArray, is_suspect: list[bool]) -
     """Find a channel that has the largest weight in a combination of at most half of them."""
     p, count = lost.shape
     leverage = np.square(lost).sum(axis=1)
-    for place in filter(is_suspect.__getitem__, np.argsort(-leverage)[: 2 * count]):
-        weights = _fewest_weights(lost, place)
+    places = list(filter(is_suspect.__getitem__, np.argsort(-leverage)[: 2 * count]))
+    for place, weights in zip(places, _fewest_weights(lost, places), strict=True):
         used = np.abs(weights) > _EXACT
         is_largest = np.abs(weights).max() < 1 + _EXACT
         in_data_units = weights / scale * scale[place]
@@ -170,8 +170,9 @@ def _by_local_weights(weights: RealArray, on_scalp: BoolArray) -> int | None:
         return None
     balanced = weights @ _orthogonal_to(weights.sum(axis=0))  # the combinations that sum to zero
     leverage = np.square(balanced).sum(axis=1)
-    for place in np.flatnonzero(on_scalp & (leverage >= _LOCAL_LEVERAGE)):
-        sizes = np.sort(np.abs(_fewest_weights(balanced, int(place))))
+    places = np.flatnonzero(on_scalp & (leverage >= _LOCAL_LEVERAGE)).tolist()
+    for place, fewest in zip(places, _fewest_weights(balanced, places), strict=True):
+        sizes = np.sort(np.abs(fewest))
         tail = sizes[: int(0.6 * p)].mean() * p
         own_share = 1 / (sizes @ sizes)
         if tail < _LOCAL_TAIL and own_share > _LOCAL_LEVERAGE:
@@ -179,18 +180,19 @@ def _by_local_weights(weights: RealArray, on_scalp: BoolArray) -> int | None:
     return None
 
 
-def _fewest_weights(basis: RealArray, row: int) -> RealArray:
-    """Return the combination of least absolute sum that gives one channel the weight 1."""
-    weights = basis @ basis[row] / (basis[row] @ basis[row])
-    free = basis @ _orthogonal_to(basis[row])
+def _fewest_weights(basis: RealArray, rows: list[int]) -> RealArray:
+    """Return, for each of these channels, the combination of least absolute sum that gives it 1."""
+    own = basis[rows]
+    weights = basis @ (own / np.vecdot(own, own)[:, None])[:, :, None]
+    free = basis @ _orthogonal_to(own)
     for _ in range(20 if free.size else 0):  # reweighted least squares
-        weighted = free.T / (np.abs(weights) + 1e-4)
+        weighted = (free / (np.abs(weights) + 1e-4)).mT
         weights = weights - free @ np.linalg.solve(weighted @ free, weighted @ weights)
-    return np.asarray(weights)
+    return np.asarray(weights[:, :, 0])
 
 
-def _orthogonal_to(vector: RealArray) -> RealArray:
-    return np.asarray(np.linalg.svd(vector[None])[2][1:].T)
+def _orthogonal_to(vectors: RealArray) -> RealArray:
+    return np.asarray(np.linalg.svd(vectors[..., None, :])[2][..., 1:, :].mT)
 
 
 def _positions(recording: Recording, rows: list[int]) -> RealArray | None:

@@ -64,17 +64,19 @@ class BandCoefficients:
     def n_channels(self) -> int:
         return len(self.values if self.rows is None else self.rows)
 
-    def take(self, members: slice | IndexArray, channels: slice = slice(None)) -> ComplexArray:
+    def take(
+        self, members: slice | IndexArray, channels: slice = slice(None), dtype: type = complex
+    ) -> ComplexArray:
         """Return whitened coefficients, (channels, members), read-only."""
         rows = channels if self.rows is None else self.rows[channels]
         if self.source is None:
-            block = select(self.values, rows, self.columns[members]).astype(complex, copy=False)
+            block = select(self.values, rows, self.columns[members])
         else:
-            block = self.source._combined(self.values[rows], self.columns[members], complex)
+            block = self.source._combined(self.values[rows], self.columns[members], dtype)
         if self.gains is not None and self.cells is not None and not self.whitened:
             gains = self.gains[channels].take(self.cells[members].repeat(2), axis=1)
-            block = np.multiply(gains, block.view(float), out=gains).view(complex)
-        return block
+            block = np.multiply(gains, block.view(block.real.dtype), out=gains).view(complex)
+        return block.astype(dtype, copy=False)
 
     def flattened(self, n_jobs: int, alike: bool = False) -> "BandCoefficients":
         """Return the band with gains that flatten each channel, or all channels `alike`."""

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
 from ggmts.core.parallel import chunks, thread_map
@@ -79,7 +80,7 @@ def _transformed(
     found = _spectrum(block, framing, length)[..., 1:]
     if taps is not None:
         size = framing.circle(length) * (1 + framing.padded)
-        found *= 1 / np.fft.rfft(taps, size)[:, None, 1:]
+        found *= 1 / fft.rfft(taps, size)[:, None, 1:]
     return found.swapaxes(1, 2)
 
 
@@ -119,7 +120,7 @@ def _spectrum(block: RealArray, framing: Framing, length: int) -> ComplexArray:
     # A constant goes to zero frequency, so it needs removing only where the taper bends it.
     start, end = block[..., :overlap], block[..., circle:]
     start[:] = (start - mean) * ramp + (end - mean) * ramp[::-1] + mean
-    return np.fft.rfft(block[..., :circle], circle * (1 + framing.padded), norm="ortho")
+    return np.asarray(fft.rfft(block[..., :circle], circle * (1 + framing.padded), norm="ortho"))
 
 
 @lru_cache(maxsize=16)

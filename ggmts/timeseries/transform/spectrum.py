@@ -13,8 +13,8 @@ from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.transform.fourier import coefficients_of
 from ggmts.timeseries.transform.framing import MIN_SEGMENT, Framing
 from ggmts.timeseries.transform.leakage import leaky_bands
-from ggmts.timeseries.transform.mains import line_holes
-from ggmts.timeseries.transform.nuisance import Nuisance, find_nuisance
+from ggmts.timeseries.transform.mains import find_lines, line_holes
+from ggmts.timeseries.transform.nuisance import Nuisance, find_nuisance, is_regressed
 from ggmts.timeseries.transform.passband import outside_pass_band
 from ggmts.timeseries.transform.support import columns_in
 from ggmts.timeseries.transform.usable import Hole, merged, stop_bands, subtract
@@ -28,6 +28,7 @@ SCRAPS = note(
 )
 # So many coefficients, or so many for each channel, measure a correlation to about 0.01.
 _PROBE, _PROBE_PER_CHANNEL = 4096, 16
+_PILOT = 4  # channels, which the FFT takes in one go
 _SECOND = 64  # samples that stand for a second where the rate is unknown
 # Leakage is of the order of 1/N of the strongest power. A filter is needed once that reaches this
 # share of the weakest, each measured over so many coefficients.
@@ -117,19 +118,20 @@ def _transform(
 ) -> Spectrum:
     """Transform, and again whenever that shows a need to. Screen unless the nuisance is `known`."""
     segments, screen = recording.segments, known is None
-    values, power = coefficients_of(segments, framing, n_jobs, known)
+    nuisance = known or _plain_to_see(recording, framing)
+    values, power = coefficients_of(segments, framing, n_jobs, nuisance)
     if not (np.isfinite(power).all() and power.any(axis=1).all()):
         raise InputError(
             f"{recording.source}: a channel is constant within every clean segment, or its "
             "values are too large or small to square. Drop or rescale it."
         )
-    nuisance = known or find_nuisance(values, power, framing, recording.sfreq)
-    if screen and nuisance.remarks:
-        del values
-        values, power = coefficients_of(segments, framing, n_jobs, nuisance)
-
     holes = []
     if screen:
+        removed = nuisance
+        nuisance = find_nuisance(values, power, framing, recording.sfreq, removed.lines)
+        if nuisance.remarks != removed.remarks:
+            del values
+            values, power = coefficients_of(segments, framing, n_jobs, nuisance)
         ends = outside_pass_band(segments, framing)
         holes = ends + _holes(recording, framing, power, nuisance)
     most = max(_PROBE, _PROBE_PER_CHANNEL * len(values))
@@ -143,6 +145,17 @@ def _transform(
     if screen:
         holes = merged([*ends, *holes, *leaky_bands(values, power, framing)])
     return Spectrum(recording, framing, values, holes, nuisance, probe, framing.owners[columns], [])
+
+
+def _plain_to_see(recording: Recording, framing: Framing) -> Nuisance:
+    """Return the mains lines that a few channels show. That mostly saves transforming all twice."""
+    sfreq, shortest = recording.sfreq, min(framing.lengths)
+    if not sfreq or not is_regressed(shortest, sfreq) or len(recording.names) < 3 * _PILOT:
+        return Nuisance()
+    step = len(recording.names) // _PILOT
+    few = [segment[: step * _PILOT : step] for segment in recording.segments]
+    lines = find_lines(coefficients_of(few, framing)[1], framing, sfreq)
+    return Nuisance(None, tuple(lines), sfreq, shortest)
 
 
 def _usable_columns(framing: Framing, holes: list[Hole]) -> IndexArray:
