@@ -14,7 +14,6 @@ from functools import cache
 from importlib import import_module
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from ggmts.core.arrays import ComplexArray, RealArray, Stack
 
@@ -68,6 +67,8 @@ class Grams:
             return
         scaled = np.multiply(parts, scale, out=self._scratch[: parts.size].reshape(p, len(scale)))
         if self._zherk is None:
+            from scipy.linalg import blas
+
             self.stack[index] = blas.zherk(1, scaled.view(complex).T, trans=2, lower=1).T
             return
         self._integers[1].value = len(scale) // 2
@@ -105,6 +106,8 @@ def apply_in_place(stack: Stack, *steps: str) -> int | None:
     for index in range(len(stack)):
         for step, routine in routines:
             if routine is None:
+                from scipy.linalg import lapack
+
                 keep = {"clean": 0} if step == "potrf" else {}
                 result, status.value = getattr(lapack, letter + step)(stack[index].T, 1, **keep)
                 stack[index] = result.T

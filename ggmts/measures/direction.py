@@ -6,6 +6,7 @@ chance, and a delay of one sign that fits clearly better than any of the other s
 """
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ggmts.measures.declare import Band, Measure, Pair
 
 _MOST_BINS, _FEWEST_IN_BIN = 128, 4  # the longest delay sought turns by a quarter cycle in a bin
 _STEPS_PER_CYCLE, _MOST_LAGS = 16, 2000  # trial delays, in a cycle of the highest frequency
-_INTERVAL = float(special.chdtri(1, 0.05))
+_INTERVAL = NormalDist().inv_cdf(0.975) ** 2  # the χ² that bounds a 95% interval
 _SIGN_SHARE = 0.2  # of the error rate. In a narrow band, several delays of the wrong sign compete.
 _COHERENT = 0.01  # the chance that independent ends pass for coherent
 # One delay fails to explain the imaginary part if it misses this much χ², and this share of it.
@@ -74,7 +75,7 @@ class _Lags:
 
 def _direction(band: Band) -> dict[str, NDArray[Any]]:
     possible, lags = band.possible_edges, _Lags.of(band.frequencies)
-    leader, induced = np.full(len(possible), None), np.zeros(len(possible), dtype=bool)
+    leader, induced = np.full(len(possible), np.nan, object), np.zeros(len(possible), dtype=bool)
     delays, fits = np.full((3, len(possible)), np.nan), {}
     for index in np.flatnonzero(possible).tolist():
         pair = band.pair(index)

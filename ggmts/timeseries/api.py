@@ -245,7 +245,7 @@ def estimate_bands(
     n_jobs = count_jobs(n_jobs)
     with single_threaded_blas():
         recording = read_recording(data, **reading)
-        prepared = prepare(recording, checked.values(), settings, Settled(), n_jobs)
+        prepared = prepare(recording, [*checked.values()], settings, Settled(), n_jobs)
         graphs = estimate(prepared, checked, family)
     for name, graph in graphs.items():
         graph.info.update({key: plain(reading[key]) for key in READING})

@@ -3,7 +3,7 @@
 A recording has been read (stage 1) before it comes here. Each later stage has its folder.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -32,6 +32,14 @@ from ggmts.timeseries.transform.usable import Hole
 
 
 @dataclass(frozen=True)
+class SettledBand:
+    """How all recordings of a cohort analyse one band."""
+
+    bandwidth: float
+    conditioning: str
+
+
+@dataclass(frozen=True)
 class Settled:
     """What a cohort has decided for a recording. Alone, a recording decides all this itself."""
 
@@ -42,9 +50,8 @@ class Settled:
     is_shortened: bool = False
     """The subspace was found on more data than are analysed."""
     holes_hz: Sequence[Hole] | None = None
-    bandwidths: Mapping[str, float] = field(default_factory=dict)
-    conditioning: Mapping[str, str] = field(default_factory=dict)
-    """These two are by band."""
+    bands: Mapping[str, SettledBand] = field(default_factory=dict)
+    needs_intervals: bool = False
     covariances: Mapping[str, Covariance] = field(default_factory=dict)
     """With a head model, that of all of this person's conditions in each band."""
     heads: Path | None = None
@@ -64,14 +71,13 @@ class Prepared:
 
     def settings_for(self, name: str) -> Settings:
         """Return the settings with what a cohort has chosen for a band."""
-        if name not in self.settled.bandwidths:
+        if (band := self.settled.bands.get(name)) is None:
             return self.settings
-        settings = replace(self.settings, conditioning=self.settled.conditioning[name])
-        return settings.smoothed_over(self.settled.bandwidths[name])
+        return replace(self.settings, conditioning=band.conditioning).smoothed_over(band.bandwidth)
 
 
 def prepare(
-    recording: Recording, bands: Iterable[Band], settings: Settings, settled: Settled, n_jobs: int
+    recording: Recording, bands: Sequence[Band], settings: Settings, settled: Settled, n_jobs: int
 ) -> Prepared:
     """Take a recording through project, transform, subspace and the first part of steady."""
     screening = Screening.of(settings, bands)
@@ -81,6 +87,7 @@ def prepare(
     subspace = settled.subspace or find_subspace(untouched(), screening)
     subspace = with_twins_in(subspace, untouched()) if settled.is_shortened else subspace
     spectrum = without_evoked(recording, untouched, settings.evoked, screening, n_jobs)
+    spectrum = spectrum.for_bands(bands)
     signals = signals_of(nodes, spectrum, subspace)
     scope = Scope.of(spectrum, signals.rank, settled.holes_hz)
     return Prepared(signals, scope, settings, screening, settled, n_jobs)
@@ -136,4 +143,6 @@ def _steadying(prepared: Prepared, settings: Settings) -> Steadying:
 def _wants_intervals(prepared: Prepared) -> bool:
     """Intervals take time, so the quick nulls have them only in a cohort or for a size test."""
     settings = prepared.settings
-    return bool(prepared.settled.bandwidths or settings.min_strength or settings.null == "robust")
+    return bool(
+        prepared.settled.needs_intervals or settings.min_strength or settings.null == "robust"
+    )

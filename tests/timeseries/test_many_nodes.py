@@ -6,7 +6,7 @@ from scipy import signal, stats
 
 import ggmts
 from ggmts.core.neighbours import conditioning_sets, pair_blocks, select_neighbours
-from ggmts.timeseries.condition.unevenness import over_frequency
+from ggmts.timeseries.condition.unevenness import Residuals, over_frequency
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 from ggmts.timeseries.transform.framing import Framing
 from tests.cohort.conftest import Lab
@@ -149,7 +149,8 @@ def test_a_pair_that_stands_out_in_a_short_series_gets_part_of_its_own_factor(rn
     """Both have power at 30 of 40 frequencies, for a factor of 4/3, which chance could give."""
     values = np.exp(2j * np.pi * rng.random((30, 40)))
     values[:2, 30:] = 0
-    factors = over_frequency(BandCoefficients.of(values, Framing((81,)), None), [1] * 30)
+    band = BandCoefficients.of(values, Framing((81,)), None)
+    factors = over_frequency(Residuals(band, np.eye(30)), [1] * 30)
     assert 1.03 < factors[0] / np.median(factors) < 1.2
 
 

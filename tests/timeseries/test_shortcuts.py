@@ -5,10 +5,13 @@ import pytest
 from scipy import linalg, signal
 
 import ggmts
+from ggmts.io.read import read_recording
+from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.smooth.averaging import whole_matrices
 from ggmts.timeseries.smooth.grid import Smoothing, make_grid
+from ggmts.timeseries.smooth.matrices import all_matrices
 from ggmts.timeseries.subspace.precision import missing_part, precision_without
-from ggmts.timeseries.transform import coefficients, fourier
+from ggmts.timeseries.transform import coefficients, fourier, spectrum
 from ggmts.timeseries.transform import nuisance as nuisances
 from ggmts.timeseries.transform.coefficients import BandCoefficients
 from ggmts.timeseries.transform.fourier import coefficients_of
@@ -122,3 +125,63 @@ def test_nothing_is_missing_from_a_precision_that_is_taken_to_be_empty():
     ones = np.ones((1, 5, 1))
     _, missing = missing_part(precision_without(np.eye(5)[None], ones), ones, clear=np.inf)
     np.testing.assert_allclose(missing, 0)
+
+
+def bursty_chain(rng, p=20, n_times=12_000):
+    x = rng.standard_normal((p, n_times))
+    x[1] += 0.5 * np.roll(x[0], 1)
+    x[:, 3000:3600] *= 4
+    return x
+
+
+@pytest.mark.parametrize("common", [0, 300])
+@pytest.mark.parametrize("referenced", [False, True])
+def test_single_precision_for_weights_and_variances_changes_no_result(rng, common, referenced):
+    x = bursty_chain(rng)
+    x = x - referenced * x.mean(axis=0) + common * (not referenced) * rng.standard_normal(12_000)
+    # Single precision cannot hold the second unit, so that is analysed in double.
+    single, double = (ggmts.timeseries_graph(unit * x, sfreq=100) for unit in (1e-13, 1e-60))
+    assert double.info["diagnostics"]["downweighted"] > 0.02
+    assert 0 < np.abs(single.edges["statistic"] - double.edges["statistic"]).max() < 1e-3
+
+
+@pytest.mark.parametrize("sfreq", [100, None])
+def test_letting_go_of_high_frequencies_changes_no_result(rng, monkeypatch, sfreq):
+    x, unit = bursty_chain(rng), (sfreq or 1) / 100
+    bands = {"low": (2 * unit, 8 * unit), "high": (8 * unit, 20 * unit)}
+    whole = ggmts.band_graphs(x, bands, sfreq=sfreq)
+    monkeypatch.setattr(spectrum, "_MOST_KEPT", 0)
+    for name, graph in ggmts.band_graphs(x, bands, sfreq=sfreq).items():
+        assert graph.edges.equals(whole[name].edges)
+    full = spectrum.transform(read_recording(x, sfreq=sfreq), Screening(), 1)
+    kept = full.for_bands([*bands.values()]).values
+    assert kept.shape[1] == pytest.approx(0.4 * full.values.shape[1], abs=2)
+
+
+@pytest.mark.parametrize("humming", [slice(None), slice(3, 6)])
+def test_mains_is_found_whether_or_not_the_first_channels_show_it(rng, monkeypatch, humming):
+    x, passes = rng.standard_normal((30, 20, 400)), []
+    x[:, humming] += np.sin(np.pi / 2 * np.arange(400) + rng.uniform(0, 6, (30, 1, 1)))
+
+    def counted(segments, *arguments):
+        passes.append(len(segments[0]))
+        return coefficients_of(segments, *arguments)
+
+    monkeypatch.setattr(spectrum, "coefficients_of", counted)
+    found = spectrum.transform(read_recording(x, sfreq=200), Screening(prewhiten=False), 1)
+    assert found.nuisance.lines == (50.0,)
+    assert passes[:2] == [2, 20]
+    assert len(passes) == (3 if humming == slice(None) else 4)
+
+
+def test_many_mixtures_are_smoothed_as_their_few_channels(rng):
+    framing, filters = Framing((1000,)), rng.standard_normal((200, 4))
+    values, _ = coefficients_of([rng.standard_normal((4, 1000))], framing)
+    intervals = ((20.0, 400.0),)
+    band, grid = (
+        BandCoefficients.of(values, framing, intervals),
+        make_grid(Smoothing(framing, intervals, "cosine", 30.0, 10.0)),
+    )
+    literal = BandCoefficients.of(filters @ values, framing, intervals)
+    found, expected = (all_matrices(one, grid, 1) for one in (band.mixed(filters), literal))
+    np.testing.assert_allclose(found, expected, atol=1e-10)

@@ -10,7 +10,7 @@ from ggmts.cohort.records import Job, RecordingTask
 from ggmts.head.option import head_of
 from ggmts.io.recording import Recording, join_runs
 from ggmts.remarks import warning
-from ggmts.timeseries.engine import Prepared, Settled, prepare
+from ggmts.timeseries.engine import Prepared, Settled, SettledBand, prepare
 from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.transform.spectrum import without_scraps
 from ggmts.timeseries.transform.usable import Hole
@@ -38,8 +38,10 @@ def prepare_as_planned(
         subspace=orders.subspace,
         is_shortened=sum(orders.lengths) < recording.n_times and settings.head is None,
         holes_hz=[Hole(*hole) for hole in task.holes_hz],
-        bandwidths={name: band.bandwidth for name, band in task.bands.items()},
-        conditioning={name: band.conditioning for name, band in task.bands.items()},
+        bands={
+            name: SettledBand(one.bandwidth, one.conditioning) for name, one in task.bands.items()
+        },
+        needs_intervals=True,
     )
     recording = _renamed(recording.shorten(orders.lengths), orders.names)
     if settings.head is not None:

@@ -107,7 +107,9 @@ def _located(band: Smoothed, space: SensorSpace, settings: Settings) -> Fit:
     tiles = tiles_of(framing, coefficients.intervals, 0.9 * size)
     # Each source needs some dimensions to be told from the others, and some data to be tested.
     most = min(_MOST_SOURCES, coefficients.n_channels // 2, max(2, min(count, int(size)) // 12))
-    return locate(space, [coefficients.take(tile.members) for tile in tiles], settings.alpha, most)
+    matrices = np.array([coefficients.gram(tile.members) for tile in tiles])
+    counts = np.array([len(tile.members) for tile in tiles])
+    return locate(space, matrices, counts, settings.alpha, most)
 
 
 def _mixed(band: Smoothed, filters: Stack, sizes: list[int], settings: Settings) -> Smoothed:

@@ -144,7 +144,7 @@ def _residuals(
 
     A sample of high leverage has fitted itself, so its residuals are scaled up again (HC2).
     """
-    samples = tile.analytic_signal(coefficients, dtype=np.complex64).astype(complex)
+    samples = tile.analytic_signal(coefficients, dtype=coefficients.quick_type).astype(complex)
     n = samples.shape[1]
     precision = _precision(samples, tile, coefficients, lost)
     residuals = precision @ samples

@@ -18,10 +18,10 @@ from ggmts.core.neighbours import (
     residual_filters,
     select_neighbours,
 )
-from ggmts.timeseries.condition import unevenness
 from ggmts.timeseries.condition.neighbours import keep_weaker, most_neighbours, selection_level
 from ggmts.timeseries.condition.result import PairTests
 from ggmts.timeseries.condition.scores import Tests, as_strength
+from ggmts.timeseries.condition.unevenness import Residuals, over_frequency, over_time
 from ggmts.timeseries.settings import Settings
 from ggmts.timeseries.smooth.band import Smoothed
 from ggmts.timeseries.smooth.matrices import SingularError
@@ -67,7 +67,7 @@ def _given_all(
     divergence = edge_divergence(precision, band.sizes)[0]
     signed = -_between_sums(precision, band.sizes)[0]
     found = _Correlations(Tests.saturated(band.sizes, band.n_lost), divergence, signed)
-    noise = _noise(standard.mixed(filters[0]), band.sizes, settings, fitted_to=standard)
+    noise = _noise(Residuals(standard, filters[0], is_inverse=True), band.sizes, settings)
     dof = _dof(found.tests, standard, noise)
     return found, _scores(divergence, found.tests, dof, settings.min_strength), dof
 
@@ -77,14 +77,15 @@ def _given_neighbours(
 ) -> tuple[_Correlations, dict[str, RealArray], RealArray]:
     correlation, sizes = standard.covariance()[None], band.sizes
     n_samples = 2 * standard.n_independent
-    worth = n_samples / np.median(unevenness.over_frequency(standard, [1] * len(scale)))
+    unfiltered = Residuals(standard, np.eye(len(scale)))
+    worth = n_samples / np.median(over_frequency(unfiltered, [1] * len(scale)))
     steps = np.arange(most_neighbours(n_samples / max(sizes)))
     left = np.maximum(worth - 1 - steps, _FEWEST_DOF)
     least = np.log1p(special.stdtrit(left, selection_level(len(scale)) / 2) ** 2 / left)
     chosen = select_neighbours(correlation, np.ones(1), sizes, least)
 
     every, earlier = conditioning_sets(chosen, sizes)
-    noise = _noise(standard.mixed(residual_filters(correlation[0], chosen)), sizes, settings)
+    noise = _noise(Residuals(standard, residual_filters(correlation[0], chosen)), sizes, settings)
     found = _given_sets(correlation, sizes, every)
     dof = _dof(found.tests, standard, noise)
     columns = _scores(found.divergence, found.tests, dof, settings.min_strength)
@@ -105,16 +106,9 @@ def _given_sets(correlation: RealArray, sizes: list[int], sets: Sets) -> _Correl
     return _Correlations(Tests.of_sets(sizes, sets), divergence, signed)
 
 
-def _noise(
-    residuals: BandCoefficients,
-    sizes: list[int],
-    settings: Settings,
-    fitted_to: BandCoefficients | None = None,
-) -> RealArray:
-    noise = unevenness.over_frequency(residuals, sizes, fitted_to)
-    if settings.null == "robust":
-        noise = noise * unevenness.over_time(residuals, sizes, fitted_to)
-    return noise
+def _noise(residuals: Residuals, sizes: list[int], settings: Settings) -> RealArray:
+    noise = over_frequency(residuals, sizes)
+    return noise * over_time(residuals, sizes) if settings.null == "robust" else noise
 
 
 def _dof(tests: Tests, band: BandCoefficients, noise: RealArray) -> RealArray:

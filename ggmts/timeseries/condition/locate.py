@@ -154,11 +154,11 @@ class Fit:
         return pairs
 
 
-def locate(space: SensorSpace, tiles: list[ComplexArray], alpha: float, most: int) -> Fit:
-    """Return at most so many sources, given the coefficients of a few ranges of frequency."""
-    matrices = np.array([tile @ tile.conj().T for tile in tiles])
-    counts = np.array([tile.shape[1] for tile in tiles])
-    least = special.chdtri(len(tiles), alpha / count_tests(space))
+def locate(
+    space: SensorSpace, matrices: ComplexArray, counts: IndexArray, alpha: float, most: int
+) -> Fit:
+    """Return at most so many sources, given Gram matrices over a few ranges of frequency."""
+    least = special.chdtri(len(counts), alpha / count_tests(space))
 
     def is_coupled(fit: Fit, ends: list[tuple[int, int]]) -> bool:
         return any(_lagged_score(fit, matrices, counts, pair) > least for pair in ends)

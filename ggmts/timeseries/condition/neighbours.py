@@ -112,7 +112,7 @@ def _divergences(
 
 
 def _noise(band: Smoothed, chosen: IndexArray) -> RealArray:
-    values = band.coefficients.take(slice(None))
-    residuals = band.coefficients.mixed(residual_filters(values @ values.conj().T, chosen))
+    filters = residual_filters(band.coefficients.gram(), chosen)
+    residuals = unevenness.Residuals(band.coefficients, filters)
     in_time = unevenness.over_time(residuals, band.sizes)
     return in_time * unevenness.over_frequency(residuals, band.sizes)

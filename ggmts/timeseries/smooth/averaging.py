@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.core.arrays import ComplexArray, RealArray, Stack
 from ggmts.core.blas import Grams
-from ggmts.core.divergence import hermitian
+from ggmts.core.divergence import adjoint, hermitian
 from ggmts.core.parallel import chunks
 from ggmts.timeseries.smooth import lags
 from ggmts.timeseries.smooth.grid import Grid, Smoothing, make_grid
@@ -26,6 +26,8 @@ def smooth(
     Each stack may be changed, and is valid until the next is asked for.
     """
     at_once = max(4, min(64, _CACHE_ELEMENTS // coefficients.n_channels**2))
+    if coefficients.source is not None and coefficients.gains is None:
+        return _mixed(smooth(coefficients.source, grid, centres), coefficients.values, at_once)
     if grid.smoothing.window == "cosine" and len(centres) > 2:
         gaps = np.diff(centres) / grid.smoothing.half_width
         if gaps.max() < 0.51 and gaps.mean() > 4 / _MOST_KNOTS_PER_WINDOW:
@@ -39,6 +41,16 @@ def smooth(
 def whole_matrices(coefficients: BandCoefficients, grid: Grid, centres: RealArray) -> ComplexArray:
     """Return the Hermitian spectral matrices at ascending `centres`."""
     return np.concatenate([hermitian(stack) for _, stack in smooth(coefficients, grid, centres)])
+
+
+def _mixed(
+    stacks: Iterator[tuple[slice, ComplexArray]], filters: Stack, at_once: int
+) -> Iterator[tuple[slice, ComplexArray]]:
+    """Yield the matrices of many combinations of a few channels, from those of the channels."""
+    for some, stack in stacks:
+        for part in chunks(len(stack), at_once):
+            places = slice(some.start + part.start, some.start + part.stop)
+            yield places, filters @ hermitian(stack[part]) @ adjoint(filters)
 
 
 def _smooth_directly(

@@ -29,10 +29,7 @@ _CHUNK = 1 << 18
 
 @dataclass(frozen=True)
 class AnalyticSignal:
-    """A band in time: each segment's samples, one segment after another.
-
-    They are held in single precision, which rounds them by 6e-8, as a 24-bit amplifier has done.
-    """
+    """A band in time: each segment's samples, one segment after another."""
 
     samples: Stack
     groups: list[Segments]
@@ -64,15 +61,15 @@ class AnalyticSignal:
             sample *= np.sqrt(weights[::stride] / weights[::stride].mean()).repeat(2)
         covariance = sample @ sample.T * (2 / sample.shape[1])
         scale = np.diag(covariance) ** -0.5
-        whiten = np.diag(scale)
+        whiten, real = np.diag(scale), self.samples.real.dtype
         if sum(group.members.size for group in self.groups) > p - self.n_lost:
             values, vectors = np.linalg.eigh(covariance * scale[:, None] * scale)
             values, vectors = np.maximum(values[self.n_lost :], 1e-14), vectors[:, self.n_lost :]
             whiten = (vectors / np.sqrt(values)) @ vectors.T * scale
-        whiten = whiten.astype(np.float32)
+        whiten = whiten.astype(real)
 
         def work(part: slice) -> RealArray:
-            white = whiten @ self.samples[:, part].view(np.float32)
+            white = whiten @ self.samples[:, part].view(real)
             np.square(white, out=white)
             power = white[:, ::2] + white[:, 1::2]
             return np.array([power.sum(axis=0), np.einsum("pt,pt->t", power, power)], dtype=float)
@@ -89,11 +86,11 @@ def analytic_signal(coefficients: BandCoefficients, n_lost: int, n_jobs: int) ->
         for group in groups
     ]
     total = sum(len(group.members) * n for group, n in zip(groups, lengths, strict=True))
-    samples = np.empty((p, total), dtype=np.complex64)
+    samples = np.empty((p, total), dtype=coefficients.quick_type)
     signal = AnalyticSignal(samples, groups, lengths, n_lost, n_jobs)
 
     def work(rows: slice) -> None:
-        block = coefficients.take(slice(None), rows).astype(np.complex64)
+        block = coefficients.take(slice(None), rows, samples.dtype.type)
         for group, out in zip(groups, signal.split(samples[rows]), strict=True):
             own = block.take(group.members, axis=1)
             own *= own.shape[-1] ** -0.5
@@ -139,7 +136,7 @@ def weighted(signal: AnalyticSignal, weights: RealArray) -> Any:
     """Return the band's coefficients under the weights. The signal is overwritten."""
     samples = signal.samples
     n_members = sum(group.members.size for group in signal.groups)
-    amplitudes = signal.split(np.sqrt(weights / weights.mean()).astype(np.float32))
+    amplitudes = signal.split(np.sqrt(weights / weights.mean()).astype(samples.real.dtype))
 
     def work(rows: slice) -> None:
         block = np.empty((rows.stop - rows.start, n_members), dtype=samples.dtype)

@@ -15,7 +15,7 @@ from ggmts.timeseries.subspace.edges import all_edges
 from ggmts.timeseries.subspace.precision import Lost
 from ggmts.timeseries.subspace.record import Subspace
 from ggmts.timeseries.subspace.redundancy import derived_channel, derived_reason, find_twins
-from ggmts.timeseries.subspace.references import Known, known_losses, with_common_reference
+from ggmts.timeseries.subspace.references import KnownLosses, known_losses, with_common_reference
 from ggmts.timeseries.transform.spectrum import Spectrum
 
 DOMINANT = 4.0
@@ -41,7 +41,7 @@ class _Fit(NamedTuple):
     """The combinations without signal, (rows, k)."""
     shapes: RealArray | None
     """The topographies, (rows, k), or None if more than half of the rank is lost."""
-    known: Known
+    known: KnownLosses
 
 
 def find_subspace(spectrum: Spectrum, screening: Screening) -> Subspace:
@@ -197,7 +197,9 @@ def _with_dominance(found: Subspace, n_weak: int, eigenvalues: RealArray) -> Sub
     return replace(found, n_weak=n_weak, dominance=largest, weak_share=share)
 
 
-def _completion(own: Dependence, probe: ComplexArray, shapes: RealArray, known: Known) -> Lost:
+def _completion(
+    own: Dependence, probe: ComplexArray, shapes: RealArray, known: KnownLosses
+) -> Lost:
     """Return how to complete the precision, with all its edges where few channels need them."""
     is_fitted = shapes.shape[1] > known.topographies(own.scale).shape[1]
     lost = topographies.lost_along(own, shapes, is_fitted)

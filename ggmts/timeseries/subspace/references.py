@@ -22,7 +22,7 @@ _DENSER = 1.5
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownLosses:
     """What is known to have been subtracted."""
 
     referenced: BoolArray
@@ -40,25 +40,29 @@ class Known:
         vectors, sizes, _ = np.linalg.svd(shapes / np.linalg.norm(shapes, axis=0), False)
         return np.asarray(vectors[:, sizes > 1e-3])
 
-    def among(self, rows: list[int]) -> "Known":
+    def among(self, rows: list[int]) -> "KnownLosses":
         return replace(self, referenced=self.referenced[rows], projected=self.projected[rows])
 
 
-def known_losses(dependence: Dependence, recording: Recording) -> Known:
+def known_losses(dependence: Dependence, recording: Recording) -> KnownLosses:
     """Find the averages that were subtracted, and the stated projectors that the data bear out."""
     if not dependence.lost_directions().size:
         none = np.zeros((len(dependence.scale), 0))
-        return Known(none.astype(bool), False, none)
+        return KnownLosses(none.astype(bool), False, none)
     stated = projections(recording)
     standardised = stated.T * dependence.scale
     applied = [one.any() and dependence.is_lost(one) for one in standardised]
     groups = _averaged_groups(dependence, _in_arrays(dependence, recording))
-    return Known(groups, bool(groups.size), stated[:, np.array(applied, dtype=bool)])
+    return KnownLosses(groups, bool(groups.size), stated[:, np.array(applied, dtype=bool)])
 
 
 def with_common_reference(
-    known: Known, dependence: Dependence, lost: RealArray, recording: Recording, rows: list[int]
-) -> Known:
+    known: KnownLosses,
+    dependence: Dependence,
+    lost: RealArray,
+    recording: Recording,
+    rows: list[int],
+) -> KnownLosses:
     """Allow for a reference that all channels share, but that is not their mean.
 
     REST is one, and so is the mean of a few channels. Those few then sum to zero as if only they
@@ -72,7 +76,7 @@ def with_common_reference(
     if not (voltages.any() and (is_partial or is_stated)):
         return known
 
-    def density_with(one: Known) -> float:
+    def density_with(one: KnownLosses) -> float:
         shapes = sparsest_topographies(dependence, lost, one.topographies(dependence.scale))
         return density(dependence, shapes)
 

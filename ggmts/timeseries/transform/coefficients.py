@@ -1,11 +1,12 @@
 """The Fourier coefficients of one band, and what each channel's have been multiplied by."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
+from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, evenly
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.timeseries.transform.fourier import cell_power, storage_for
 from ggmts.timeseries.transform.framing import Framing
@@ -14,6 +15,7 @@ from ggmts.timeseries.transform.whitening import band_gains
 
 _MOST_HELD = 1 << 21  # coefficients that may be copied, to save gathering them again and again
 _CHUNK = 1 << 18  # coefficients that fit the cache
+_MOST_DIGITS = 25  # single precision ends at 38, and bursts and weak directions need room
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,12 @@ class BandCoefficients:
     def n_channels(self) -> int:
         return len(self.values if self.rows is None else self.rows)
 
+    @cached_property
+    def quick_type(self) -> type:
+        """Single precision if the units allow. It rounds by 6e-8, as a 24-bit amplifier does."""
+        sizes = np.abs(self.take(evenly(np.arange(len(self.columns)), 16))).max(axis=1)
+        return np.complex64 if np.abs(np.log10(sizes + 1e-300)).max() < _MOST_DIGITS else complex
+
     def take(
         self, members: slice | IndexArray, channels: slice = slice(None), dtype: type = complex
     ) -> ComplexArray:
@@ -103,8 +111,7 @@ class BandCoefficients:
         """Return the band of some combinations of the whitened channels, (rows, channels)."""
         members = np.arange(len(self.columns))
         if len(filters) > self.n_channels:  # as for all brain regions: the result would be larger
-            lazy = BandCoefficients(self.framing, self.intervals, filters, members, source=self)
-            return lazy.compact()
+            return BandCoefficients(self.framing, self.intervals, filters, members, source=self)
         values = self._combined(filters, members, storage_for(len(filters) * len(members)))
         return BandCoefficients(self.framing, self.intervals, values, members)
 
@@ -113,6 +120,15 @@ class BandCoefficients:
         for part in chunks(len(members), _CHUNK // self.n_channels):
             values[:, part] = filters @ self.take(members[part])
         return values
+
+    def gram(self, members: IndexArray | None = None) -> ComplexArray:
+        """Return the sum of the products of every two whitened channels, over some members."""
+        members = np.arange(len(self.columns)) if members is None else members
+        total = np.zeros((self.n_channels, self.n_channels), dtype=complex)
+        for part in chunks(len(members), _CHUNK // self.n_channels):
+            block = self.take(members[part])
+            total += block @ block.conj().T
+        return total
 
     def covariance(self) -> RealArray:
         """Return the real part of the mean product of every two whitened channels."""

@@ -123,9 +123,12 @@ def _layout(framing: Framing) -> _Layout:
     for length, indices in members.items():
         size = framing.circle(length) * (1 + framing.padded)
         parts.append(np.repeat(np.arange(1, size // 2 + 1) * framing.bins / size, len(indices)))
-    positions = np.concatenate(parts)
-    order = np.argsort(positions, kind="stable")
-    columns = np.split(np.argsort(order), np.cumsum([len(part) for part in parts])[:-1])
+    positions, places = parts[0], np.arange(len(parts[0]))
+    if len(parts) > 1:  # one length is in order already
+        positions = np.concatenate(parts)
+        order = np.argsort(positions, kind="stable")
+        positions, places = positions[order], np.argsort(order)
+    columns = np.split(places, np.cumsum([len(part) for part in parts])[:-1])
     groups = list(zip(members.values(), columns, strict=True))
     n_samples = sum(framing.circle(length) * len(indices) for length, indices in members.items())
-    return _Layout(positions[order], cell_edges(positions[order]), groups, n_samples)
+    return _Layout(positions, cell_edges(positions), groups, n_samples)

@@ -50,7 +50,7 @@ class Nuisance:
         return remarks
 
     def _lines_in(self, length: int) -> tuple[float, ...]:
-        return self.lines if is_regressed(length, self.sfreq) else ()
+        return self.lines if length <= _LONGEST_LINE_SECONDS * self.sfreq else ()
 
     def terms(self, length: int) -> list[tuple[int, float]]:
         """Return the degree and frequency of each term to remove from a segment this long."""
@@ -72,28 +72,19 @@ class Nuisance:
                 rows[:, times] -= fitted @ blend.T @ local.T
 
 
-def is_regressed(length: int, sfreq: float) -> bool:
-    """Tell whether mains lines are regressed out of a segment this long."""
-    return length <= _LONGEST_LINE_SECONDS * sfreq
-
-
 def find_nuisance(
-    values: ComplexArray,
-    power: RealArray,
-    framing: Framing,
-    sfreq: float | None,
-    known: tuple[float, ...] = (),
+    values: ComplexArray, power: RealArray, framing: Framing, sfreq: float | None, removed: Nuisance
 ) -> Nuisance:
-    """Look for drift, and lines beside the `known` ones, in coefficients and their cell power."""
+    """Add to what was `removed` the drift and lines in some coefficients and their cell power."""
     drift_from = max(_SHORTEST_DETRENDED, sum(framing.lengths) // _MOST_DETRENDED)
-    drifts = False
-    if (longest := max(framing.lengths)) >= drift_from:
+    drifts = removed.drift_from is not None
+    if not drifts and (longest := max(framing.lengths)) >= drift_from:
         columns = framing.columns[longest][: _NEXT_BINS.stop, 0]
         lowest = np.abs(values[:, columns].astype(complex)) ** 2
         slowest = lowest[:, _SLOWEST_BINS].mean(axis=1)
         usual = np.quantile(lowest[:, _NEXT_BINS], 0.5, axis=1, method="higher")
         drifts = bool((slowest > _DRIFT_RATIO * usual).any())
-    lines = tuple(sorted({*known, *find_lines(power, framing, sfreq)})) if sfreq else ()
+    lines = tuple(sorted({*removed.lines, *find_lines(power, framing, sfreq)})) if sfreq else ()
     return Nuisance(drift_from if drifts else None, lines, sfreq or 1.0, min(framing.lengths))
 
 

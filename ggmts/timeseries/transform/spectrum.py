@@ -10,11 +10,12 @@ from ggmts.errors import InputError
 from ggmts.io.recording import Recording
 from ggmts.remarks import Remark, note
 from ggmts.timeseries.screening import Screening
+from ggmts.timeseries.settings import Band
 from ggmts.timeseries.transform.fourier import coefficients_of
 from ggmts.timeseries.transform.framing import MIN_SEGMENT, Framing
 from ggmts.timeseries.transform.leakage import leaky_bands
-from ggmts.timeseries.transform.mains import find_lines, line_holes
-from ggmts.timeseries.transform.nuisance import Nuisance, find_nuisance, is_regressed
+from ggmts.timeseries.transform.mains import line_holes
+from ggmts.timeseries.transform.nuisance import Nuisance, find_nuisance
 from ggmts.timeseries.transform.passband import outside_pass_band
 from ggmts.timeseries.transform.support import columns_in
 from ggmts.timeseries.transform.usable import Hole, merged, stop_bands, subtract
@@ -28,7 +29,8 @@ SCRAPS = note(
 )
 # So many coefficients, or so many for each channel, measure a correlation to about 0.01.
 _PROBE, _PROBE_PER_CHANNEL = 4096, 16
-_PILOT = 4  # channels, which the FFT takes in one go
+_PILOT_STEP = 16  # one channel in so many, and at least two, are looked at first
+_MOST_KEPT = 1 << 22  # coefficients, 64 MB; the copy that drops some of fewer would only cost time
 _SECOND = 64  # samples that stand for a second where the rate is unknown
 # Leakage is of the order of 1/N of the strongest power. A filter is needed once that reaches this
 # share of the weakest, each measured over so many coefficients.
@@ -43,7 +45,7 @@ class Spectrum:
     """Without the segments that were too short."""
     framing: Framing
     values: ComplexArray
-    """(channels, `framing.positions`)."""
+    """(channels, `framing.positions`), of which `for_bands` may have dropped the last."""
     holes: list[Hole]
     nuisance: Nuisance
     probe: ComplexArray
@@ -60,6 +62,14 @@ class Spectrum:
     def bin_width(self) -> float:
         """In Hz, or in cycles per sample."""
         return (self.recording.sfreq or 1.0) / self.framing.bins
+
+    def for_bands(self, bands: Sequence[Band]) -> "Spectrum":
+        """Let go of the coefficients above all these bands, if they are most of a large array."""
+        top = max(band[1] if isinstance(band, tuple) else np.inf for band in bands)
+        needed = int(np.searchsorted(self.framing.positions, top / self.bin_width + 1))
+        if self.values.size <= _MOST_KEPT or 2 * needed > self.values.shape[1]:
+            return self
+        return replace(self, values=self.values[:, :needed].copy())
 
 
 def transform(
@@ -120,7 +130,7 @@ def _transform(
     segments, screen = recording.segments, known is None
     nuisance = known or _plain_to_see(recording, framing)
     values, power = coefficients_of(segments, framing, n_jobs, nuisance)
-    if not (np.isfinite(power).all() and power.any(axis=1).all()):
+    if not _is_sound(power):
         raise InputError(
             f"{recording.source}: a channel is constant within every clean segment, or its "
             "values are too large or small to square. Drop or rescale it."
@@ -128,7 +138,7 @@ def _transform(
     holes = []
     if screen:
         removed = nuisance
-        nuisance = find_nuisance(values, power, framing, recording.sfreq, removed.lines)
+        nuisance = find_nuisance(values, power, framing, recording.sfreq, removed)
         if nuisance.remarks != removed.remarks:
             del values
             values, power = coefficients_of(segments, framing, n_jobs, nuisance)
@@ -148,14 +158,19 @@ def _transform(
 
 
 def _plain_to_see(recording: Recording, framing: Framing) -> Nuisance:
-    """Return the mains lines that a few channels show. That mostly saves transforming all twice."""
-    sfreq, shortest = recording.sfreq, min(framing.lengths)
-    if not sfreq or not is_regressed(shortest, sfreq) or len(recording.names) < 3 * _PILOT:
+    """Return the nuisance that a few channels show. That mostly saves transforming all twice."""
+    p = len(recording.names)
+    if p < _PILOT_STEP:
         return Nuisance()
-    step = len(recording.names) // _PILOT
-    few = [segment[: step * _PILOT : step] for segment in recording.segments]
-    lines = find_lines(coefficients_of(few, framing)[1], framing, sfreq)
-    return Nuisance(None, tuple(lines), sfreq, shortest)
+    step = min(_PILOT_STEP, -(-p // 2))
+    values, power = coefficients_of([segment[::step] for segment in recording.segments], framing)
+    if not _is_sound(power):
+        return Nuisance()
+    return find_nuisance(values, power, framing, recording.sfreq, Nuisance())
+
+
+def _is_sound(power: RealArray) -> bool:
+    return bool(np.isfinite(power).all() and power.any(axis=1).all())
 
 
 def _usable_columns(framing: Framing, holes: list[Hole]) -> IndexArray:
