@@ -162,9 +162,10 @@ def changed_strengths(name: str) -> list[list[float]]:
         derived = {name for name in dropped if "linear" in graph.info["unusable"][name]}
         wanted = {names[row] for row in bad}
         growth = both[:, 1].mean() / both[:, 0].mean()
-        rows.append(
-            [np.corrcoef(both.T)[0, 1], growth, wanted <= dropped and derived <= wanted | faulty]
-        )
+        edges = pd.concat([before["present"], graph.edges["present"]], axis=1).dropna()
+        was, now = edges.to_numpy(bool).T
+        is_right = wanted <= dropped and derived <= wanted | faulty
+        rows.append([np.corrcoef(both.T)[0, 1], growth, is_right, 1 - was[now].mean()])
     return rows
 
 
@@ -176,6 +177,7 @@ def real() -> str:
             p,
             f"{np.median(own[:, 0]):.2f} ({own[:, 0].min():.2f}–{own[:, 0].max():.2f})",
             f"{np.median(own[:, 1]):.2f}",
+            f"{np.median(own[:, 3]):.0%}",
             f"{own[:, 2].sum():.0f} of {len(own)}",
         ]
         for (name, p, *_), own in zip(CHANGES, results.swapaxes(0, 1), strict=True)
@@ -185,6 +187,7 @@ def real() -> str:
         "Channels",
         "Correlation",
         "Mean strength grows by",
+        "Edges that are new",
         "Right channels dropped",
     ]
     return table(header, rows)
@@ -255,7 +258,8 @@ Each row has {RUNS // 3} runs.
 ### Real recordings
 
 Each of 16 eegmmidb recordings is analysed before and after a change. The table gives the median
-correlation between the two sets of strengths, and its range. The components are the largest ones
+correlation between the two sets of strengths, and its range. It also gives the median share of the
+edges after the change that were no edges before it. The components are the largest ones
 of FastICA, and the interpolation is MNE's. The last column counts the recordings in which the
 interpolated channels, and no other sound ones, were dropped as combinations of the rest.
 

@@ -60,7 +60,7 @@ class Nodes:
         """The usable channels, node by node."""
         return [channel for group in self.members.values() for channel in group]
 
-    @property
+    @cached_property
     def unusable(self) -> dict[str, str]:
         """The nodes that cannot be tested, each with its reason."""
         return {
@@ -69,7 +69,7 @@ class Nodes:
             if node not in self.members and self.head is None
         }
 
-    @property
+    @cached_property
     def kept(self) -> list[int]:
         """The places, among all nodes, of those that can be tested."""
         unusable = self.unusable
