@@ -5,10 +5,10 @@ apart by their `code` and reads their `fields`. Nothing reads their words.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from string import Formatter
-from typing import Any
+from typing import Any, TypeVar
 
 from ggmts.errors import listing
 
@@ -25,6 +25,9 @@ class Remark:
 
     def __str__(self) -> str:
         return _WORDING.format(self.template, **self.fields)
+
+
+Said = TypeVar("Said", Remark, str)
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,25 @@ def warning(code: str, template: str, gist: str = "") -> RemarkKind:
 def distinct(remarks: Iterable[Remark]) -> list[Remark]:
     """Return the remarks in order, each once."""
     return list({repr(remark): remark for remark in remarks}.values())
+
+
+def pooled(said: Mapping[str, Sequence[Said]], of_all: str = "") -> list[Said]:
+    """Return what several sources said. Each remark names its source, unless all of them made it.
+
+    Then it is given once, after the words `of_all`.
+    """
+    found = (
+        _after(of_all if all(one in other for other in said.values()) else f"{source}: ", one)
+        for source, own in said.items()
+        for one in own
+    )
+    return list({repr(one): one for one in found}.values())
+
+
+def _after(words: str, said: Said) -> Said:
+    if isinstance(said, Remark):
+        return replace(said, template=words.replace("{", "{{").replace("}", "}}") + said.template)
+    return words + said
 
 
 def sentences(remarks: Iterable[Remark], *, warnings: bool) -> list[str]:

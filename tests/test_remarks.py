@@ -1,6 +1,6 @@
 import msgspec
 
-from ggmts.remarks import Remark, by_code, distinct, note, sentences, warning
+from ggmts.remarks import Remark, by_code, distinct, note, pooled, sentences, warning
 
 DROPPED = warning("dropped", "Dropped {names:2}: {why}.", "Channels were dropped.")
 CUT = note("cut", "Left out {count:#segment} ({share:.0%}) of {names}.", "Segments were left out.")
@@ -26,3 +26,13 @@ def test_remarks_are_sorted_by_kind_and_not_by_their_words():
     assert list(kinds.items()) == [("dropped", {"s1": [flat], "s2": [bad]}), ("cut", {"s1": [cut]})]
     assert distinct([flat, cut, flat]) == [flat, cut]
     assert sentences([flat, cut, flat], warnings=True) == ["Dropped a: flat."]
+
+
+def test_pooled_remarks_name_their_source_unless_all_made_them():
+    count = note("count", "Used {n} epochs.")
+    said = {"run {1}": [count(n=15), count(n=2)], "run 2": [count(n=15)]}
+    expected = ["In each run: Used 15 epochs.", "run {1}: Used 2 epochs."]
+    assert [*map(str, pooled(said, "In each run: "))] == expected
+    assert (
+        pooled({name: [*map(str, own)] for name, own in said.items()}, "In each run: ") == expected
+    )

@@ -37,7 +37,8 @@ def choices(project: Project, respell: Callable[[str], str]) -> str:
     """Return the plan's decisions, its warnings and its exclusions."""
     manifest = read_record(Path(project.config["out"]) / WORK / project.plan_name, Plan).manifest
     recordings = manifest.recordings
-    said = [f"note: {text}" for text in manifest.notes + sum_up(recordings, are_warnings=False)]
+    notes = manifest.notes + sum_up(recordings, are_warnings=False, stated=manifest.notes)
+    said = [f"note: {text}" for text in notes]
     said += [f"warning: {t}" for t in manifest.warnings + sum_up(recordings, are_warnings=True)]
     n_kept = sum(not entry.reason for entry in recordings)
     lines = [f"A run would analyse {n_kept} of {len(recordings)} recordings, and then report:"]

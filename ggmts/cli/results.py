@@ -8,6 +8,7 @@ from pathlib import Path
 from ggmts.errors import InputError
 from ggmts.graph.model import Graph
 from ggmts.io.output import PathLike, atomic, to_tsv
+from ggmts.remarks import pooled
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -40,13 +41,8 @@ def check_targets(args: argparse.Namespace, *others: str | None) -> None:
 def report(graphs: Mapping[str, Graph], args: argparse.Namespace) -> None:
     """Print the notes and warnings on stderr, each with its band unless it holds for all."""
     for kind in ("note", "warning"):
-        said = {band: graph.info.get(f"{kind}s", []) for band, graph in graphs.items()}
-        lines = (
-            text if all(text in other for other in said.values()) else f"Band {band}: {text}"
-            for band, own in said.items()
-            for text in own
-        )
-        for line in dict.fromkeys(lines):
+        said = {f"Band {band}": graph.info.get(f"{kind}s", []) for band, graph in graphs.items()}
+        for line in pooled(said):
             print(f"{kind}: {args.respell(line)}", file=sys.stderr)
 
 

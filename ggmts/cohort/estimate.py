@@ -6,7 +6,7 @@ from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.records import Batch, Estimated, Job
 from ggmts.cohort.runner.jobs import run_batch
 from ggmts.io.output import PathLike, write_tsv
-from ggmts.remarks import Remark, distinct
+from ggmts.remarks import Remark, pooled
 
 
 def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> None:
@@ -14,20 +14,25 @@ def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> Non
     kind = kind_of(batch)
 
     def step(job: Job, folder: Path) -> Estimated:
-        result = Estimated()
+        result, infos = Estimated(), {}
         for band, graph in kind.estimate(job, batch.task, folder, n_jobs).items():
             graph.save(folder / f"{band}.h5")
             write_tsv(folder / f"{band}.tsv", graph.edges)
             result.nodes = graph.nodes
-            result.notes = list(dict.fromkeys(result.notes + graph.info["notes"]))
-            result.warnings = list(dict.fromkeys(result.warnings + graph.info["warnings"]))
-            stored = [Remark(**remark) for remark in graph.info.get("remarks", [])]
-            result.remarks = distinct([*result.remarks, *stored])
+            infos[f"Band {band}"] = graph.info
             if "rank" in graph.info:
                 result.quality["used_channels"] = graph.info["n_channels"]
                 result.quality["used_rank"] = graph.info["rank"]
             for check, value in graph.info.get("diagnostics", {}).items():
                 result.quality[f"{check}_{band}"] = None if value is None else round(value, 4)
+        result.notes = pooled({band: info["notes"] for band, info in infos.items()})
+        result.warnings = pooled({band: info["warnings"] for band, info in infos.items()})
+        result.remarks = pooled(
+            {
+                band: [Remark(**one) for one in info.get("remarks", [])]
+                for band, info in infos.items()
+            }
+        )
         return result
 
     run_batch(batch, Path(work) / "estimate", marker, step)

@@ -10,7 +10,7 @@ from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.names import channel_keys
 from ggmts.io.opened import Position
-from ggmts.remarks import Remark, distinct
+from ggmts.remarks import Remark, pooled
 
 
 class Lock(NamedTuple):
@@ -161,6 +161,9 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         whole = rows == list(range(len(run.names)))
         segments += [segment if whole else segment[rows] for segment in run.segments]
     left_out = {name: reason for run in runs for name, reason in run.left_out.items()}
+    said = {run.source: run.remarks for run in runs}
+    if len(said) < len(runs):
+        said = {f"{run.source}, run {number}": run.remarks for number, run in enumerate(runs, 1)}
     return Recording(
         source=source,
         segments=segments,
@@ -173,17 +176,9 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         is_brain=any(run.is_brain for run in runs),
         max_frequency=min((r.max_frequency for r in runs if r.max_frequency), default=None),
         locks=[lock for run in runs for lock in run.locks],
-        remarks=distinct(_of_run(remark, run, runs) for run in runs for remark in run.remarks),
+        remarks=pooled(said, f"In each of the {len(runs)} runs: "),
         types=types,
         labels=labels,
         info=first.info,
         observed=observed_in(runs),
     )
-
-
-def _of_run(remark: Remark, run: Recording, runs: Sequence[Recording]) -> Remark:
-    """Return a remark that holds for every run as it is, and any other with its run's name."""
-    if all(remark in other.remarks for other in runs):
-        return remark
-    fields = remark.fields | {"run": run.source}
-    return replace(remark, template="{run}: " + remark.template, fields=fields)

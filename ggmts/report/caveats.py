@@ -35,12 +35,21 @@ def notes(manifest: Manifest, summary: Summary | None) -> list[str]:
             "density are separate, and each is corrected over its own edges and comparisons. Name "
             "in advance the one you will rely on."
         )
-    return [*found, *sum_up(manifest.recordings, are_warnings=False)]
+    return [*found, *sum_up(manifest.recordings, are_warnings=False, stated=manifest.notes)]
 
 
-def sum_up(recordings: Sequence[Entry], *, are_warnings: bool) -> list[str]:
-    """Return a sentence for each kind of remark, which is true of all the recordings it counts."""
-    said = {entry.id: _remarks(entry, are_warnings) for entry in recordings if not entry.reason}
+def sum_up(
+    recordings: Sequence[Entry], *, are_warnings: bool, stated: Sequence[str] = ()
+) -> list[str]:
+    """Return a sentence for each kind of remark, which is true of all the recordings it counts.
+
+    What the cohort has `stated` already is not repeated.
+    """
+    said = {
+        entry.id: [one for one in _remarks(entry, are_warnings) if not _is_in(str(one), stated)]
+        for entry in recordings
+        if not entry.reason
+    }
     kinds = list(by_code(said).values())
     lines = [f"{_who(list(kind), len(said))}: {_what(kind)}" for kind in kinds[:_MOST_KINDS]]
     if others := list({name: None for kind in kinds[_MOST_KINDS:] for name in kind}):
@@ -59,6 +68,10 @@ def _remarks(entry: Entry, are_warnings: bool) -> list[Remark]:
         text for text in (entry.warnings if are_warnings else entry.notes) if text not in known
     ]
     return typed + [Remark(text, "{text}", text, are_warnings, {"text": text}) for text in plain]
+
+
+def _is_in(text: str, stated: Sequence[str]) -> bool:
+    return any(sentence.endswith(text) for sentence in stated)
 
 
 def _who(ids: list[str], total: int) -> str:

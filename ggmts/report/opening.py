@@ -82,7 +82,9 @@ def descriptions(bands: Sequence[Band]) -> list[str]:
         if not parts:
             continue
         lead = f"Band {band.name}: the" if len(bands) > 1 else "The"
-        found.append(f"{lead} share of pairs that are edges averages {listing(parts)}.")
+        found.append(
+            f"{lead} connectivity percentage, averaged over all pairs, is {listing(parts)}."
+        )
         means = np.nan_to_num(known_mean(band.values(band.words.direct)))
         sizes = (np.abs(means) if band.is_signed else means) * (band.stack.present == 1).any(axis=0)
         pairs = band.stack.pairs().assign(mean=means, size=sizes).query("size > 0")

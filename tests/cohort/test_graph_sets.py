@@ -72,7 +72,9 @@ def test_runs_are_pooled_and_each_file_is_read_once_in_a_step(lab, monkeypatch):
         ("p1_rest", "b", "p1", "rest"),
     ]
     assert {graph.info["n_times"] for graph in result.graphs.values()} == {2 * 12 * 256}
-    assert "Events used: 6 of 'L'" in " ".join(result.entries["p0_move"]["notes"])
+    assert "In each of the 2 runs: Events used: 6 of 'L'" in " ".join(
+        result.entries["p0_move"]["notes"]
+    )
     assert result.entries["p1_rest"]["covariates"] == {"age": "31", "run": ""}
 
 
@@ -169,3 +171,15 @@ def test_an_event_that_no_recording_has_is_refused_with_those_that_exist(lab):
 def test_impossible_designs_are_refused(lab, config, message):
     with pytest.raises(ggmts.InputError, match=message):
         lab.fill(1).run(**config)
+
+
+def test_a_note_that_holds_in_one_band_names_it(lab):
+    for name in ("r0", "r1"):
+        raw = lab.raw(60)
+        lab.add(
+            name,
+            raw.apply_function(lambda x: x + 1e-4 * np.sin(100 * np.pi * np.arange(len(x)) / 128)),
+        )
+    notes = lab.run(bands={"low": [1, 20], "high": [20, 60]}).entries["r0"]["notes"]
+    (said,) = (text for text in notes if "mains line" in text)
+    assert said.startswith("Band high: Left out 49")

@@ -24,6 +24,12 @@ def dropped(*channels, reason="flat"):
     return DROPPED(channels=list(channels), reason=reason)
 
 
+def test_what_the_cohort_has_stated_is_not_repeated_for_its_recordings():
+    cohort = entries([dropped("F4")], [dropped("F4")])
+    assert sum_up(cohort, are_warnings=True, stated=["Band all: Something else."])
+    assert not sum_up(cohort, are_warnings=True, stated=[f"Band all: {dropped('F4')}"])
+
+
 def test_one_recordings_words_never_stand_for_the_others():
     twice = [dropped("AF7"), dropped("AF7", "F4", reason="bridged")]
     cohort = entries(twice, [dropped("F4")], [dropped("F4")], [], [dropped("Oz")])

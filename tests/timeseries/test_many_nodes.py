@@ -215,3 +215,9 @@ def test_a_narrow_band_does_not_change_the_conditioning_of_the_others(tmp_path, 
     lab.list("x", tmp_path / "x.npy")
     graphs = lab.run(sfreq=100, bands={"narrow": [1, 3], "broad": [1, 30]}).graphs
     assert [graph.info["conditioning"] for graph in graphs.values()] == ["neighbours", "all"]
+
+
+def test_weak_directions_are_not_said_to_be_absent_where_they_cannot_be_measured(rng):
+    short, long = (ggmts.timeseries_graph(rng.standard_normal((60, n))) for n in (100, 2000))
+    assert short.info["diagnostics"]["weak_share"] is None
+    assert long.info["diagnostics"]["weak_share"] == 0

@@ -55,7 +55,8 @@ def diagnose(spectrum: Spectrum, weak: Weak) -> Subspace:
     """Find the redundant channels and the lost directions, and perhaps the nearly lost ones."""
     recording, names = spectrum.recording, spectrum.recording.names
     if (dependence := _dependence(spectrum, spectrum.probe)) is None:
-        return Subspace(names, weak_share=None if weak == "ignore" else 0.0)
+        is_measured = weak != "ignore" and not _are_too_few(spectrum, spectrum.probe)
+        return Subspace(names, weak_share=0.0 if is_measured else None)
 
     partners, reasons, twins = find_twins(dependence, recording)
     if len(names) - len(partners) < 2:
@@ -109,9 +110,13 @@ def with_twins_in(
     )
 
 
+def _are_too_few(spectrum: Spectrum, probe: ComplexArray) -> bool:
+    return bool(probe.shape[1] * spectrum.framing.free_share < len(probe))
+
+
 def _dependence(spectrum: Spectrum, probe: ComplexArray) -> Dependence | None:
     """Return None where the channels are clearly independent, or too many for the data to tell."""
-    if probe.shape[1] * spectrum.framing.free_share < len(probe) or clearly_full_rank(probe):
+    if _are_too_few(spectrum, probe) or clearly_full_rank(probe):
         return None
     heads, total = [], 0
     for segment in spectrum.recording.segments:
