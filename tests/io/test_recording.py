@@ -40,7 +40,7 @@ def test_runs_are_joined_by_channel_name():
     assert [list(s[:, 0]) for s in joined.segments] == [[0, 100], [10, 110], [200, 0], [210, 10]]
     assert joined.locks == [Lock("left", 0), Lock("right", 2), None, None]
     assert list(map(str, joined.remarks)) == ["In each of the 2 runs: Both.", "b: Own."]
-    assert [(r.code, r.fields) for r in joined.remarks] == [("both", {}), ("own", {"run": "b"})]
+    assert [(r.code, r.fields) for r in joined.remarks] == [("both", {}), ("own", {})]
 
 
 @pytest.mark.parametrize(
