@@ -5,11 +5,13 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from benchmarks.workflow import DATA, MOVEMENT, seconds
 from validation.runner import table
 
 ROOT = Path(__file__).parents[1]
-EARLIER = "1d9d40c"
+EARLIER, ROUNDS = "1d9d40c", 5
 
 
 def processor_time(source: Path) -> float:
@@ -30,14 +32,16 @@ def run() -> str:
         archive = subprocess.check_output(["git", "archive", EARLIER], cwd=ROOT)
         subprocess.run(["tar", "-xC", folder], input=archive, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "ggmts"])
-        before, now = processor_time(Path(folder)), processor_time(ROOT)
+        pairs = [[processor_time(Path(folder)), processor_time(ROOT)] for _ in range(ROUNDS)]
+    (before, now), ratios = np.median(pairs, axis=0), [own / other for other, own in pairs]
     rows = [[f"Commit {EARLIER}", f"{before:.1f} s"], ["This one", f"{now:.1f} s"]]
     return f"""## The tutorial
 
 This is the [tutorial](tutorial.md)'s run on one core, from its 48 files to the report. The time
-includes every process that the run starts.
+includes every process that the run starts. The two versions take turns, and each time is the median
+of {ROUNDS} runs.
 
 {table(["Version", "Processor time"], rows)}
 
-This version takes {now / before:.2f} times as long.
+This version takes {np.median(ratios):.2f} times as long ({min(ratios):.2f}–{max(ratios):.2f}).
 """
