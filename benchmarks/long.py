@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -15,7 +16,7 @@ from tests.heads import coarse_subject
 from validation import brain
 from validation.runner import table
 
-CHANNELS, SFREQ, HOURS = 19, 256, 8
+CHANNELS, SFREQ, HOURS, ROUNDS = 19, 256, 8, 3
 
 
 def night(n_times: int, options: dict[str, Any]) -> Work:
@@ -41,17 +42,18 @@ def run() -> str:
             "Brain regions": coarse_subject(Path(folder)),
         }
         for name, options in cases.items():
-            whole, tenth = (cost_of(night, n_times // part, options) for part in (1, 10))
-            growth = whole.seconds / tenth.seconds
-            memory = f"{whole.peak / 1e9:.2f} GB, {whole.peak / size:.2f}×"
-            rows.append([name, f"{whole.seconds:.1f} s", f"{growth:.1f}×", memory])
+            costs = [cost_of(night, n_times // part, options) for part in (1, 10) * ROUNDS]
+            whole, tenth = (median(cost.seconds for cost in costs[at::2]) for at in (0, 1))
+            peak = max(cost.peak for cost in costs)
+            memory = f"{peak / 1e9:.2f} GB, {peak / size:.2f}×"
+            rows.append([name, f"{whole:.1f} s", f"{whole / tenth:.1f}×", memory])
     header = ["Analysis", "Processor time", "Over that for a tenth", "Peak memory"]
     return f"""## A night's recording
 
 The data are {HOURS} hours of {CHANNELS} channels at {SFREQ} Hz, with drift and a burst, analysed
 over 1–30 Hz on one thread. As float64 they take {size / 1e9:.2f} GB. Peak memory is that of the
 whole process, with the recording and Python's libraries, and is also given as a multiple of that
-size.
+size. Times are medians of {ROUNDS} runs.
 
 {table(header, rows)}
 """

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from ggmts.core import long_fft
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.timeseries.transform.framing import Framing
@@ -120,7 +121,7 @@ def _spectrum(block: RealArray, framing: Framing, length: int) -> ComplexArray:
     # A constant goes to zero frequency, so it needs removing only where the taper bends it.
     start, end = block[..., :overlap], block[..., circle:]
     start[:] = (start - mean) * ramp + (end - mean) * ramp[::-1] + mean
-    return np.asarray(fft.rfft(block[..., :circle], circle * (1 + framing.padded), norm="ortho"))
+    return long_fft.rfft(block[..., :circle], circle * (1 + framing.padded))
 
 
 @lru_cache(maxsize=16)
