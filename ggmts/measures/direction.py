@@ -75,7 +75,7 @@ class _Lags:
 
 def _direction(band: Band) -> dict[str, NDArray[Any]]:
     possible, lags = band.possible_edges, _Lags.of(band.frequencies)
-    leader, induced = np.full(len(possible), np.nan, object), np.zeros(len(possible), dtype=bool)
+    leader, induced = np.full(len(possible), None), np.zeros(len(possible), dtype=bool)
     delays, fits = np.full((3, len(possible)), np.nan), {}
     for index in np.flatnonzero(possible).tolist():
         pair = band.pair(index)

@@ -77,7 +77,7 @@ def _of_edges_only(columns: Mapping[str, np.ndarray], selected: BoolArray) -> di
 
 
 def _blank(values: np.ndarray) -> Any:
-    return False if values.dtype == bool else np.nan
+    return {"b": False, "O": None}.get(values.dtype.kind, np.nan)
 
 
 def _among_all(values: np.ndarray, nodes: Nodes) -> np.ndarray:
