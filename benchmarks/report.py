@@ -9,6 +9,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ggmts.cohort.compare import write_group
+from ggmts.report.step import write_report
 from validation.synthetic import to_strength, write_cohort
 
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
@@ -18,8 +20,8 @@ CASES = [(200, 19, 1), (500, 64, 1), (500, 64, 5)]  # Recordings, channels, band
 # VmHWM is used because ru_maxrss carries over the parent's peak.
 _MEASURE = """
 import json, re, sys, time
-from ggmts.{0}.step import write_{0}
-write_{0}(sys.argv[1])
+from {0} import {1}
+{1}(sys.argv[1])
 peak = re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1]
 print(json.dumps([time.process_time(), int(peak) / 1024]))
 """
@@ -42,7 +44,7 @@ def simulate(folder, n_recordings, n_channels, n_bands):
 
 def measure(step, manifest):
     """Return the processor seconds and peak MiB of a step."""
-    command = [sys.executable, "-c", _MEASURE.format(step), str(manifest)]
+    command = [sys.executable, "-c", _MEASURE.format(step.__module__, step.__name__), str(manifest)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
@@ -53,7 +55,7 @@ def run() -> str:
         with tempfile.TemporaryDirectory() as folder:
             manifest = simulate(Path(folder), *case)
             cells = [str(number) for number in case]
-            for step in ("group", "report"):
+            for step in (write_group, write_report):
                 seconds, peak = measure(step, manifest)
                 cells += [f"{seconds:.1f}", f"{peak:.0f}"]
             cells.append(f"{manifest.with_name('report.html').stat().st_size / 1e6:.1f}")
