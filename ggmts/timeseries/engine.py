@@ -18,7 +18,7 @@ from ggmts.timeseries.project.sensor_space import Covariance
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import Band, Settings
 from ggmts.timeseries.smooth.band import Smoothed, in_sensor_space, singular, take_band
-from ggmts.timeseries.smooth.layout import Layout, Scope
+from ggmts.timeseries.smooth.layout import Layout, Scope, count_in_band, fewest_averages
 from ggmts.timeseries.smooth.matrices import SingularError
 from ggmts.timeseries.steady.band import Steadying, steady
 from ggmts.timeseries.steady.evoked import without_evoked
@@ -27,7 +27,7 @@ from ggmts.timeseries.subspace.diagnosis import find_subspace, with_twins_in
 from ggmts.timeseries.subspace.record import Subspace
 from ggmts.timeseries.subspace.signals import Signals, signals_of
 from ggmts.timeseries.test.graphs import graphs_of, known_among
-from ggmts.timeseries.transform.spectrum import transform
+from ggmts.timeseries.transform.spectrum import Spectrum, transform
 from ggmts.timeseries.transform.usable import Hole
 
 
@@ -87,10 +87,19 @@ def prepare(
     subspace = settled.subspace or find_subspace(untouched(), screening)
     subspace = with_twins_in(subspace, untouched()) if settled.is_shortened else subspace
     spectrum = without_evoked(recording, untouched, settings.evoked, screening, n_jobs)
-    spectrum = spectrum.for_bands(bands)
+    spectrum = _without_unused(spectrum, bands, settled)
     signals = signals_of(nodes, spectrum, subspace)
     scope = Scope.of(spectrum, signals.rank, settled.holes_hz)
     return Prepared(signals, scope, settings, screening, settled, n_jobs)
+
+
+def _without_unused(spectrum: Spectrum, bands: Sequence[Band], settled: Settled) -> Spectrum:
+    """Save memory above the bands, unless one is so narrow that it may have to be widened."""
+    if (smaller := spectrum.for_bands(bands)) is spectrum:
+        return spectrum
+    scope = Scope.of(spectrum, len(spectrum.values), settled.holes_hz)
+    needed = fewest_averages(scope.n_channels)
+    return smaller if all(count_in_band(scope, band) >= needed for band in bands) else spectrum
 
 
 def estimate(prepared: Prepared, bands: Mapping[str, Band], family: str) -> dict[str, Graph]:

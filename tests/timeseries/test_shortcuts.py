@@ -185,3 +185,15 @@ def test_many_mixtures_are_smoothed_as_their_few_channels(rng):
     literal = BandCoefficients.of(filters @ values, framing, intervals)
     found, expected = (all_matrices(one, grid, 1) for one in (band.mixed(filters), literal))
     np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
+def test_a_band_that_must_be_widened_keeps_the_frequencies_above_it(rng, monkeypatch):
+    x, options = (
+        rng.standard_normal((40, 2000)),
+        {"sfreq": 100, "band": (8, 10), "conditioning": "all"},
+    )
+    whole = ggmts.timeseries_graph(x, **options)
+    assert whole.info["frequencies"][0][1] > 10.2
+    monkeypatch.setattr(spectrum, "_MOST_KEPT", 0)
+    assert ggmts.timeseries_graph(x, **options).edges.equals(whole.edges)
