@@ -9,9 +9,8 @@ from scipy import fft
 
 from ggmts.core.arrays import ComplexArray, RealArray
 
-_LONGEST_DIRECT = (
-    1 << 20
-)  # samples. Longer rows take half the time as a table, and shorter no less.
+# Samples. Longer rows take half the time as a table, and shorter ones no less.
+_LONGEST_DIRECT = 1 << 20
 _LOWEST, _HIGHEST = 64, 512  # rows of a table; with fewer or more, the gain shrinks
 _AT_ONCE = 16  # rows that are turned and transformed together
 
