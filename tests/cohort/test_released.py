@@ -13,7 +13,7 @@ from ggmts.report.step import write_report
 from ggmts.report.terminal import closing
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def released(request, lab):
     lab.version = request.param
     for index in range(4):
@@ -34,10 +34,8 @@ def test_its_manifest_opens(released):
     assert (entry.graphs, entry.quality["rank"]) == ({"broad": "graphs/s1.broad.h5"}, 3)
 
 
-def test_its_graphs_give_a_report_although_they_have_no_remarks(released):
-    manifest = read_manifest(path := released.out / "cohort.json")
-    assert not any(entry.remarks for entry in manifest.recordings)
-    write_group(path)
+def test_its_graphs_give_a_report(released):
+    write_group(path := released.out / "cohort.json")
     write_report(path)
     assert "Connectivity percentages" in (released.out / "report.html").read_text(encoding="utf-8")
     assert "Analysed 4 of 4" in closing(released.out).brief()

@@ -69,9 +69,10 @@ def test_a_cohorts_files_keep_their_columns_and_keys(released, tmp_path):
         assert [column for column in columns if column not in now[name]] == [], name
 
 
-def test_a_graph_of_0_2_opens_whole():
-    graph = ggmts.load(HERE / "graph-0.2.0.h5")
-    with h5py.File(HERE / "graph-0.2.0.h5") as file:
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_a_stored_graph_opens_whole(version):
+    graph = ggmts.load(HERE / f"graph-{version}.h5")
+    with h5py.File(HERE / f"graph-{version}.h5") as file:
         assert set(graph.edges) == {"node1", "node2", *file["edges"]}
         for name in ("p_value", "strength_low", "coherence", "shrunk"):
             np.testing.assert_array_equal(graph.edges[name], file["edges"][name])
@@ -79,9 +80,10 @@ def test_a_graph_of_0_2_opens_whole():
         assert graph.info == json.loads(file["info"][()])
 
 
-def test_spectra_of_0_2_open_with_their_lost_rank():
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_stored_spectra_open_with_their_lost_rank(version):
     """They are those of five channels with an average reference, of which 0 and 1 are coupled."""
-    spectra = ggmts.Spectra.load(HERE / "spectra-0.2.0.h5")
+    spectra = ggmts.Spectra.load(HERE / f"spectra-{version}.h5")
     assert np.linalg.matrix_rank(spectra.matrices[0], hermitian=True, rtol=1e-9) == 4
     coherence = np.triu(spectra.partial_coherence.mean(axis=0), 1)
     assert coherence[0, 1] == coherence.max() < 0.9
