@@ -11,9 +11,9 @@ class InputError(ValueError):
 
     def __init__(self, *args: object, kind: str = "") -> None:
         super().__init__(*args)
-        # Errors are alike if one line of code made them, in answer to alike errors.
-        frame, cause = sys._getframe(1), sys.exception()
-        place = f"{frame.f_globals.get('__name__')}:{frame.f_lineno}"
+        # Errors are alike if one check raised them, in answer to alike errors. The kind is stored
+        # with a cohort, so a function that refuses for several reasons names each itself.
+        place, cause = sys._getframe(1).f_code.co_name.lstrip("_"), sys.exception()
         self.kind = kind or (f"{place} {kind_of(cause)}" if cause else place)
 
 

@@ -1,6 +1,17 @@
 import msgspec
 
-from ggmts.remarks import Remark, by_code, distinct, note, pooled, sentences, warning
+from ggmts.remarks import (
+    Remark,
+    by_code,
+    distinct,
+    for_storage,
+    from_storage,
+    note,
+    pooled,
+    sentences,
+    warning,
+)
+from ggmts.spelling import as_flag, spelt
 
 DROPPED = warning("dropped", "Dropped {names:2}: {why}.", "Channels were dropped.")
 CUT = note("cut", "Left out {count:#segment} ({share:.0%}) of {names}.", "Segments were left out.")
@@ -28,11 +39,25 @@ def test_remarks_are_sorted_by_kind_and_not_by_their_words():
     assert sentences([flat, cut, flat], warnings=True) == ["Dropped a: flat."]
 
 
-def test_pooled_remarks_name_their_source_unless_all_made_them():
+def test_pooled_remarks_name_their_run_or_band_unless_all_made_them():
     count = note("count", "Used {n} epochs.")
-    said = {"run {1}": [count(n=15), count(n=2)], "run 2": [count(n=15)]}
-    expected = ["In each run: Used 15 epochs.", "run {1}: Used 2 epochs."]
-    assert [*map(str, pooled(said, "In each run: "))] == expected
-    assert (
-        pooled({name: [*map(str, own)] for name, own in said.items()}, "In each run: ") == expected
-    )
+    said = {"{1}": [count(n=15), count(n=2)], "2": [count(n=15)]}
+    runs, bands = pooled(said, "run"), pooled(said, "band")
+    assert [*map(str, runs)] == ["In each run: Used 15 epochs.", "{1}: Used 2 epochs."]
+    assert [*map(str, bands)] == ["Used 15 epochs.", "Band {1}: Used 2 epochs."]
+    assert [(one.band, one.sentence) for one in bands][1] == ("{1}", "Used 2 epochs.")
+
+
+def test_a_remedy_is_worded_for_its_reader_and_a_path_is_left_alone():
+    advice = note("advice", 'For {path}, use {=null:"robust"} and {=tmax}.')
+    remark = advice(path="d/tmax=4/a.edf", tmax=4.5)
+    assert str(remark) == 'For d/tmax=4/a.edf, use null="robust" and tmax=4.5.'
+    with spelt(as_flag):
+        assert str(remark) == "For d/tmax=4/a.edf, use --null robust and --tmax 4.5."
+
+
+def test_sentences_that_were_stored_alone_come_back_as_remarks():
+    remarks = [DROPPED(names=["a"], why="flat").about(band="alpha")]
+    assert from_storage(for_storage(remarks)) == remarks
+    old = from_storage({"notes": ["A {note}."], "warnings": ["Beware."]})
+    assert [(str(one), one.is_warning) for one in old] == [("A {note}.", False), ("Beware.", True)]

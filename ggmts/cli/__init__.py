@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import ggmts
-from ggmts.options.spelling import as_flag, respell
+from ggmts.spelling import as_config, as_flag, as_set_flag, spelt
 
 _COMMANDS = {
     "estimate": "estimate the graph of one recording",
@@ -39,14 +39,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "--" in words and words[0] in ("run", "bids", "demo"):
         words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
     args = parser.parse_args(words, argparse.Namespace(snakemake=passed_on))
-    args.respell = lambda text: respell(text, vars(args), as_flag)
+    spelling = as_flag if "set" not in args else as_config if args.config else as_set_flag
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelt(spelling):
             # Commands print a result's warnings themselves, as plain sentences.
             warnings.simplefilter("ignore", ggmts.AnalysisWarning)
             return int(import_module(f"ggmts.cli.{args.command}").run(args) or 0)
     except ggmts.InputError as error:
-        print(f"ggmts: {args.respell(str(error))}", file=sys.stderr)
+        print(f"ggmts: {error}", file=sys.stderr)
         return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

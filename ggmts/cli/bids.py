@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
     for remark in sheet.remarks:
         if groups or remark.code != NO_GROUPS.code:
             kind = "warning" if remark.is_warning else "note"
-            print(f"{kind}: {args.respell(str(remark))}", flush=True)
+            print(f"{kind}: {remark}", flush=True)
     write_text(own / _SHEET, sheet_text(sheet.rows, groups))
     config |= {"samples": str(own / _SHEET), "out": str(own)}
     if run_workflow(config, args, graphs_only) and own != out:

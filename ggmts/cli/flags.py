@@ -6,7 +6,7 @@ from typing import Any
 
 from ggmts.errors import InputError
 from ggmts.options.declare import Declared, options_of
-from ggmts.options.spelling import flag_of
+from ggmts.spelling import flag_of
 
 
 def add_flags(

@@ -1,7 +1,7 @@
 """`--dry-run`: what each recording holds, and what the plan would choose."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -33,7 +33,7 @@ def holdings(project: Project) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def choices(project: Project, respell: Callable[[str], str]) -> str:
+def choices(project: Project) -> str:
     """Return the plan's decisions, its warnings and its exclusions."""
     manifest = read_record(Path(project.config["out"]) / WORK / project.plan_name, Plan).manifest
     recordings = manifest.recordings
@@ -42,9 +42,9 @@ def choices(project: Project, respell: Callable[[str], str]) -> str:
     said += [f"warning: {t}" for t in manifest.warnings + sum_up(recordings, are_warnings=True)]
     n_kept = sum(not entry.reason for entry in recordings)
     lines = [f"A run would analyse {n_kept} of {len(recordings)} recordings, and then report:"]
-    lines += [line for text in said for line in wrapped(respell(text))]
+    lines += [line for text in said for line in wrapped(text)]
     if n_kept < len(recordings):
-        lines.append(respell(list_reasons("Excluded:", recordings)))
+        lines.append(list_reasons("Excluded:", recordings))
     return "\n".join([*lines, "", "No graph was estimated. A run will reuse what was read."])
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ggmts.errors import InputError
 from ggmts.graph.model import Graph
 from ggmts.io.output import PathLike, atomic, to_tsv
-from ggmts.remarks import pooled
+from ggmts.remarks import from_storage, pooled, sentences
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -40,10 +40,10 @@ def check_targets(args: argparse.Namespace, *others: str | None) -> None:
 
 def report(graphs: Mapping[str, Graph], args: argparse.Namespace) -> None:
     """Print the notes and warnings on stderr, each with its band unless it holds for all."""
+    said = pooled({band: from_storage(graph.info) for band, graph in graphs.items()}, "band")
     for kind in ("note", "warning"):
-        said = {f"Band {band}": graph.info.get(f"{kind}s", []) for band, graph in graphs.items()}
-        for line in pooled(said):
-            print(f"{kind}: {args.respell(line)}", file=sys.stderr)
+        for line in sentences(said, warnings=kind == "warning"):
+            print(f"{kind}: {line}", file=sys.stderr)
 
 
 def write_files(graph: Graph, save: PathLike | None, plot: PathLike | None) -> None:

@@ -6,12 +6,11 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Literal
 
-from ggmts.cohort.runner.config import RECORDING_KEYS, TABLE_KEYS, Config, read_config
+from ggmts.cohort.runner.config import Config, read_config
 from ggmts.cohort.runner.launch import launch
 from ggmts.cohort.runner.project import Project, load_project
 from ggmts.errors import InputError
 from ggmts.io.output import write_text
-from ggmts.options.spelling import as_config, as_set_flag, respell
 from ggmts.options.yaml_text import parse_yaml
 from ggmts.report import terminal
 
@@ -41,9 +40,7 @@ def add_workflow_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def config_from(args: argparse.Namespace) -> Config:
-    """Return the config file with the `--set` flags applied. Messages then follow its syntax."""
-    spelling = as_config if args.config else as_set_flag
-    args.respell = lambda text: respell(text, {*RECORDING_KEYS, *TABLE_KEYS}, spelling)
+    """Return the config file with the `--set` flags applied."""
     if "--config" in (words := args.snakemake):  # Snakemake's own flag for single settings
         start = words.index("--config")
         settings = list(takewhile(lambda word: word[:1] != "-" and "=" in word, words[start + 1 :]))
@@ -74,7 +71,7 @@ def run_workflow(config: Config, args: argparse.Namespace, graphs_only: bool = F
     until: Literal["collect", ""] = "collect" if graphs_only else ""
     if finished := launch(project, args.cores, args.snakemake, until, args.verbose):
         out = Path(project.config["out"])
-        said = terminal.closing(out, args.respell)
+        said = terminal.closing(out)
         write_text(out / terminal.WHOLE, said.whole() + "\n")
         print(said.whole() if args.verbose else said.brief())
     return finished
@@ -90,7 +87,7 @@ def _preview(project: Project, args: argparse.Namespace) -> None:
         print(holdings(project), end="\n\n", flush=True)
         raise
     if is_planned:
-        print(holdings(project), choices(project, args.respell), sep="\n\n")
+        print(holdings(project), choices(project), sep="\n\n")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

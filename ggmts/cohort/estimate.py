@@ -6,7 +6,7 @@ from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.records import Batch, Estimated, Job
 from ggmts.cohort.runner.jobs import run_batch
 from ggmts.io.output import PathLike, write_tsv
-from ggmts.remarks import Remark, pooled
+from ggmts.remarks import from_storage, pooled, sentences
 
 
 def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> None:
@@ -14,25 +14,20 @@ def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> Non
     kind = kind_of(batch)
 
     def step(job: Job, folder: Path) -> Estimated:
-        result, infos = Estimated(), {}
+        result, said = Estimated(), {}
         for band, graph in kind.estimate(job, batch.task, folder, n_jobs).items():
             graph.save(folder / f"{band}.h5")
             write_tsv(folder / f"{band}.tsv", graph.edges)
             result.nodes = graph.nodes
-            infos[f"Band {band}"] = graph.info
+            said[band] = from_storage(graph.info)
             if "rank" in graph.info:
                 result.quality["used_channels"] = graph.info["n_channels"]
                 result.quality["used_rank"] = graph.info["rank"]
             for check, value in graph.info.get("diagnostics", {}).items():
                 result.quality[f"{check}_{band}"] = None if value is None else round(value, 4)
-        result.notes = pooled({band: info["notes"] for band, info in infos.items()})
-        result.warnings = pooled({band: info["warnings"] for band, info in infos.items()})
-        result.remarks = pooled(
-            {
-                band: [Remark(**one) for one in info.get("remarks", [])]
-                for band, info in infos.items()
-            }
-        )
+        result.remarks = pooled(said, "band")
+        result.notes = sentences(result.remarks, warnings=False)
+        result.warnings = sentences(result.remarks, warnings=True)
         return result
 
     run_batch(batch, Path(work) / "estimate", marker, step)

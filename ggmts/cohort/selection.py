@@ -6,7 +6,7 @@ from ggmts.cohort.runner.jobs import list_reasons
 from ggmts.errors import InputError, listing
 from ggmts.io.repeats import overlapping
 from ggmts.io.segments.events import EVENTS_ABSENT, plain_label
-from ggmts.remarks import Remark, warning
+from ggmts.remarks import EACH_RUN, Remark, warning
 
 _LABEL_UNUSED = warning(
     "label_unused",
@@ -51,8 +51,8 @@ def _refuse_empty_conditions(draft: Draft[Summary]) -> None:
 def _unused_labels(members: list[Member[Summary]]) -> list[str]:
     used, absent = set(), set()
     for member in members:
-        fields = [r.fields for r in member.found.remarks if r.code == EVENTS_ABSENT.code]
-        lacking = {own["label"] for own in fields if "run" not in own}
+        said = [one for one in member.found.remarks if one.code == EVENTS_ABSENT.code]
+        lacking = {one.fields["label"] for one in said if one.run in (None, EACH_RUN)}
         used |= {plain_label(label) for e in member.excerpts for label in e.events or ()} - lacking
         absent |= lacking
     return sorted(absent - used)

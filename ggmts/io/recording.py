@@ -48,7 +48,7 @@ class Recording:
     locks: list[Lock | None] = field(default_factory=list)
     """For each segment, its place in an epoch, or None for continuous data."""
     remarks: list[Remark] = field(default_factory=list)
-    """What was decided or found in reading. Of pooled runs, the field `run` may say in which."""
+    """What was decided or found in reading."""
     types: dict[str, str] = field(default_factory=dict)
     """The MNE channel type of each node in the input. Empty if the input states none."""
     labels: dict[str, str] = field(default_factory=dict)
@@ -176,7 +176,7 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         is_brain=any(run.is_brain for run in runs),
         max_frequency=min((r.max_frequency for r in runs if r.max_frequency), default=None),
         locks=[lock for run in runs for lock in run.locks],
-        remarks=pooled(said, f"In each of the {len(runs)} runs: "),
+        remarks=pooled(said, "run"),
         types=types,
         labels=labels,
         info=first.info,

@@ -8,7 +8,7 @@ import pandas as pd
 from msgspec import Struct
 
 from ggmts.group.stack import DIRECTED, known_mean
-from ggmts.remarks import pooled
+from ggmts.remarks import sentences
 from ggmts.report.coupling import coupling, indirect_pairs
 from ggmts.report.places import edge_places
 from ggmts.report.results import Band, number
@@ -149,11 +149,9 @@ def _sentences(
     band: Band, bands: Sequence[Band], row: int, kind: Literal["notes", "warnings"]
 ) -> list[str]:
     """Return what is said of a recording and its graph in this band, and not of other bands."""
-    said = {f"Band {each.name}": getattr(each.details[row], kind) for each in bands}
-    # The manifest pools the bands' remarks. Earlier releases did so without naming the band.
-    of_graphs = set(pooled(said)).union(*said.values())
-    general = [text for text in getattr(band.recordings[row], kind) if text not in of_graphs]
-    return list(dict.fromkeys([*general, *getattr(band.details[row], kind)]))
+    own = (one for one in band.recordings[row].remarks if one.band in (None, band.name))
+    said = sentences((one.about(band=None) for one in own), warnings=kind == "warnings")
+    return said or getattr(band.details[row], kind)
 
 
 def _tests(band: Band, table: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The last lines of a run: the answer first, on one screen."""
 
 import textwrap
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,22 +52,22 @@ class Closing:
         return _paragraphs(results, cautions, [self.outcome])
 
 
-def closing(out: Path, respell: Callable[[str], str] = str) -> Closing:
-    """Read what there is to say. `respell` words a remedy as the user would type it."""
+def closing(out: Path) -> Closing:
+    """Read what there is to say."""
     manifest, has_report = read_manifest(out / "cohort.json"), (out / "report.html").exists()
     summary = read_record(out / "group" / "summary.json", Summary) if has_report else None
     recordings = manifest.recordings
     n_analysed = sum(not entry.reason for entry in recordings)
     outcome = [f"Analysed {n_analysed} of {len(recordings)} recordings."]
     if n_analysed < len(recordings):
-        outcome.append(respell(list_reasons("Excluded:", recordings, _MOST_REASONS)))
+        outcome.append(list_reasons("Excluded:", recordings, _MOST_REASONS))
     label, name = ("Report", "report.html") if has_report else ("Graphs", "graphs")
     outcome.append(f"{label}: {(out / name).absolute()}")
     return Closing(
         results=[each.text for each in summary.leading()] if summary else [],
         no_findings=summary.no_findings if summary else [],
-        warnings=list(map(respell, caveats.warnings(manifest, summary))),
-        notes=list(map(respell, caveats.notes(manifest, summary))),
+        warnings=caveats.warnings(manifest, summary),
+        notes=caveats.notes(manifest, summary),
         outcome="\n".join(outcome),
     )
 

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from ggmts.cohort.manifest import Entry, read_record, write_record
 from ggmts.cohort.records import Batch, Job, Outcome, Plan
-from ggmts.cohort.runner.config import RECORDING_KEYS, TABLE_KEYS
 from ggmts.cohort.runner.faults import list_reasons
 from ggmts.cohort.runner.folders import WORK, file_state, file_stem
 from ggmts.core.parallel import single_threaded_blas
@@ -19,7 +18,7 @@ from ggmts.core.progress import listening
 from ggmts.errors import AnalysisWarning, InputError, kind_of, listing
 from ggmts.io.failures import raise_if_transient
 from ggmts.io.output import PathLike, write_json, write_text
-from ggmts.options.spelling import as_config, respell
+from ggmts.spelling import as_config, spelt
 
 RESULT = "result.json"
 ERROR = "error.txt"
@@ -78,10 +77,10 @@ def run_batch(
         _check_unchanged(job)
         shutil.rmtree(folder, ignore_errors=True)
         try:
-            result = work(job, folder)
+            with spelt(as_config):
+                result = work(job, folder)
         except InputError as error:
-            reason = respell(str(error), {*RECORDING_KEYS, *TABLE_KEYS}, as_config)
-            result = Outcome(reason, fault=error.kind)
+            result = Outcome(str(error), fault=error.kind)
         except Exception as error:
             raise_if_transient(error)
             if isinstance(error, OSError | ImportError):

@@ -1,9 +1,11 @@
+import ast
+
 import numpy as np
 import pytest
 
 from ggmts.cli import main
 from ggmts.errors import InputError
-from ggmts.options.spelling import as_config, as_flag, as_set_flag, respell
+from ggmts.spelling import as_config, as_flag, as_keyword, as_set_flag
 
 
 def test_a_common_fault_is_stated_once(lab):
@@ -24,7 +26,10 @@ def test_an_error_that_is_passed_on_keeps_the_kind_of_its_cause():
         except Exception as error:
             return InputError(f"a.edf: {error}").kind
 
-    first, second = (InputError(f"{number} s are too few") for number in (1, 2))
+    def too_short(seconds):
+        return InputError(f"{seconds} s are too few")
+
+    first, second = too_short(1), too_short(2)
     causes = [first, second, InputError("1 s are too few"), KeyError(), InputError("", kind="own")]
     kinds = list(map(passed_on, causes))
     assert [kinds.index(kind) for kind in kinds] == [0, 0, 2, 3, 4]
@@ -55,10 +60,14 @@ def test_a_fault_of_many_rows_is_stated_once(tmp_path, capsys):
     ],
 )
 def test_a_remedy_is_spelt_as_the_user_would_write_it(python, config, setting, flag):
-    names, frame = [python.split("=")[0]], "With df=3, give {}."
-    for spelling, expected in ((as_config, config), (as_set_flag, setting), (as_flag, flag)):
-        for start in (python, config):
-            assert respell(frame.format(start), names, spelling) == frame.format(expected)
+    name, value = python.split("=", 1)
+    spellings = (as_keyword, as_config, as_set_flag, as_flag)
+    assert [spell(name, ast.literal_eval(value)) for spell in spellings] == [
+        python,
+        config,
+        setting,
+        flag,
+    ]
 
 
 def test_the_remedy_of_a_command_works_as_printed(tmp_path, capsys):

@@ -1,33 +1,40 @@
-"""Messages name a setting as Python does, `tmax=4`. This respells it for a config or a flag."""
+"""How a message names a setting: as a Python keyword, a line of a config, or a flag.
 
-import ast
+A message is made in its reader's spelling, which the edge of the program chooses with `spelt`.
+"""
+
 import json
 import re
 import shlex
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 Spelling = Callable[[str, Any], str]
 
-_SETTING = re.compile(
-    r"`(?P<key>\w+): (?P<json>[^`]+)`|(?<![\w'\"=-])(?<!--set )(?P<name>\w+)=(?P<python>"
-    r"\{(?:[^{}]|\{[^{}]*\})*\}|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\([^()]*\)|'[^']*'|\"[^\"]*\""
-    r"|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|True|False)"
-)
+
+def setting(name: str, value: Any) -> str:
+    """Return an option with a value, as the reader would write it."""
+    return _READERS.get()(name, value)
 
 
-def respell(text: str, names: Collection[str], spelling: Spelling) -> str:
-    """Return the text with each setting of one of the names in another spelling."""
+@contextmanager
+def spelt(spelling: Spelling) -> Iterator[None]:
+    """Make the messages of this block in another spelling."""
+    token = _READERS.set(spelling)
+    try:
+        yield
+    finally:
+        _READERS.reset(token)
 
-    def replace(found: re.Match[str]) -> str:
-        if (name := found["name"] or found["key"]) in names:
-            with suppress(ValueError, SyntaxError, TypeError):
-                read = ast.literal_eval if found["name"] else json.loads
-                return spelling(name, read(found["python"] or found["json"]))
-        return found[0]
 
-    return _SETTING.sub(replace, text)
+def as_keyword(name: str, value: Any) -> str:
+    """Spell a setting as an argument in Python."""
+    return f"{name}={_json(value) if isinstance(value, str) else repr(value)}"
+
+
+_READERS: ContextVar[Spelling] = ContextVar("spelling", default=as_keyword)
 
 
 def as_config(name: str, value: Any) -> str:
