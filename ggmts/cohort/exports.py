@@ -11,9 +11,8 @@ import pandas as pd
 
 from ggmts.cohort.stored import Cohort, frequency_unit
 from ggmts.core.arrays import RealArray
-from ggmts.graph.data import SIGNED
+from ggmts.graph.data import SIGNED, square
 from ggmts.graph.export import write_graphml, write_matrix
-from ggmts.graph.matrix import square
 from ggmts.group.result import GroupComparison
 from ggmts.group.stack import EdgeStack
 

@@ -10,9 +10,7 @@ import pandas as pd
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
-from ggmts.graph.arrows import REVERSED, leads
-from ggmts.graph.data import GraphData, present_edges, storable
-from ggmts.graph.matrix import to_matrix
+from ggmts.graph.data import REVERSED, GraphData, leads, present_edges, storable, to_matrix
 from ggmts.io.output import PathLike, atomic, write_json, write_text
 
 if TYPE_CHECKING:

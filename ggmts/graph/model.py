@@ -1,7 +1,10 @@
-"""The `Graph` that every method returns."""
+"""The `Graph` that every method returns, and how it looks in a notebook."""
 
+import io
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
+from html import escape
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +14,8 @@ from numpy.typing import NDArray
 
 from ggmts.core.arrays import BoolArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph import display, export, store
-from ggmts.graph.data import GraphData, present_edges
-from ggmts.graph.matrix import to_matrix
+from ggmts.graph import export, store
+from ggmts.graph.data import SIGNED, GraphData, is_signed, present_edges, to_matrix
 from ggmts.io.output import PathLike
 
 if TYPE_CHECKING:
@@ -195,10 +197,10 @@ class Graph(GraphData):
         export.export(self, path, measure)
 
     def __repr__(self) -> str:
-        return f"<Graph: {display.summary(self)}>"
+        return f"<Graph: {_summary(self)}>"
 
     def _repr_html_(self) -> str:
-        return display.to_html(self)
+        return _to_html(self)
 
 
 def load(path: PathLike) -> Graph:
@@ -266,3 +268,50 @@ def versions() -> dict[str, str]:
 @cache
 def _versions() -> dict[str, str]:
     return {name: version(name) for name in ("ggmts", "numpy", "scipy", "pandas", "mne")}
+
+
+_MOST_ROWS = 10
+_MOST_DRAWN_NODES = 130
+_COLUMNS = ["node1", "node2", "strength", "strength_low", "strength_high", "p_adjusted"]
+_FURTHER = ["leader", "delay", "induced", "alternatives1", "alternatives2"]
+
+
+def _summary(graph: GraphData) -> str:
+    """Return the size of a graph in words."""
+    present = graph.edges["present"]
+    return f"{len(graph.nodes)} nodes, {present.sum()} edges among {present.count()} decided pairs"
+
+
+def _to_html(graph: GraphData) -> str:
+    """Return the size, a drawing, the strongest edges, the warnings and the notes."""
+    edges = present_edges(graph).sort_values("strength", ascending=False, kind="stable")
+    shown = edges.filter(_COLUMNS + [SIGNED] * is_signed(graph) + _FURTHER)
+    shown = shown.dropna(axis="columns", how="all").head(_MOST_ROWS)
+    table = shown.to_html(index=False, border=0, na_rep="", float_format="{:.3g}".format)
+    if len(edges) > _MOST_ROWS:
+        table += f"<p>The {_MOST_ROWS} strongest edges. <code>.edges</code> has every pair.</p>"
+    parts = [
+        f"<p><strong>Graph:</strong> {_summary(graph)}</p>",
+        '<div style="display: flex; flex-wrap: wrap; gap: 1em; align-items: center">',
+        _picture(graph) if len(graph.nodes) <= _MOST_DRAWN_NODES else "",
+        f"<div>{table if len(edges) else ''}</div></div>",
+    ]
+    for kind, state in (("warnings", " open"), ("notes", "")):
+        if items := "".join(f"<li>{escape(text)}</li>" for text in graph.info.get(kind, [])):
+            parts.append(
+                f"<details{state}><summary>{kind.title()}</summary><ul>{items}</ul></details>"
+            )
+    return "\n".join(parts)
+
+
+def _picture(graph: GraphData) -> str:
+    from matplotlib.figure import Figure
+
+    from ggmts.graph.plot import plot_graph
+
+    # A figure that pyplot does not know is not shown a second time below the cell.
+    figure, stream = plot_graph(graph, new_figure=Figure), io.BytesIO()
+    figure.savefig(stream, format="png", dpi=130, facecolor="white")
+    source = f"data:image/png;base64,{b64encode(stream.getvalue()).decode()}"
+    width = min(640, round(90 * figure.get_figwidth()))
+    return f'<img alt="The graph" width="{width}" src="{source}">'

@@ -1,30 +1,185 @@
 """Graphs drawn on a head, a brain or a circle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ggmts.core.arrays import RealArray
+from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.errors import InputError, listing
-from ggmts.graph.brain import arrange_regions
-from ggmts.graph.data import SIGNED, GraphData, is_signed
-from ggmts.graph.draw import (
-    EDGE_COLOURS,
-    OUTLINE,
-    SIGNED_COLOURS,
-    Marks,
-    busiest,
-    draw_edges,
-    draw_nodes,
+from ggmts.graph.data import SIGNED, GraphData, is_signed, to_matrix
+from ggmts.graph.layout import DISC, FONT_SIZE, LINE, Layout, arrange, arrange_regions, label
+
+EDGE_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.35, 1, 128)))
+SIGNED_COLOURS = LinearSegmentedColormap.from_list(
+    "signed", [(0, "#053061"), (0.499, "#92c5de"), (0.501, "#f4a582"), (1, "#800d20")]
 )
-from ggmts.graph.layout import FONT_SIZE, arrange, label
-from ggmts.graph.matrix import to_matrix
+"""Blue for negative and red for positive, with no white in which a weak edge would vanish."""
+INK, OUTLINE = "#1b1f24", "#8a919a"
+MOST_NAMED = 10
+"""Regions in each hemisphere. More leave no room for the lines that point to them."""
+_DISC = (1, 1, 1, 0.75)
+_STEPS, _ARROW_STEP = 17, 10  # An arrowhead lies past the middle, clear of the nodes.
+
+
+class Marks(NamedTuple):
+    """How to draw each of all pairs."""
+
+    leads: RealArray
+    """An arrow from the first node where it is positive, and from the second where negative."""
+    dashed: BoolArray
+
+
+def _zoom(ax: Axes, layout: Layout) -> float:
+    return min(1, min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi / layout.inches)
+
+
+def _write(ax: Axes, xy: RealArray, names: Sequence[str], **style: Any) -> None:
+    for name, (x, y) in zip(names, xy, strict=True):
+        ax.text(x, y, name, **style)
+
+
+def draw_nodes(ax: Axes, layout: Layout, marked: IndexArray | None = None) -> None:
+    """Draw the outline and the labelled nodes, shrunk if the axes are smaller than the layout.
+
+    The nodes in `marked` stand out. Nodes without labels are dots. On a brain only the marked are
+    named, as many of the first as there is room for.
+    """
+    ax.set(xlim=(-layout.extent, layout.extent), ylim=(-layout.extent, layout.extent), aspect=1)
+    ax.set_axis_off()
+    zoom = _zoom(ax, layout)
+    text: dict[str, Any] = {"size": FONT_SIZE * zoom, "color": INK, "va": "center", "zorder": 4}
+    text |= {"parse_math": False, "usetex": False}
+    xs, ys = layout.xy.T
+    if layout.outline:
+        outline = np.vstack([[*line, (np.nan, np.nan)] for line in layout.outline])
+        ax.plot(*outline.T, color=OUTLINE, linewidth=1, zorder=1)
+    if layout.views:
+        _regions(ax, layout, np.empty(0, int) if marked is None else marked, text)
+    elif layout.discs:
+        disc: dict[str, Any] = {"ms": 72 * DISC * zoom, "zorder": 3}
+        ax.plot(xs, ys, "o", mfc=_DISC, mec=OUTLINE, mew=0.6, **disc)
+        if marked is not None:
+            ax.plot(xs[marked], ys[marked], "o", mfc="none", mec=INK, mew=1.5, **disc)
+        _write(ax, layout.xy, layout.labels, ha="center", **text)
+    elif not any(layout.labels):
+        ax.plot(xs, ys, "o", ms=2.5, mew=0, color=OUTLINE, zorder=1)
+        if marked is not None:
+            ax.plot(xs[marked], ys[marked], "o", ms=4.5, mew=0, color=INK, zorder=3)
+    elif layout.head:
+        box = {"boxstyle": "round", "fc": "white", "ec": OUTLINE, "lw": 0.6}
+        _write(ax, layout.xy, layout.labels, ha="center", bbox=box, **text)
+    else:
+        ax.plot(xs, ys, "o", ms=3.7 * zoom, mew=0, color=INK, zorder=3)
+        for name, (x, y) in zip(layout.labels, layout.xy * (1 + 0.08 / layout.radius), strict=True):
+            angle = np.degrees(np.arctan2(y, x)) + (180 if x < 0 else 0)
+            side = "right" if x < 0 else "left"
+            if name:
+                ax.text(x, y, name, ha=side, rotation=angle, rotation_mode="anchor", **text)
+
+
+def _regions(ax: Axes, layout: Layout, marked: IndexArray, text: dict[str, Any]) -> None:
+    """Draw regions as dots, with the names of the marked in a column on their own side."""
+    text = text | {"size": max(text["size"], 0.85 * FONT_SIZE)}
+    for xy in (layout.xy, *layout.views):
+        ax.plot(*xy.T, "o", ms=2.2, mew=0, color=OUTLINE, alpha=0.6, zorder=1)
+        ax.plot(*xy[marked].T, "o", ms=4, mew=0, color=INK, zorder=3)
+    pointer = {"arrowstyle": "-", "color": OUTLINE, "lw": 0.5, "ls": ":", "shrinkA": 0}
+    box = {"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7}
+    gap = LINE / layout.radius / max(_zoom(ax, layout), 0.1)
+    for side, view, name in zip((-1, 1), layout.views, ("Left", "Right"), strict=True):
+        own = marked[~np.isnan(view[marked, 0])][:MOST_NAMED]
+        own = own[np.argsort(layout.xy[own, 1])]
+        look: dict[str, Any] = text | {"ha": "left" if side < 0 else "right"}
+        ax.text(0.98 * side, -0.96, name, **look)
+        for node, y in zip(own, _spaced(layout.xy[own, 1], gap), strict=True):
+            short = layout.labels[node].removesuffix("-lh" if side < 0 else "-rh")
+            line = pointer | {"relpos": (side < 0, 0.5)}
+            ax.annotate(short, layout.xy[node], (0.98 * side, y), arrowprops=line, bbox=box, **look)
+
+
+def _spaced(heights: RealArray, gap: float) -> RealArray:
+    """Move ascending heights at least `gap` apart, within the view from above."""
+    steps = gap * np.arange(len(heights))
+    up = np.maximum.accumulate(heights - steps)
+    down = np.minimum.accumulate((heights - steps)[::-1])[::-1]
+    return np.asarray(np.minimum((up + down) / 2, 0.96 - steps.max(initial=0)) + steps)
+
+
+def draw_edges(
+    ax: Axes,
+    layout: Layout,
+    edges: IndexArray,
+    weights: RealArray,
+    colours: RealArray,
+    bend: float = 0.16,
+    marks: Marks | None = None,
+) -> LineCollection:
+    """Draw the pairs `edges`, with widths from `weights` (0 to 1) and the heaviest on top.
+
+    So that a line which passes a node is not read as ending there, lines bend, show through the
+    discs that they pass, and stop at the rims of their own.
+    """
+    order = np.argsort(weights, kind="stable")
+    first, second = (ends[edges[order]] for ends in pair_indices(len(layout.xy)))
+    start, end = (
+        np.vstack([xy[own] for xy in (layout.xy, *layout.views)]) for own in (first, second)
+    )
+    seen = ~np.isnan(start + end)[:, 0]
+    order = np.tile(order, 1 + len(layout.views))[seen]
+    curves = _curves(layout, start[seen], end[seen], bend)
+    widths = (0.6 + 2.6 * weights[order]) * max(0.6, _zoom(ax, layout))
+    lines = LineCollection(list(curves), colors=colours[order], linewidths=widths, zorder=2)
+    if marks is not None:
+        lines.set_linestyle(
+            [(0, (2, 1.5)) if own else "solid" for own in marks.dashed[edges[order]]] or "solid"
+        )
+        leads = np.nan_to_num(marks.leads[edges[order]])
+        forward, shown = np.where(leads[:, None, None] > 0, curves, curves[:, ::-1]), leads != 0
+        sizes = (4 + 1.7 * widths[shown]) / 72 / layout.radius / _zoom(ax, layout)
+        heads = list(_arrowheads(forward[shown], sizes))
+        ax.add_collection(
+            PolyCollection(heads, fc=colours[order][shown], lw=0, zorder=3.5),
+            autolim=False,
+        )
+    ax.add_collection(lines, autolim=False)
+    return lines
+
+
+def _curves(layout: Layout, start: RealArray, end: RealArray, bend: float) -> RealArray:
+    """Return the points of each line, (lines, steps, 2)."""
+    middle, across = (start + end) / 2, (end - start)[:, ::-1] * [1, -1]
+    if layout.head:
+        outward = np.where(np.sum(across * middle, axis=1) < 0, -1, 1)[:, None]
+        control = middle + bend * (0.5 if layout.views else 1) * outward * across
+    else:
+        control = middle * np.clip(1 - 0.7 * np.hypot(*across.T), 0.1, 0.8)[:, None]
+    rim = layout.discs * 0.46 * DISC / layout.radius / np.maximum(np.hypot(*across.T), 1e-9)
+    t = np.linspace(rim, 1 - rim, _STEPS)[:, :, None]
+    return np.asarray((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end).swapaxes(0, 1)
+
+
+def _arrowheads(curves: RealArray, sizes: RealArray) -> RealArray:
+    """Return a triangle that points along each curve, (lines, 3, 2)."""
+    centre, along = curves[:, _ARROW_STEP], curves[:, _ARROW_STEP + 1] - curves[:, _ARROW_STEP - 1]
+    along = along * (sizes / np.maximum(np.hypot(*along.T), 1e-9))[:, None]
+    base, across = centre - along / 2, 0.42 * along[:, ::-1] * [1, -1]
+    return np.stack([centre + along / 2, base + across, base - across], axis=1)
+
+
+def busiest(n_nodes: int, edges: IndexArray, weights: RealArray) -> IndexArray:
+    """Return the ends of some pairs, those with the most weight first."""
+    ends = np.array(pair_indices(n_nodes))[:, edges].ravel()
+    totals = np.bincount(ends, np.tile(weights, 2) + 1e-9, n_nodes)
+    return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
 
 
 def _pyplot_figure(figsize: tuple[float, float]) -> Figure:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph.matrix import square
+from ggmts.graph.data import square
 from ggmts.group.design import Model
 from ggmts.group.montages import montage_goes_with
 from ggmts.group.permutation import Permutation

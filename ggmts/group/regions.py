@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.anatomy import LOBES, Centres, lobes, named_lobe
-from ggmts.graph.matrix import square
+from ggmts.graph.data import square
 from ggmts.group.design import Units
 from ggmts.group.presence import percentages
 from ggmts.group.stack import EdgeStack

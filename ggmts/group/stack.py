@@ -9,9 +9,8 @@ import pandas as pd
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph import arrows
 from ggmts.graph.anatomy import Centres
-from ggmts.graph.data import SIGNED, GraphData, is_signed
+from ggmts.graph.data import SIGNED, GraphData, induced, is_signed, leads
 from ggmts.measures import MEASURES
 
 COMPARED = {name: measure for name, measure in MEASURES.items() if not measure.is_directed}
@@ -107,8 +106,8 @@ class EdgeStack:
         self.arrows = self.arrows or Arrows(*np.full((3, *self.present.shape), np.nan))
         first, second = (pd.Index(self.nodes).get_indexer(edges[end]) for end in ("node1", "node2"))
         order = np.where(np.isnan(self.present[row, pairs]), np.nan, np.sign(second - first))
-        self.arrows.leads[row, pairs] = order * arrows.leads(edges)
-        self.arrows.induced[row, pairs] = np.abs(order) * arrows.induced(edges)
+        self.arrows.leads[row, pairs] = order * leads(edges)
+        self.arrows.induced[row, pairs] = np.abs(order) * induced(edges)
         self.arrows.delay[row, pairs] = order * np.asarray(edges.get("delay", np.nan), float)
 
     @property

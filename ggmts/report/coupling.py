@@ -7,7 +7,7 @@ import pandas as pd
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph.matrix import square
+from ggmts.graph.data import square
 from ggmts.group.stack import known_mean
 from ggmts.report.results import Band
 

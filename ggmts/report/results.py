@@ -11,9 +11,8 @@ import pandas as pd
 from ggmts.cohort.manifest import Entry, Manifest, read_record
 from ggmts.cohort.stored import Cohort, frequency_unit
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
-from ggmts.graph.data import SIGNED
+from ggmts.graph.data import SIGNED, square
 from ggmts.graph.layout import Layout
-from ggmts.graph.matrix import square
 from ggmts.group.stack import EdgeStack
 from ggmts.group.vocabulary import Vocabulary
 from ggmts.io.text.numbers import is_number, to_float

@@ -14,8 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ggmts.cohort.exports import file_labels
 from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.stored import Cohort, fresh_folder, read_cohort
-from ggmts.graph.brain import arrange_regions
-from ggmts.graph.layout import Layout, arrange
+from ggmts.graph.layout import Layout, arrange, arrange_regions
 from ggmts.group.wording import count, listing
 from ggmts.io.output import PathLike, to_json, write_text
 from ggmts.report import caveats, opening

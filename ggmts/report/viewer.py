@@ -5,8 +5,8 @@ from base64 import b64encode
 import numpy as np
 from msgspec import Struct
 
-from ggmts.graph.draw import EDGE_COLOURS, MOST_NAMED, SIGNED_COLOURS
 from ggmts.graph.layout import DISC, FONT_SIZE
+from ggmts.graph.plot import EDGE_COLOURS, MOST_NAMED, SIGNED_COLOURS
 from ggmts.report.figures.graphs import most_edges
 from ggmts.report.figures.networks import on_page
 from ggmts.report.results import Band

@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 
 import ggmts
 from ggmts.graph.anatomy import on_template
-from ggmts.graph.brain import arrange_regions
-from ggmts.graph.layout import arrange
+from ggmts.graph.layout import arrange, arrange_regions
 from validation.synthetic import graph as made_up
 
 

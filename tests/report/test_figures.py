@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ggmts.graph.matrix import square
+from ggmts.graph.data import square
 from ggmts.report.effects import effects, priority
 from ggmts.report.figures import charts
 from ggmts.report.figures.curves import curves

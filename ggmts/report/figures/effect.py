@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 
 from ggmts.core.arrays import RealArray
 from ggmts.graph.data import SIGNED
-from ggmts.graph.draw import OUTLINE, draw_nodes
 from ggmts.graph.layout import CHARACTER, label
+from ggmts.graph.plot import OUTLINE, draw_nodes
 from ggmts.group.stack import known_mean
 from ggmts.group.wording import listing, p_text
 from ggmts.report.effects import Effect, marked

@@ -7,10 +7,9 @@ from matplotlib.lines import Line2D
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph.draw import Marks, draw_edges
+from ggmts.graph.data import square
 from ggmts.graph.layout import Layout, label
-from ggmts.graph.matrix import square
-from ggmts.graph.plot import edge_scale
+from ggmts.graph.plot import Marks, draw_edges, edge_scale
 from ggmts.group.stack import DIRECTED
 from ggmts.report.coupling import Coupling
 from ggmts.report.effects import confounder, marked, titles

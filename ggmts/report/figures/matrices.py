@@ -13,8 +13,8 @@ from matplotlib.colors import Normalize
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.anatomy import LOBES, lobes
+from ggmts.graph.data import square
 from ggmts.graph.layout import CHARACTER, FONT_SIZE, LINE, Layout, label
-from ggmts.graph.matrix import square
 from ggmts.report.coupling import Coupling
 from ggmts.report.effects import confounder, marked
 from ggmts.report.figures.canvas import WIDTH, Drawing, colour_key, largest, panels

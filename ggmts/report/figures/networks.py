@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.graph.draw import busiest, draw_edges, draw_nodes
 from ggmts.graph.layout import CHARACTER, LINE, Layout
+from ggmts.graph.plot import busiest, draw_edges, draw_nodes
 from ggmts.report.figures import canvas
 
 MOST_LINES = 40
