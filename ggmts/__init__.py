@@ -11,7 +11,7 @@ from ggmts.errors import AnalysisWarning, InputError
 
 if TYPE_CHECKING:
     from ggmts import simulate
-    from ggmts.cohort.runner.packaged import snakefile
+    from ggmts.cohort.runner import snakefile
     from ggmts.graph.model import Graph, load
     from ggmts.group.api import compare_groups
     from ggmts.static.api import static_graph
@@ -28,7 +28,7 @@ _HOMES = {
     "band_graphs": "timeseries.api",
     "Spectra": "timeseries.spectra",
     "spectral_matrices": "timeseries.spectra",
-    "snakefile": "cohort.runner.packaged",
+    "snakefile": "cohort.runner",
     "static_graph": "static.api",
     "nested_test": "static.nested",
     "plot_p_values": "static.plot",

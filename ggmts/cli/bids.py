@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ggmts.cli.flags import add_flags, typed_options
 from ggmts.cli.run import add_workflow_flags, config_from, run_workflow
+from ggmts.cohort.manifest import list_problems
 from ggmts.cohort.options import RecordingCohortOptions, named_covariates
 from ggmts.cohort.runner import participants
-from ggmts.cohort.runner.faults import list_problems
 from ggmts.cohort.runner.folders import WORK, check_output_folder
 from ggmts.errors import InputError
 from ggmts.io.bids import bids_rows, write_description

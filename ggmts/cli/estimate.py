@@ -6,8 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ggmts.cli.flags import add_flags, given_options
-from ggmts.cli.results import add_output_flags, check_targets, report, write_files
+from ggmts.cli.flags import (
+    add_flags,
+    add_output_flags,
+    check_targets,
+    given_options,
+    report,
+    write_files,
+)
 from ggmts.cohort.runner.folders import file_stem
 from ggmts.errors import InputError
 from ggmts.io.options import Reading

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ggmts.cohort.runner.packaged import ROOT
+from ggmts.cohort.runner import ROOT
 from ggmts.errors import InputError
 from ggmts.io.output import write_text
 

@@ -7,11 +7,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ggmts.cohort.excerpts import GraphSet
-from ggmts.cohort.manifest import read_record
+from ggmts.cohort.graph_sets import GraphSet
+from ggmts.cohort.manifest import list_reasons, read_record
 from ggmts.cohort.records import Plan, RecordingSummary, TableSummary
 from ggmts.cohort.runner.config import is_static
-from ggmts.cohort.runner.faults import list_reasons
 from ggmts.cohort.runner.folders import WORK
 from ggmts.cohort.runner.jobs import RESULT
 from ggmts.cohort.runner.project import Project, empty_batch

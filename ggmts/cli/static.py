@@ -2,8 +2,14 @@
 
 import argparse
 
-from ggmts.cli.flags import add_flags, given_options
-from ggmts.cli.results import add_output_flags, check_picture, deliver, protect_input
+from ggmts.cli.flags import (
+    add_flags,
+    add_output_flags,
+    check_picture,
+    deliver,
+    given_options,
+    protect_input,
+)
 from ggmts.io.output import atomic, write_json
 from ggmts.static.api import static_graph
 from ggmts.static.options import StaticOptions, TableFile

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ggmts.cohort.manifest import Entry, read_record, write_record
+from ggmts.cohort.manifest import Entry, list_reasons, read_record, write_record
 from ggmts.cohort.records import Estimated, Plan
 from ggmts.cohort.runner.config import Config, settings_of
-from ggmts.cohort.runner.faults import list_reasons
 from ggmts.cohort.runner.folders import WORK, file_stem, link
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.errors import InputError

@@ -7,10 +7,9 @@ from pathlib import Path
 from statistics import median_high
 from typing import Any, Generic, TypeVar
 
-from ggmts.cohort.excerpts import Excerpt
-from ggmts.cohort.manifest import Entry, Manifest
+from ggmts.cohort.graph_sets import Excerpt
+from ggmts.cohort.manifest import Entry, Manifest, list_reasons
 from ggmts.cohort.records import Options, Orders, Summary
-from ggmts.cohort.runner.faults import list_reasons
 from ggmts.errors import InputError, listing
 
 S = TypeVar("S", bound=Summary)

@@ -6,18 +6,58 @@ With `conditions`, one row gives several sets. With `pool_runs`, several rows gi
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
-from ggmts.cohort.excerpts import Excerpt, GraphSet
+from msgspec import Struct
+
 from ggmts.cohort.manifest import Labels
 from ggmts.cohort.options import conditions_of, named_covariates
-from ggmts.cohort.records import Job, Options
 from ggmts.errors import InputError
 from ggmts.io.bids.inheritance import parse_name
 from ggmts.io.sheet import Sheet, SheetRow
 from ggmts.io.sheet.columns import NO_GROUPS
 from ggmts.io.sheet.rows import category
 from ggmts.remarks import Remark, note, warning
+
+
+class Excerpt(Struct):
+    """What is read from one file.
+
+    `subset` is a column and the value that selects its rows. `events`, `tmin` and `tmax` are the
+    row's own, or else the config's.
+    """
+
+    path: str
+    sfreq: float | None = None
+    n: int | None = None
+    subset: tuple[str, str] | None = None
+    events: tuple[str, ...] | None = None
+    tmin: float | None = None
+    tmax: float | None = None
+    files: list[tuple[str, int, int]] = []
+    """The `file_state` of each file that the recording consists of."""
+    annotations: str | None = None
+    """A separate file of events."""
+    head: str | None = None
+    """The name of a FreeSurfer subject, or the absolute path of a forward solution or transform."""
+
+    @property
+    def named_files(self) -> list[str]:
+        """The files that the row names besides its recording."""
+        return [name for name in (self.annotations, self.head) if name and Path(name).is_absolute()]
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(size for _, size, _ in self.files)
+
+
+class GraphSet(Struct):
+    """The data that give one graph per band. `key` changes whenever ingest must run again."""
+
+    labels: Labels
+    excerpts: list[Excerpt]
+    key: str = ""
+
 
 SPAN = ("events", "tmin", "tmax")
 """The reading options that a row of the sheet, or a condition, may set for itself."""
@@ -72,7 +112,7 @@ _SESSIONS_POOLED = warning(
 )
 
 
-def graph_sets(sheet: Sheet, config: Options) -> list[GraphSet]:
+def graph_sets(sheet: Sheet, config: dict[str, Any]) -> list[GraphSet]:
     """Return the graph sets, and add to the sheet's remarks and problems."""
     _check_options(sheet, config)
     pools = _pools(sheet) if config.get("pool_runs") else [(r["id"], [r]) for r in sheet.rows]
@@ -89,7 +129,7 @@ def graph_sets(sheet: Sheet, config: Options) -> list[GraphSet]:
     return sets
 
 
-def covariate_problems(sheet: Sheet, config: Options) -> list[Remark]:
+def covariate_problems(sheet: Sheet, config: dict[str, Any]) -> list[Remark]:
     """Return what the group tests would refuse in the covariates and predictors that are named."""
     if not sheet.rows or not named_covariates(config):
         return []
@@ -107,9 +147,16 @@ def covariate_problems(sheet: Sheet, config: Options) -> list[Remark]:
     return problems
 
 
-def bundles(jobs: Iterable[Job]) -> list[list[Job]]:
+class _Reads(Protocol):
+    excerpts: list[Excerpt]
+
+
+_Job = TypeVar("_Job", bound=_Reads)
+
+
+def bundles(jobs: Iterable[_Job]) -> list[list[_Job]]:
     """Group the jobs that share a file, even through other jobs, so that it is read once."""
-    owner: dict[object, list[Job]] = {}
+    owner: dict[object, list[_Job]] = {}
     for job in jobs:
         others = {id(b): b for e in job.excerpts if (b := owner.get((e.path, e.subset)))}
         bundle = [*(other for earlier in others.values() for other in earlier), job]
@@ -117,7 +164,7 @@ def bundles(jobs: Iterable[Job]) -> list[list[Job]]:
     return list({id(bundle): bundle for bundle in owner.values()}.values())
 
 
-def _check_options(sheet: Sheet, config: Options) -> None:
+def _check_options(sheet: Sheet, config: dict[str, Any]) -> None:
     conditions = conditions_of(config).values()
     has_events = config.get("events") is not None or any(row["events"] for row in sheet.rows)
     if has_events and conditions and all("events" in own for own in conditions):
@@ -128,7 +175,9 @@ def _check_options(sheet: Sheet, config: Options) -> None:
         sheet.problems.append(_NO_ANNOTATIONS(path=path))
 
 
-def _sets(name: str, rows: list[SheetRow], has_groups: bool, config: Options) -> Iterator[GraphSet]:
+def _sets(
+    name: str, rows: list[SheetRow], has_groups: bool, config: dict[str, Any]
+) -> Iterator[GraphSet]:
     first = rows[0]
     covariates = first["covariates"] | dict.fromkeys(_varying(rows), "")
     group, session = first["group"], first["condition"]
@@ -148,7 +197,7 @@ def _sets(name: str, rows: list[SheetRow], has_groups: bool, config: Options) ->
         yield GraphSet(labels, [_excerpt(row, config, own) for row in rows])
 
 
-def _excerpt(row: Mapping[str, Any], config: Options, condition: Options) -> Excerpt:
+def _excerpt(row: Mapping[str, Any], config: dict[str, Any], condition: dict[str, Any]) -> Excerpt:
     """What a condition sets comes before what the row sets, and that before the config."""
     chosen = config | {key: value for key, value in row.items() if value is not None} | condition
     events, annotations = chosen.get("events"), chosen.get("annotations")

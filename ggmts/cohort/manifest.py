@@ -1,13 +1,13 @@
 """cohort.json: what the plan decided, and what became of each graph set."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Struct
 
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io.output import PathLike, plain, read_json, write_json
 from ggmts.remarks import Remark
 
@@ -104,3 +104,30 @@ def _intact(path: PathLike) -> Iterator[None]:
 def write_record(path: PathLike, record: Struct) -> None:
     """Write a record as JSON, atomically. Unlike msgspec's own encoder, this keeps infinities."""
     write_json(path, msgspec.to_builtins(record, enc_hook=plain))
+
+
+_MOST_KINDS = 20
+
+
+def list_reasons(headline: str, entries: Iterable[Entry], most: int = _MOST_KINDS) -> str:
+    """Return a message with a line for each kind of reason why some of these are excluded."""
+    kinds: dict[str, list[Entry]] = {}
+    for entry in entries:
+        if entry.reason:
+            kinds.setdefault(entry.fault or entry.reason, []).append(entry)
+    lines = []
+    for first, *others in kinds.values():
+        names = listing((entry.id for entry in (first, *others)), 6)
+        if others:
+            names += f" ({1 + len(others)} recordings)"
+        if any(entry.reason != first.reason for entry in others):
+            names += f", for one kind of reason. For {first.id}"
+        lines.append(f"{names}: {first.reason}")
+    if rest := len(lines[most:]):
+        lines[most:] = [f"and {rest} more {'reason' if rest == 1 else 'reasons'}"]
+    return "\n  - ".join([headline, *lines])
+
+
+def list_problems(headline: str, problems: Iterable[str]) -> str:
+    """Return a message with a line for each problem."""
+    return "\n  - ".join([headline, *problems])

@@ -8,10 +8,9 @@ from ggmts.cohort.draft import Draft, Member
 from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.manifest import Entry, Manifest, read_record, write_record
 from ggmts.cohort.records import Job, Orders, Plan, PlanRequest
-from ggmts.cohort.runner.batches import digest, make_batches
 from ggmts.cohort.runner.config import settings_of
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
-from ggmts.cohort.runner.project import empty_batch, option_files
+from ggmts.cohort.runner.project import digest, empty_batch, make_batches, option_files
 from ggmts.cohort.selection import check_selection
 from ggmts.io.output import PathLike
 from ggmts.remarks import sentences

@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
-from ggmts.cohort.excerpts import Excerpt, GraphSet
+from ggmts.cohort.graph_sets import Excerpt, GraphSet
 from ggmts.cohort.manifest import KindName, Manifest, Quality
 from ggmts.remarks import Remark
 from ggmts.timeseries.screening import Screening

@@ -1,8 +1,8 @@
 """Slips in the choice of trials that only show once the whole cohort has been read."""
 
 from ggmts.cohort.draft import Draft, Member
+from ggmts.cohort.manifest import list_reasons
 from ggmts.cohort.records import Summary
-from ggmts.cohort.runner.jobs import list_reasons
 from ggmts.errors import InputError, listing
 from ggmts.io.repeats import overlapping
 from ggmts.io.segments.events import EVENTS_ABSENT, plain_label

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ggmts.cohort.channels import common_channels
 from ggmts.cohort.draft import Draft
-from ggmts.cohort.excerpts import Excerpt
+from ggmts.cohort.graph_sets import Excerpt
 from ggmts.cohort.manifest import BandLimits
 from ggmts.cohort.records import Batch, Job, Options, TableSummary, TableTask
 from ggmts.errors import InputError, listing

@@ -4,8 +4,7 @@ import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
-from ggmts.cohort.manifest import read_manifest, read_record
-from ggmts.cohort.runner.faults import list_reasons
+from ggmts.cohort.manifest import list_reasons, read_manifest, read_record
 from ggmts.group.wording import count
 from ggmts.report import caveats
 from ggmts.report.summary import Summary

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from ggmts.cohort.excerpts import Excerpt
-from ggmts.cohort.graph_sets import SPAN, bundles
+from ggmts.cohort.graph_sets import SPAN, Excerpt, bundles
 from ggmts.cohort.records import Job, Options
 from ggmts.errors import InputError
 from ggmts.io.read import Span, read_spans

@@ -9,15 +9,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
-from ggmts.cohort.manifest import Entry, read_record, write_record
+from ggmts.cohort.manifest import Entry, list_reasons, read_manifest, read_record, write_record
 from ggmts.cohort.records import Batch, Job, Outcome, Plan
-from ggmts.cohort.runner.faults import list_reasons
 from ggmts.cohort.runner.folders import WORK, file_state, file_stem
 from ggmts.core.parallel import single_threaded_blas
 from ggmts.core.progress import listening
 from ggmts.errors import AnalysisWarning, InputError, kind_of, listing
 from ggmts.io.failures import raise_if_transient
-from ggmts.io.output import PathLike, write_json, write_text
+from ggmts.io.output import PathLike, read_json, write_json, write_text
 from ggmts.spelling import as_config, spelt
 
 RESULT = "result.json"
@@ -132,3 +131,41 @@ def stop_if_strict(strict: bool, entries: Sequence[Entry]) -> None:
     """Turn exclusions into an error, if the config asks for that."""
     if strict and any(entry.reason for entry in entries):
         raise InputError(list_reasons("strict is true, and recordings would be excluded:", entries))
+
+
+_RESULTS = ("cohort.json", "recordings.tsv", "report.html", "group/*.*", "graphs/*.*.*")
+
+
+def discard_damaged(out: Path) -> list[Path]:
+    """Delete each damaged file, with the files that vouch for it, and return the damaged ones."""
+    work = out / WORK
+    steps = [path for path in work.glob("*/*/*") if (path.parent / RESULT).exists()]
+    steps = list(filter(_is_damaged, steps))
+    for path in steps:
+        shutil.rmtree(path.parent, ignore_errors=True)
+        for marker in [*path.parents[1].glob("batch-*.json"), *work.glob("plan-*.json")]:
+            marker.unlink()
+    patterns = (*_RESULTS, f"{WORK}/plan-*.json", f"{WORK}/*/batch-*.json")
+    others = [path for pattern in patterns for path in out.glob(pattern) if _is_damaged(path)]
+    for path in others:
+        path.unlink()
+    if steps or _lacks_graphs(out):
+        for stamp in work.glob("collected-*"):
+            stamp.unlink()
+    return steps + others
+
+
+def _is_damaged(path: Path) -> bool:
+    try:
+        if path.suffix == ".json":
+            read_json(path)
+    except ValueError:
+        return True
+    return path.is_file() and not path.stat().st_size
+
+
+def _lacks_graphs(out: Path) -> bool:
+    """Tell whether graphs that the manifest lists have since been deleted."""
+    recordings = read_manifest(path).recordings if (path := out / "cohort.json").exists() else []
+    paths = [out / name for entry in recordings for name in entry.graphs.values()]
+    return not all(path.exists() and path.with_suffix(".tsv").exists() for path in paths)

@@ -1,30 +1,30 @@
 """A checked config and sample sheet, and the keys that tell when work is out of date."""
 
+import hashlib
+import math
 import os
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import msgspec
 from msgspec import Struct
 
-from ggmts.cohort.excerpts import GraphSet
-from ggmts.cohort.graph_sets import covariate_problems, graph_sets
-from ggmts.cohort.manifest import read_record, write_record
+from ggmts.cohort.graph_sets import GraphSet, bundles, covariate_problems, graph_sets
+from ggmts.cohort.manifest import list_problems, read_record, write_record
 from ggmts.cohort.options import named_covariates
 from ggmts.cohort.records import Batch, HeadTask, Job, PlanRequest
-from ggmts.cohort.runner.batches import digest, make_batches
 from ggmts.cohort.runner.config import Config, complete, is_static, settings_of
-from ggmts.cohort.runner.faults import list_problems
 from ggmts.cohort.runner.folders import WORK, check_output_folder, file_state
-from ggmts.cohort.runner.heads import settle_heads
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.group.options import GroupColumns
+from ggmts.head.option import head_of, is_file_name
 from ggmts.io.files import recording_files
-from ggmts.io.output import read_json
+from ggmts.io.output import plain, read_json, to_json
 from ggmts.io.sheet import Sheet, SheetRow, read_sheet
 from ggmts.io.sheet.rows import UNREADABLE
 from ggmts.options.declare import options_of
@@ -181,3 +181,84 @@ def _sheet_problems(sheet: Sheet, config: Config) -> list[str]:
         for name in config["group"][key]
         if name not in columns
     ]
+
+
+_MOST_BYTES = 1 << 30
+
+
+def digest(value: object) -> str:
+    """Return a short name for a JSON value, which may hold records."""
+    text = to_json(msgspec.to_builtins(value, enc_hook=plain))
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:20]
+
+
+def make_batches(jobs: Sequence[Job], empty: Batch, batch_size: int | str) -> dict[str, Batch]:
+    """Return copies of an empty batch that share out the jobs, each named after its jobs' keys.
+
+    Jobs that share a file stay together. These bundles are split by the bits of a hash of their
+    first path until every batch is small enough. A new recording therefore changes one batch
+    only, wherever it stands in the sheet.
+    """
+    hashed = [(int(digest(min(_files(bundle))), 16), bundle) for bundle in bundles(jobs)]
+    if isinstance(batch_size, str):
+        batch_size = 2 ** min(8, max(4, math.ceil(math.log2(max(1, len(_files(jobs))) / 3))))
+    pending, batches = [(sorted(hashed, key=lambda item: item[0]), 0)], {}
+    while pending:
+        members, bit = pending.pop()
+        kept = [job for _, bundle in members for job in bundle]
+        too_large = len(_files(kept)) > batch_size or bytes_on_disk(kept) > _MOST_BYTES
+        if too_large and len(members) > 1 and bit < 64:
+            pending += [([m for m in members if m[0] >> bit & 1 == b], bit + 1) for b in (0, 1)]
+        elif kept:
+            batches[digest([job.key for job in kept])] = msgspec.structs.replace(empty, jobs=kept)
+    return batches
+
+
+def _files(jobs: Sequence[Job]) -> dict[tuple[str, ...], int]:
+    return {(e.path, *(e.subset or ())): e.size_bytes for job in jobs for e in job.excerpts}
+
+
+def bytes_on_disk(jobs: Sequence[Job]) -> int:
+    """Return the size of the jobs' files, each counted once."""
+    return sum(_files(jobs).values())
+
+
+def settle_heads(config: Config, sets: list[GraphSet]) -> tuple[list[str], list[Any]]:
+    """Complete the config for brain regions. Return its problems, and the state of the heads."""
+    own = {one.labels.id: one.excerpts[0].head for one in sets}
+    if "head" not in config or not (config["head"] or any(own.values())):
+        return [], []
+    from ggmts.head.forward import check_head
+    from ggmts.head.subject import TEMPLATE, subjects_folder
+
+    if not config["head"] and (lacking := [name for name, head in own.items() if not head]):
+        remedy = "Fill it in, or set head in the config for all who have none."
+        return [
+            f"{config['samples']}: the column head is empty for {listing(lacking)}. {remedy}"
+        ], []
+    # Jobs run in another folder, and perhaps with another home.
+    config["subjects_dir"] = str(subjects_folder(config["subjects_dir"]))
+    # Where all have their own, the config's serves only those who give just a transform.
+    config["head"] = _absolute(config["head"] or TEMPLATE)
+
+    problems, files = [], set()
+    try:
+        settings = Settings.among(config)
+        config |= {"coupling": settings.coupling, "measures": settings.measures}
+    except InputError as error:
+        problems.append(f"config: {error}")
+    if config["save_spectra"]:
+        problems.append("config: save_spectra saves channels, so it cannot be combined with head.")
+    for head in dict.fromkeys(own.values()):
+        try:
+            given = head_of(head, config["head"])
+            files.update(check_head(given, config["atlas"], config["subjects_dir"]))
+        except InputError as error:
+            problems.append(str(error))
+    return list(dict.fromkeys(problems)), [file_state(str(path)) for path in sorted(files)]
+
+
+def _absolute(head: Any) -> Any:
+    if isinstance(head, list):
+        return [_absolute(part) for part in head]
+    return str(Path(head).expanduser().absolute()) if is_file_name(head) else head

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from ggmts.cohort.graph_sets import bundles
 from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.records import Batch
-from ggmts.cohort.runner.batches import bytes_on_disk
-from ggmts.cohort.runner.project import Project
+from ggmts.cohort.runner.project import Project, bytes_on_disk
 
 _BASE_MB = 800
 _BYTES_IN_MEMORY = 16  # per byte on disk: 16-bit samples become float64, their FFT, and scratch

@@ -15,9 +15,8 @@ from ggmts.cli import main
 from ggmts.cohort.compare import write_group
 from ggmts.cohort.manifest import read_manifest
 from ggmts.cohort.runner.folders import file_state
-from ggmts.cohort.runner.launch import _environment
-from ggmts.cohort.runner.passed_on import passed_on
-from ggmts.cohort.runner.repair import discard_damaged
+from ggmts.cohort.runner.jobs import discard_damaged
+from ggmts.cohort.runner.launch import _environment, passed_on
 
 GGMTS = [sys.executable, "-m", "ggmts"]
 

@@ -8,15 +8,20 @@ import pytest
 from msgspec.structs import replace
 
 import ggmts
-from ggmts.cohort.excerpts import Excerpt, GraphSet
+from ggmts.cohort.graph_sets import Excerpt, GraphSet
 from ggmts.cohort.ingest import ingest
 from ggmts.cohort.manifest import BandLimits, Labels, Manifest
 from ggmts.cohort.records import Batch, Job
 from ggmts.cohort.runner import resources
-from ggmts.cohort.runner.batches import make_batches
 from ggmts.cohort.runner.config import complete
 from ggmts.cohort.runner.jobs import run_batch
-from ggmts.cohort.runner.project import Project, load_project, open_project, save_project
+from ggmts.cohort.runner.project import (
+    Project,
+    load_project,
+    make_batches,
+    open_project,
+    save_project,
+)
 from ggmts.cohort.runner.steps import run_step
 
 
