@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     from ggmts.group.api import compare_groups
     from ggmts.static.api import static_graph
     from ggmts.static.nested import nested_test
-    from ggmts.static.plot import plot_p_values
-    from ggmts.static.sin import sin_sample_size
+    from ggmts.static.sin import plot_p_values, sin_sample_size
     from ggmts.timeseries.api import band_graphs, timeseries_graph
     from ggmts.timeseries.spectra import Spectra, spectral_matrices
 

@@ -14,8 +14,7 @@ from ggmts.errors import InputError
 from ggmts.io.bids import bids_rows, write_description
 from ggmts.io.options import Reading
 from ggmts.io.output import write_text
-from ggmts.io.sheet import sheet_text
-from ggmts.io.sheet.columns import NO_GROUPS
+from ggmts.io.sheet import NO_GROUPS, sheet_text
 from ggmts.timeseries.settings import Settings
 
 _FLAGS = ("conditions", "pool_runs", "events", "tmin", "tmax")

@@ -13,7 +13,7 @@ from ggmts.cli.flags import (
 from ggmts.io.output import atomic, write_json
 from ggmts.static.api import static_graph
 from ggmts.static.options import StaticOptions, TableFile
-from ggmts.static.plot import plot_p_values
+from ggmts.static.sin import plot_p_values
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -13,10 +13,8 @@ from msgspec import Struct
 from ggmts.cohort.manifest import Labels
 from ggmts.cohort.options import conditions_of, named_covariates
 from ggmts.errors import InputError
-from ggmts.io.bids.inheritance import parse_name
-from ggmts.io.sheet import Sheet, SheetRow
-from ggmts.io.sheet.columns import NO_GROUPS
-from ggmts.io.sheet.rows import category
+from ggmts.io.sheet import NO_GROUPS, Sheet, SheetRow, category
+from ggmts.io.sidecars import parse_name
 from ggmts.remarks import Remark, note, warning
 
 

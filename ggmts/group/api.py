@@ -15,7 +15,7 @@ from ggmts.group.options import GroupOptions
 from ggmts.group.result import COLUMNS, GroupComparison
 from ggmts.group.stack import EdgeStack
 from ggmts.group.wording import listing
-from ggmts.io.sheet.rows import near_duplicates
+from ggmts.io.sheet import near_duplicates
 from ggmts.options.declare import public
 from ggmts.remarks import Remark, note
 

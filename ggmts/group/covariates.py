@@ -10,8 +10,8 @@ import pandas as pd
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.errors import InputError
-from ggmts.io.sheet.rows import category
-from ggmts.io.text.numbers import MISSING, decimal_mark, is_number, to_float
+from ggmts.io.sheet import category
+from ggmts.io.text import MISSING, decimal_mark, is_number, to_float
 from ggmts.remarks import Remark, note
 
 _UNKNOWN = MISSING - {"none", "-"}  # These two are common names of categories.

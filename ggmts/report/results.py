@@ -15,7 +15,7 @@ from ggmts.graph.data import SIGNED, square
 from ggmts.graph.layout import Layout
 from ggmts.group.stack import EdgeStack
 from ggmts.group.vocabulary import Vocabulary
-from ggmts.io.text.numbers import is_number, to_float
+from ggmts.io.text import is_number, to_float
 from ggmts.report.summary import Details, Summary
 
 _NAMES = [

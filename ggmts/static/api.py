@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
+from ggmts.core.arrays import BoolArray
 from ggmts.core.divergence import as_adjacency
 from ggmts.errors import emit
 from ggmts.graph.model import Graph, edge_table, spread
 from ggmts.options.declare import public
 from ggmts.static.deviance import deviance_tests
 from ggmts.static.interpret import interpret_edges
-from ggmts.static.lasso.estimate import lasso_estimate
+from ggmts.static.lasso import lasso_estimate
 from ggmts.static.options import EdgeSpec, NodeSpec, StaticOptions, TableFile
 from ggmts.static.sample import UsableSample, usable_sample
 from ggmts.static.sin import sin_selection
-from ggmts.static.source_table import read_source
-from ggmts.static.summary import network_summary
+from ggmts.static.table import read_source
 
 _METHODS = {"deviance": deviance_tests, "sin": sin_selection, "lasso": lasso_estimate}
 
@@ -181,3 +182,18 @@ def build_graph(sample: UsableSample, options: StaticOptions) -> Graph:
     info["summary"] = network_summary(as_adjacency(estimate.present, len(kept)))
     edges = edge_table(sample.nodes, columns, present, untested)
     return Graph(sample.nodes, edges, info, estimate.precision)
+
+
+def network_summary(adjacency: BoolArray) -> dict[str, float]:
+    """Return the edge count, density, largest component, mean degree and mean clustering."""
+    degree = adjacency.sum(axis=1)
+    linked = adjacency[np.ix_(degree > 1, degree > 1)].astype(np.float32)
+    triangles = ((linked @ linked) * linked).sum(axis=1, dtype=float)
+    wedges = (degree * (degree - 1))[degree > 1]
+    return {
+        "n_edges": int(degree.sum()) // 2,
+        "density": float(degree.mean() / (len(degree) - 1)),
+        "largest_component": int(np.bincount(connected_components(adjacency)[1]).max()),
+        "mean_degree": float(degree.mean()),
+        "mean_clustering": float((triangles / wedges).sum() / len(degree)),
+    }

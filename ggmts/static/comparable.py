@@ -6,14 +6,14 @@ from typing import Any
 from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph
 from ggmts.io.output import PathLike
-from ggmts.io.text.tables import read_table
+from ggmts.io.tables import read_table
 from ggmts.static.api import build_graph
 from ggmts.static.correlation import invertible_correlation
-from ggmts.static.lasso.estimate import lasso_covariance
+from ggmts.static.lasso import lasso_covariance
 from ggmts.static.options import StaticOptions
 from ggmts.static.sample import usable_sample
 from ggmts.static.sin import sin_matrices
-from ggmts.static.source_table import group_column, read_source
+from ggmts.static.table import group_column, read_source
 
 _NO_GROUP = ("", "na", "n/a", "nan")
 

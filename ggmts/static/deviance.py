@@ -9,8 +9,7 @@ from ggmts.core.divergence import edge_divergence, pair_indices
 from ggmts.core.wilks import Wilks
 from ggmts.static.correlation import invertible_correlation
 from ggmts.static.options import StaticOptions
-from ggmts.static.result import Estimate, strength
-from ggmts.static.sample import UsableSample
+from ggmts.static.sample import Estimate, UsableSample, strength
 
 _BOX_TOLERANCE = 0.05
 

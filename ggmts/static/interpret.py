@@ -8,11 +8,9 @@ import numpy as np
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.core.cholesky import factorise
 from ggmts.core.divergence import as_adjacency, pair_indices
-from ggmts.static.correlation import as_correlation
-from ggmts.static.redundancy import COLLINEAR
-from ggmts.static.result import Estimate
-from ggmts.static.sample import UsableSample
-from ggmts.static.wording import counted
+from ggmts.static.correlation import COLLINEAR, as_correlation
+from ggmts.static.sample import Estimate, UsableSample
+from ggmts.static.table import counted
 
 MIXED = "mixed"
 

@@ -13,13 +13,11 @@ from ggmts.core.constrained import decompose, expand
 from ggmts.core.directional import compare, maximum_likelihood
 from ggmts.errors import InputError, emit, listing
 from ggmts.options.declare import public
-from ggmts.static.correlation import correlation_of, refuse_indefinite, screen_rank
+from ggmts.static.correlation import COLLINEAR, correlation_of, refuse_indefinite, screen_rank
+from ggmts.static.nodes import named_pairs, read_adjacency
 from ggmts.static.options import EdgeSpec, NestedOptions, NodeSpec, StaticOptions
-from ggmts.static.pairs import named_pairs, read_adjacency
-from ggmts.static.redundancy import COLLINEAR
 from ggmts.static.sample import UsableSample, usable_sample
-from ggmts.static.source_table import read_source
-from ggmts.static.wording import counted
+from ggmts.static.table import counted, read_source
 
 _SMALLER = "Use a sparser alternative, or method='lasso' in static_graph to estimate a graph."
 

@@ -6,15 +6,21 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ggmts.core.arrays import RealArray
+from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.errors import InputError, listing
 from ggmts.graph.model import versions
-from ggmts.static.matrix import align_rows, looks_like_matrix, symmetric_matrix
 from ggmts.static.nodes import resolve_nodes
 from ggmts.static.options import StaticOptions, whole_number
-from ggmts.static.source_table import SourceTable
-from ggmts.static.wording import counted, suggestion
+from ggmts.static.table import (
+    SourceTable,
+    align_rows,
+    counted,
+    looks_like_matrix,
+    suggestion,
+    symmetric_matrix,
+)
 
 _IDENTIFIER = re.compile(
     r"(|unnamed: ?\d+|index|rownames|id|(row|subject|subj|sub|participant|patient|sample|case|obs)"
@@ -296,3 +302,22 @@ def _check_spread(sample: UsableSample) -> None:
                 "labels and codes in exclude."
             )
     sample.drop({names[i]: "constant" for i in np.flatnonzero(constant)})
+
+
+@dataclass
+class Estimate:
+    """Edge columns and decisions for the pairs of usable nodes.
+
+    `covariance` is the matrix that the method analysed, and `precision` the lasso's estimate.
+    """
+
+    columns: dict[str, NDArray[Any]]
+    present: BoolArray
+    covariance: RealArray
+    info: dict[str, Any] = field(default_factory=dict)
+    precision: RealArray | None = None
+
+
+def strength(deviance: RealArray, null_mean: RealArray | float) -> RealArray:
+    """Return 1 − Λ after taking from −log Λ what it would average without the edge."""
+    return -np.expm1(-np.maximum(deviance - null_mean, 0))

@@ -39,7 +39,7 @@ def test_runs_are_joined_by_channel_name():
     assert joined.unusable == {"Pz": "flat in b", "Oz": "absent in a"}
     assert [list(s[:, 0]) for s in joined.segments] == [[0, 100], [10, 110], [200, 0], [210, 10]]
     assert joined.locks == [Lock("left", 0), Lock("right", 2), None, None]
-    assert list(map(str, joined.remarks)) == ["In each of the 2 runs: Both.", "b: Own."]
+    assert list(map(str, joined.remarks)) == ["In each run: Both.", "b: Own."]
     assert [(r.code, r.fields) for r in joined.remarks] == [("both", {}), ("own", {})]
 
 

@@ -291,7 +291,7 @@ def stability(run, share, number, size):
         "min_frequency": int(share) / 100,
         "subsamples": int(number),
     }
-    assert int(size) == 100 * ggmts.static.lasso.resampling.SUBSAMPLE_SHARE
+    assert int(size) == 100 * ggmts.static.lasso.SUBSAMPLE_SHARE
 
 
 @claim(r"The matrix was estimated from ranks \((\w+)\)")

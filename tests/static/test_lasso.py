@@ -8,7 +8,7 @@ from scipy import stats
 import ggmts
 from ggmts.core.constrained import expand, fit_graph
 from ggmts.simulate.attributes import multi_attribute
-from ggmts.static.lasso.covariance import estimate_covariance
+from ggmts.static.lasso import estimate_covariance
 
 
 def lasso(data, **options):

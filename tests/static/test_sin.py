@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 import ggmts
-from ggmts.static.plot import plot_p_values
-from ggmts.static.sin import sin_sample_size
+from ggmts.static.sin import plot_p_values, sin_sample_size
 
 
 def test_published_tables(shared_data, published):

@@ -8,7 +8,7 @@ from ggmts.errors import InputError
 from ggmts.group.options import GroupColumns, GroupOptions
 from ggmts.io.options import Reading
 from ggmts.io.output import PathLike, plain
-from ggmts.io.text.decode import read_text
+from ggmts.io.text import read_text
 from ggmts.options.declare import Option, nearest, options_of
 from ggmts.options.yaml_text import EXPONENT, parse_yaml
 from ggmts.static.options import METHODS, StaticOptions

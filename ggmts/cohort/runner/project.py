@@ -25,8 +25,7 @@ from ggmts.group.options import GroupColumns
 from ggmts.head.option import head_of, is_file_name
 from ggmts.io.files import recording_files
 from ggmts.io.output import plain, read_json, to_json
-from ggmts.io.sheet import Sheet, SheetRow, read_sheet
-from ggmts.io.sheet.rows import UNREADABLE
+from ggmts.io.sheet import UNREADABLE, Sheet, SheetRow, read_sheet
 from ggmts.options.declare import options_of
 from ggmts.remarks import Remark
 from ggmts.timeseries.screening import Screening

@@ -7,6 +7,7 @@ from numbers import Integral
 from statistics import median
 
 from ggmts.errors import InputError, listing
+from ggmts.io.channels.kinds import BRAIN_TYPES, EAR, is_named_as_eeg, is_scalp, non_brain
 from ggmts.io.channels.names import (
     channel_key,
     channel_keys,
@@ -15,9 +16,6 @@ from ggmts.io.channels.names import (
     terminated,
     tidy_name,
 )
-from ggmts.io.channels.non_brain import is_named_as_eeg, is_scalp, non_brain
-from ggmts.io.channels.sensor_words import EAR
-from ggmts.io.channels.types import BRAIN_TYPES
 from ggmts.io.opened import Opened
 from ggmts.io.options import Channels, Reading
 from ggmts.remarks import warning

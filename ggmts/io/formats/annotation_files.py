@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 from ggmts.errors import InputError, listing
 from ggmts.io.failures import reading
-from ggmts.io.formats import edf_records
+from ggmts.io.formats import edf
 from ggmts.io.formats.mne_objects import annotations_of, quietly
 from ggmts.io.opened import Opened
-from ggmts.io.segments.annotations import Annotation, annotate
-from ggmts.io.segments.event_tables import Row, table_annotations
-from ggmts.io.text.decode import read_text
-from ggmts.io.text.numbers import decimal_mark, is_number, to_float
-from ggmts.io.text.tables import column_key, read_table
+from ggmts.io.segments.marks import Annotation, Row, annotate, table_annotations
+from ggmts.io.tables import column_key, read_table
+from ggmts.io.text import decimal_mark, is_number, read_text, to_float
 from ggmts.remarks import note, warning
 
 _TABLES = (".tsv", ".csv", ".txt", ".tab", ".xlsx", ".xlsm", ".tsv.gz", ".csv.gz")
@@ -77,8 +75,8 @@ def apply_annotations(source: Opened, path: Path) -> None:
 def _read(source: Opened, path: Path) -> _Dated:
     name = path.name.lower()
     if name.endswith((".edf", ".bdf")):  # MNE drops the date, and misses records that are late
-        header = edf_records.read_header(path, edf_records.SAMPLE_BYTES[name[-4:]])
-        return _Dated(edf_records.read_annotations(header)[1], header.started)
+        header = edf.read_header(path, edf.SAMPLE_BYTES[name[-4:]])
+        return _Dated(edf.read_annotations(header)[1], header.started)
     is_list = _EVENT_LISTS.search(name)
     if name.endswith(_TABLES) and not is_list and not _is_mne_text(path):
         return _read_table(source, path)

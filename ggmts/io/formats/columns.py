@@ -1,10 +1,11 @@
-"""Recordings laid out as a table, a row for each sample, as in a text file or a DataFrame."""
+"""Recordings laid out as a table: a DataFrame, a text file or a headset's export."""
 
 import re
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from functools import cache, partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,101 @@ from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
 from ggmts.io.channels.names import electrodes
 from ggmts.io.formats import clock
+from ggmts.io.formats.arrays import check_options, from_array
 from ggmts.io.opened import Cut, Mark, MarkSet, Opened, Pieces
 from ggmts.io.segments.events import column_marks
-from ggmts.remarks import note, warning
+from ggmts.io.tables import Table, read_table
+from ggmts.io.text import to_float
+from ggmts.remarks import Remark, note, warning
+
+_STATED_RATE = re.compile(
+    r"\b(?:sampl(?:e|ing)[\s_]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)\b[\s\"]*(?:[(\[](k?)hz[)\]])?"
+    r"[\s:=,;\"]*(\d+(?:\.\d+|,\d{1,2}(?!\d))?)(?![.,]?\d)\s*(k?)",
+    re.I,
+)
+_UNKNOWN_BOARD = warning(
+    "unknown_board",
+    "The columns have no names, and end as in a BrainFlow file of an unknown board. All were "
+    "analysed, though some may be other sensors. Choose the EEG with picks.",
+)
+_BLANK_LINES = note(
+    "blank_lines", "Blank lines between the samples were ignored; they are not gaps."
+)
+_LAST_LINE_CUT = warning(
+    "last_line_cut",
+    "The file stops within line {line}, so it may be truncated.",
+    "The file stops within a line, so it may be truncated.",
+)
+_NO_LINE_END = note(
+    "no_line_end", "The last line has no line end. Check that the file is complete."
+)
+
+
+def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Opened:
+    """Open delimited text or xlsx."""
+    check_options(options, ("header", "transpose"), path.name)
+    table = read_table(path, header=options.get("header"))
+    if not table.lines:
+        raise InputError(f"{table.source}: it has a header but no samples. Export it again.")
+    comments = "\n".join(table.comments)
+    stated = None
+    if match := _STATED_RATE.search(comments):
+        stated = to_float(match[2]) * (1000 if match[1] or match[3] else 1)
+    if options.get("transpose"):
+        source = _from_rows(table)
+        source.sfreq = stated
+        return source
+    if len(table.columns) > len(table.lines) and not are_regions(table.columns):
+        raise InputError(
+            f"{table.source}: it has {len(table.columns)} columns but only {len(table.lines)} "
+            "rows of samples, so it is too short or transposed. If each row is a channel, set "
+            "reader_options={'transpose': True}."
+        )
+    device = recognise(table, comments)
+    names = table.columns if table.has_header else [""] * len(table.columns)
+    if (unmarked := names[0].lstrip("% ")) and is_known_column(unmarked):
+        names = [unmarked, *names[1:]]  # MATLAB's mark of a comment, before a header
+    if device:
+        names, stated = device.names, device.sfreq or stated
+    others = device.others if device else ()
+    source = from_columns(table.source, names, table.numbers, table.text, stated, sfreq, others)
+    source.is_labelled, source.is_brain = table.has_header or bool(device), bool(device)
+    if device:
+        source.remarks += device.remarks
+    elif not any(names) and ends_as_brainflow(table):
+        source.remarks.append(_UNKNOWN_BOARD())
+    source.remarks += table.remarks
+    rows = np.searchsorted(table.lines, table.empty_lines)
+    source.cuts += [Cut(int(row), int(row), "rows without values") for row in np.unique(rows)]
+    if table.lines[-1] - table.lines[0] >= len(table.lines) + len(table.empty_lines):
+        source.remarks.append(_BLANK_LINES())
+    if table.ends_abruptly and _is_cut_short(table):
+        source.cuts.append(Cut(len(table.lines) - 1, len(table.lines), "an incomplete last line"))
+        source.remarks.append(_LAST_LINE_CUT(line=table.lines[-1]))
+    elif table.ends_abruptly:
+        source.remarks.append(_NO_LINE_END())
+    return source
+
+
+def _from_rows(table: Table) -> Opened:
+    columns = [table.numbers(i) for i in range(len(table.columns))]
+    if any(column is None for column in columns[1:]):
+        raise InputError(
+            f"{table.source}: with a row for each channel, only the first column may hold text. "
+            "Remove the other text, or the transpose option."
+        )
+    source = from_array(np.array([c for c in columns if c is not None]).T, table.source)
+    if columns[0] is None:
+        source.channels, source.is_labelled = table.text(0), True
+    source.remarks += table.remarks
+    return source
+
+
+def _is_cut_short(table: Table) -> bool:
+    """Tell whether the last cell is missing, or shorter than all the cells just above it."""
+    *above, last = table.text(len(table.columns) - 1)[-200:]
+    return bool(above) and len(last) < min(map(len, above))
+
 
 _TIME = re.compile(
     r"(?:(?:unix|lsl|original|elapsed|device|system|sample)[\s_.]*)?"
@@ -274,3 +367,100 @@ def _parse_dates(cells: Any) -> RealArray | None:
     if column.count() < len(column) / 2:
         return None
     return np.asarray((column - column.min()).dt.total_seconds().to_numpy())
+
+
+# By the number of columns, where that tells it: the board,
+# its EEG columns, and the column that counts its packets.
+_BRAINFLOW = {
+    15: ("Ganglion", range(1, 5), 0),
+    19: ("Unicorn", range(8), 15),
+    24: ("Cyton", range(1, 9), 0),
+    32: ("Cyton Daisy", range(1, 17), 0),
+}
+_EMOTIV_BOOKKEEPING = re.compile(r"(?:eeg\.)?counter|(?:original)?timestamp", re.I)
+_BRAINFLOW_COLUMNS = note(
+    "brainflow_columns",
+    "The {width} unnamed columns were read as BrainFlow writes them for a {board}, with the EEG "
+    "in columns {first} to {last}.",
+    "The unnamed columns were read as BrainFlow writes them.",
+)
+
+
+class Export(NamedTuple):
+    """What is known of the columns once the device is recognised."""
+
+    names: list[str]
+    others: Collection[int] = ()
+    """The columns that are not electrodes, a clock or a counter."""
+    sfreq: float | None = None
+    remarks: tuple[Remark, ...] = ()
+
+
+def recognise(table: Table, remarks: str) -> Export | None:
+    """Return the columns of an OpenBCI, Emotiv or BrainFlow file, or None for any other."""
+    if "openbci" in remarks.lower():
+        return Export(table.columns if table.has_header else _openbci_names(table, remarks))
+    if re.search(r'^"?title:.*\b(?:sampling(?: rate)?|labels|headset type):', remarks, re.M | re.I):
+        return _emotiv(table, remarks)
+    if not table.has_header and len(table.columns) in _BRAINFLOW and ends_as_brainflow(table):
+        return _brainflow(table)
+    return None
+
+
+def ends_as_brainflow(table: Table) -> bool:
+    """Tell whether the last two columns are Unix times and markers."""
+    if len(table.columns) < 5:
+        return False
+    times, markers = table.numbers(-2), table.numbers(-1)
+    if times is None or markers is None:
+        return False
+    return clock.unix_unit(times) == 1 and bool(np.mean(markers == 0) > 0.5)
+
+
+def _brainflow(table: Table) -> Export | None:
+    width = len(table.columns)
+    board, eeg, counter = _BRAINFLOW[width]
+    counts = table.numbers(counter)
+    if counts is None or np.any(counts % 1 > 0):
+        return None
+    others = set(range(width - 2)) - {*eeg, counter}
+    # Each of these boards leaves some column idle, as a file that merely has this width does not.
+    columns = (table.numbers(other) for other in others)
+    if not any(column is not None and len(np.unique(column)) < 3 for column in columns):
+        return None
+    names = [str(number) for number in range(width - 3)]
+    names.insert(counter, "Package")
+    remark = _BRAINFLOW_COLUMNS(width=width, board=board, first=eeg[0] + 1, last=eeg[-1] + 1)
+    return Export([*names, "Timestamp", "Marker"], others, remarks=(remark,))
+
+
+def _emotiv(table: Table, remarks: str) -> Export | None:
+    names = table.columns
+    if not table.has_header:
+        labels = re.search(r'\blabels:([^,;"\t\n]*)', remarks, re.I)
+        names = labels[1].split() if labels else []
+        if len(names) != len(table.columns):
+            raise InputError(
+                f"{table.source}: its first line lists {len(names)} labels, but it has "
+                f"{len(table.columns)} columns. Export it again."
+            )
+    others = {
+        position
+        for position, name in enumerate(names)
+        if not electrodes(name) and not _EMOTIV_BOOKKEEPING.fullmatch(name)
+    }
+    rate = re.search(r"\bsampling(?: rate)?: ?(?:eeg_)?(\d+)", remarks, re.I)
+    return Export(names, others, float(rate[1]) if rate else None)
+
+
+def _openbci_names(table: Table, remarks: str) -> list[str]:
+    """Name the columns of an older OpenBCI file as the newer ones do."""
+    width = len(table.columns)
+    stated = re.search(r"number of channels\s*=\s*(\d+)", remarks, re.I)
+    count = int(stated[1]) if stated else 16 if width > 16 else 8 if width > 9 else 4
+    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(count))]
+    for position in range(len(names), width):
+        values = table.numbers(position)
+        is_time = values is None or clock.unix_unit(values)
+        names.append(f"Timestamp {position}" if is_time else f"Aux {position - count - 1}")
+    return names[:width]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ggmts.errors import InputError
-from ggmts.io.channels.types import set_types, stated_type
+from ggmts.io.channels.kinds import set_types, stated_type
 from ggmts.io.formats.arrays import check_options, from_array, from_entries
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Mark, MarkSet, Opened

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from ggmts.errors import InputError, listing
-from ggmts.io.channels.types import BRAIN_TYPES, set_types, stated_type
+from ggmts.io.channels.kinds import BRAIN_TYPES, set_types, stated_type
 from ggmts.io.formats import clock
 from ggmts.io.formats.arrays import check_options, from_array
 from ggmts.io.opened import Cut, Opened
-from ggmts.io.segments.annotations import Annotation, annotate
-from ggmts.io.segments.triggers import add_triggers
+from ggmts.io.segments.marks import Annotation, add_triggers, annotate
 from ggmts.remarks import note, warning
 
 Stream = dict[str, Any]

@@ -14,8 +14,8 @@ import numpy as np
 from ggmts.errors import InputError, listing
 from ggmts.io.opened import Mark, MarkSet, Opened
 from ggmts.io.options import Events
-from ggmts.io.text.numbers import MISSING, is_number, to_float
-from ggmts.io.text.tables import column_key
+from ggmts.io.tables import column_key
+from ggmts.io.text import MISSING, is_number, to_float
 from ggmts.remarks import note, warning
 
 _BRAINVISION_STIMULUS = re.compile(r"(?:stimulus/)?s ?(\d+)", re.I)

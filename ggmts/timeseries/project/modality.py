@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from ggmts.io.channels.kinds import is_scalp
 from ggmts.io.channels.names import bare_name, contacts
-from ggmts.io.channels.non_brain import is_scalp
 from ggmts.io.recording import Recording
 from ggmts.io.segments.censoring import is_slow
 

@@ -4,8 +4,8 @@ import sys
 import mne
 import pytest
 
+from ggmts.io.channels.kinds import non_brain
 from ggmts.io.channels.names import channel_key, channel_keys, standard_positions, tidy_name
-from ggmts.io.channels.non_brain import non_brain
 
 
 @pytest.mark.parametrize(

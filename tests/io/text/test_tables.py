@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from ggmts import InputError
-from ggmts.io.text.decode import read_text
-from ggmts.io.text.tables import read_table
+from ggmts.io.tables import read_table
+from ggmts.io.text import read_text
 
 PLAIN = "größe,b,c\n1.5,2,-3\n4,5.25,6\n7,8,9e-1\n"
 VALUES = [[1.5, 4, 7], [2, 5.25, 8], [-3, 6, 0.9]]

@@ -1,1 +1,0 @@
-"""The multi-attribute graphical lasso of Kolar, Liu and Xing."""
