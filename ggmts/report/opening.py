@@ -8,8 +8,7 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 from ggmts.group.stack import known_mean
 from ggmts.group.wording import listing
-from ggmts.report.effects import Effect
-from ggmts.report.results import Band
+from ggmts.report.results import Band, Effect
 
 _STRONGEST = 3
 _CONNECTIONS = 7  # the rows that fit beside the verdict

@@ -10,14 +10,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ggmts.cohort.exports import file_labels
-from ggmts.report.coupling import coupling
-from ggmts.report.effects import Effect
 from ggmts.report.figures import charts, graphs, matrices
 from ggmts.report.figures.canvas import Drawing
-from ggmts.report.figures.curves import curves
-from ggmts.report.figures.effect import draw_effect
-from ggmts.report.figures.lobes import lobe_matrices
-from ggmts.report.results import Band
+from ggmts.report.figures.charts import curves, draw_effect
+from ggmts.report.figures.matrices import lobe_matrices
+from ggmts.report.results import Band, Effect, coupling
 from ggmts.report.summary import Comparison, Summary
 
 MOST_COMPARISONS = 6

@@ -18,17 +18,13 @@ from ggmts.graph.layout import Layout, arrange, arrange_regions
 from ggmts.group.wording import count, listing
 from ggmts.io.output import PathLike, to_json, write_text
 from ggmts.report import caveats, opening
-from ggmts.report.coupling import RARE
-from ggmts.report.effects import Effect, effects, priority
 from ggmts.report.figures.canvas import GROUP_COLOURS, Drawing, house_style
-from ggmts.report.figures.effect import draw_effect
-from ggmts.report.figures.graphs import group_graphs
-from ggmts.report.figures.networks import with_short_labels
+from ggmts.report.figures.charts import draw_effect
+from ggmts.report.figures.graphs import group_graphs, with_short_labels
 from ggmts.report.methods import methods
-from ggmts.report.results import read_results
+from ggmts.report.results import RARE, Effect, effects, priority, read_results
 from ggmts.report.sections import MOST_COMPARISONS, SECTIONS, Results
-from ggmts.report.tables import band_data
-from ggmts.report.viewer import layout_data
+from ggmts.report.tables import band_data, layout_data
 
 _MOST_RECORDING_ROWS = 40_000
 

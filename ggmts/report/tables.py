@@ -1,19 +1,23 @@
-"""The data behind the page's sortable tables and its viewer of single recordings."""
+"""The data that the page's scripts show: its tables, its map, and every recording's graph."""
 
+from base64 import b64encode
+from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from msgspec import Struct
 
+from ggmts.graph.layout import DISC, FONT_SIZE
+from ggmts.graph.plot import EDGE_COLOURS, MOST_NAMED, SIGNED_COLOURS
 from ggmts.group.stack import DIRECTED, known_mean
+from ggmts.group.wording import listing
 from ggmts.remarks import sentences
-from ggmts.report.coupling import coupling, indirect_pairs
-from ggmts.report.places import edge_places
-from ggmts.report.results import Band, number
+from ggmts.report.figures.graphs import most_edges, on_page
+from ggmts.report.results import Band, coupling, indirect_pairs, number
 from ggmts.report.summary import Summary
-from ggmts.report.viewer import edge_sizes, packed_graphs, packed_marks
 
 Cell = str | float | None
 MOST_ROWS = 10_000
@@ -246,3 +250,103 @@ def _rounded(value: float) -> str | float:
     if abs(value) < 1000:
         return float(f"{value:.3g}")
     return str(value) if np.isinf(value) else round(value)
+
+
+_MOST_ALTERNATIVES = 3
+
+
+def edge_places(band: Band) -> pd.DataFrame:
+    """Return each edge, commonest first, with how often other places could be its ends."""
+    tables = [own.edges for own in band.details if own.edges is not None]
+    if not sum(map(len, tables)):
+        return pd.DataFrame()
+    by_pair = pd.concat(tables).groupby(["node1", "node2"], sort=False)
+    ends = [name for name in ("alternatives1", "alternatives2") if name in tables[0]]
+    tally = partial(_tally, regions=band.stack.nodes)
+    table = by_pair.agg(recordings=("strength", "size"), **{end: (end, tally) for end in ends})
+    return table.reset_index().iloc[np.argsort(-table["recordings"].to_numpy(), kind="stable")]
+
+
+def _tally(cells: pd.Series, regions: list[str]) -> str:
+    counts = Counter(name for cell in cells.dropna() for name in cell.split(", ") if name)
+    # The eyes and muscles matter most to a reader, so they are never among "3 more".
+    ranked = sorted(counts.most_common(), key=lambda item: item[0] in regions)
+    return listing([f"{name} ({number})" for name, number in ranked], _MOST_ALTERNATIVES)
+
+
+class LayoutData(Struct):
+    """The layout in points, with y downward."""
+
+    names: list[str]
+    labels: list[str]
+    """The names that there is room for, and "" for the others."""
+    xy: list[list[float]]
+    views: list[list[list[float] | None]]
+    outline: list[list[list[float]]]
+    half: float
+    font: float
+    disc: float | None
+    colours: list[list[int]]
+    signed: list[list[int]] | None
+    """With instant coupling, the colours from the most negative edge to the most positive."""
+    most: int
+    most_named: int
+
+
+def layout_data(band: Band) -> LayoutData:
+    """Return what draws a graph as the figures do."""
+    layout = on_page(band.layout)
+    scale = 72 * layout.radius * np.array([1, -1])
+    views = [(view * scale).round(1).tolist() for view in layout.views]
+    signed = SIGNED_COLOURS(np.linspace(0, 1, 32), bytes=True)[:, :3].tolist()
+    return LayoutData(
+        names=band.layout.labels,
+        labels=layout.labels,
+        xy=(layout.xy * scale).round(1).tolist(),
+        views=[[None if np.isnan(point[0]) else point for point in view] for view in views],
+        outline=[(line * scale).round(1).tolist() for line in layout.outline],
+        half=round(36 * layout.inches, 1),
+        font=FONT_SIZE,
+        disc=36 * DISC if layout.discs else None,
+        colours=EDGE_COLOURS(np.linspace(0, 1, 32), bytes=True)[:, :3].tolist(),
+        signed=signed if band.is_signed else None,
+        most=most_edges(layout),
+        most_named=MOST_NAMED,
+    )
+
+
+def edge_sizes(band: Band) -> np.ndarray:
+    """Return what sets the width of each line."""
+    values = np.nan_to_num(band.values(band.words.direct))
+    return np.abs(values) if band.is_signed else values.clip(0)
+
+
+def packed_graphs(band: Band) -> list[str]:
+    """Return each recording's pairs as bytes: 0 untested, 1 absent, 2 to 255 present.
+
+    Present edges hold the square root of their size, as a share of the band's greatest.
+    A 0 or a 1 is followed by the length of its run, since most pairs of a large graph are absent.
+    """
+    sizes, present = edge_sizes(band), band.stack.present
+    levels = 2 + np.rint(253 * np.sqrt(sizes / (sizes.max() or 1)))
+    codes = np.where(present == 1, levels, present == 0)
+    return [b64encode(_in_runs(row)).decode() for row in codes.astype(np.uint8)]
+
+
+def packed_marks(band: Band) -> list[str]:
+    """Return a byte per edge: 1 or 2 if that end leads, plus 4 if induced and 8 if negative."""
+    codes, arrows = np.zeros(band.stack.present.shape, dtype=np.uint8), band.stack.arrows
+    if arrows:
+        codes[:] = (arrows.leads > 0) + 2 * (arrows.leads < 0) + 4 * (arrows.induced == 1)
+    if band.is_signed:
+        codes[band.values(band.words.direct) < 0] += 8
+    edges = (own[present == 1] for own, present in zip(codes, band.stack.present, strict=True))
+    return [b64encode(own.tobytes().rstrip(b"\0")).decode() for own in edges]
+
+
+def _in_runs(codes: np.ndarray) -> bytes:
+    begins = (codes > 1) | (np.arange(len(codes)) % 255 == 0)
+    begins[1:] |= codes[1:] != codes[:-1]
+    starts = np.flatnonzero(begins)
+    runs = np.column_stack([codes[starts], np.diff(starts, append=len(codes))]).astype(np.uint8)
+    return runs[np.column_stack([np.ones(len(starts), dtype=bool), codes[starts] <= 1])].tobytes()

@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 
 from ggmts.graph.data import square
-from ggmts.report.effects import effects, priority
 from ggmts.report.figures import charts
-from ggmts.report.figures.curves import curves
-from ggmts.report.figures.effect import draw_effect
+from ggmts.report.figures.charts import curves, draw_effect
 from ggmts.report.figures.matrices import difference_matrices
-from ggmts.report.results import select
+from ggmts.report.results import effects, priority, select
 from tests.report.claims import results_of
 
 

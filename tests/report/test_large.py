@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ggmts.cohort.compare import write_group
 from ggmts.graph.layout import LINE, Layout, arrange
-from ggmts.report.figures import networks
+from ggmts.report.figures import graphs
 from ggmts.report.figures.canvas import HIGHER, LOWER, WIDTH
 from ggmts.report.step import write_report
 from validation.synthetic import to_strength, write_cohort
@@ -20,7 +20,7 @@ ATLAS = [f"Atlas_{side}_Area_{number}" for side in ("LH", "RH") for number in ra
 def test_a_large_network_is_drawn_by_its_hubs():
     layout, ax = arrange(ATLAS[:40], None, channels=False), Figure().add_subplot()
     sizes = np.r_[np.linspace(1, 2, 39), -np.ones(38) / 2]  # all pairs of the first two nodes
-    networks.draw_differences(ax, layout, np.arange(77), sizes)
+    graphs.draw_differences(ax, layout, np.arange(77), sizes)
     higher, lower, lines = ax.collections
     assert len(lines.get_segments()) == 20
     for discs, colour, hub, degree in ((higher, HIGHER, 0, 39), (lower, LOWER, 1, 38)):
@@ -33,8 +33,8 @@ def test_a_large_network_is_drawn_by_its_hubs():
 def test_a_large_circle_names_its_hubs_and_no_two_labels_touch():
     claims = np.ones(400, dtype=int)
     claims[[123, 399]] = 9
-    layout = networks.with_short_labels(arrange(ATLAS, None, channels=False))
-    drawn = networks.on_page(layout, claims)
+    layout = graphs.with_short_labels(arrange(ATLAS, None, channels=False))
+    drawn = graphs.on_page(layout, claims)
     assert drawn.inches <= WIDTH
     assert (drawn.labels[123], drawn.labels[399]) == ("LH_Area_123", "RH_Area_199")
     named = drawn.xy[np.flatnonzero(drawn.labels)] * drawn.radius
@@ -46,7 +46,7 @@ def test_a_crowded_head_names_its_hubs():
     xy = np.random.default_rng(0).uniform(-0.7, 0.7, (256, 2))
     layout = Layout([f"E{index}" for index in range(256)], xy, True, 7.0, 1.14)
     ax = Figure().add_subplot()
-    assert networks.draw_network_nodes(ax, layout, np.arange(30)).inches <= WIDTH
+    assert graphs.draw_network_nodes(ax, layout, np.arange(30)).inches <= WIDTH
     assert [text.get_text() for text in ax.texts] == [f"E{index}" for index in range(8)]
 
 

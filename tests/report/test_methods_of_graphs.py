@@ -7,7 +7,7 @@ import pytest
 
 import ggmts
 from ggmts.cohort.compare import write_group
-from ggmts.report.methods.graphs import of_graphs
+from ggmts.report.methods import of_graphs
 from tests.cohort.conftest import Lab
 from tests.report.claims import results_of
 from tests.report.graph_claims import claim

@@ -18,8 +18,7 @@ from statsmodels.stats.proportion import proportion_confint
 import ggmts
 from ggmts.cohort.compare import write_group
 from ggmts.measures import MEASURES
-from ggmts.report.methods import methods
-from ggmts.report.methods.groups import of_groups
+from ggmts.report.methods import methods, of_groups
 from tests.report.claims import CORRECTIONS, items, results_of
 from tests.report.group_claims import as_regions, claim, with_leaders, with_signs
 from validation.synthetic import to_strength, write_cohort

@@ -9,8 +9,8 @@ import pytest
 
 import ggmts
 from ggmts.cohort.compare import write_group
-from ggmts.report.places import edge_places
 from ggmts.report.step import write_report
+from ggmts.report.tables import edge_places
 from tests.cohort.conftest import Lab
 from tests.report.claims import results_of
 from tests.report.node_claims import slow

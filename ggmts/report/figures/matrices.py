@@ -1,10 +1,11 @@
-"""Figures with a cell for every pair."""
+"""Figures with a cell for every pair of nodes, or of lobes."""
 
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -15,10 +16,8 @@ from ggmts.core.divergence import pair_indices
 from ggmts.graph.anatomy import LOBES, lobes
 from ggmts.graph.data import square
 from ggmts.graph.layout import CHARACTER, FONT_SIZE, LINE, Layout, label
-from ggmts.report.coupling import Coupling
-from ggmts.report.effects import confounder, marked
 from ggmts.report.figures.canvas import WIDTH, Drawing, colour_key, largest, panels
-from ggmts.report.results import Band, select
+from ggmts.report.results import Band, Coupling, confounder, marked, select
 from ggmts.report.summary import Comparison
 
 _SMALLEST_SIDE = 2.8
@@ -149,3 +148,33 @@ def _matrix(ax: Axes, band: Band, values: RealArray, scale: ScalarMappable, side
 
 def _scale(low: float, high: float, colours: str) -> ScalarMappable:
     return ScalarMappable(Normalize(low, high), colormaps[colours].with_extremes(bad=_UNTESTED))
+
+
+_SIDE, _MARGIN = 3.4, 0.9
+
+
+def lobe_matrices(band: Band) -> Drawing | None:
+    """Draw each group's percentage of recordings with any edge between two lobes."""
+    table = band.tables.lobes
+    if table.empty:
+        return None
+    names = pd.Index([lobe for lobe in LOBES if lobe in {*table["lobe1"], *table["lobe2"]}])
+    figure, axes = panels([label(group) for group in band.groups], _SIDE, _MARGIN)
+    scale = ScalarMappable(Normalize(0, 100), "Blues")
+    for ax, group in zip(axes, band.groups, strict=True):
+        own = select(table, group=group).dropna(subset="percent")
+        rows, columns = names.get_indexer(own["lobe2"]), names.get_indexer(own["lobe1"])
+        matrix = np.full((len(names),) * 2, np.nan)
+        matrix[rows, columns] = own["percent"]
+        ax.imshow(scale.to_rgba(np.ma.masked_invalid(matrix), bytes=True), interpolation="none")
+        for row, column, percent in zip(rows, columns, own["percent"], strict=True):
+            ink, text = "white" if percent > 55 else "black", f"{percent:.0f}" * (percent > 0)
+            ax.text(column, row, text, ha="center", va="center", size=FONT_SIZE, color=ink)
+        ax.set_xticks(range(len(names)), names, rotation=90)
+        ax.set_yticks(range(len(names)), names)
+    colour_key(figure, scale, "Recordings with any edge (%)")
+    caption = (
+        "The percentage of recordings with at least one edge between two lobes, or on the diagonal "
+        "within one. A cell without a number has none. Larger lobes have more chances of an edge."
+    )
+    return Drawing("lobes", "Connectivity between lobes", caption, figure)
