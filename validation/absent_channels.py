@@ -8,11 +8,10 @@ from scipy.special import chdtri
 
 from ggmts.group.confounds import Guard, guard
 from ggmts.group.covariates import encode
-from ggmts.group.design import Cell, Roster
+from ggmts.group.design import Cell, Roster, comparisons
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import compare
 from ggmts.group.presence import adjust_presence
-from ggmts.group.questions import comparisons
 from ggmts.group.stack import EdgeStack
 from validation.runner import repeat, table
 

@@ -9,11 +9,10 @@ from scipy.special import ndtri
 
 from ggmts.group.confounds import guard
 from ggmts.group.covariates import encode
-from ggmts.group.design import Cell, Roster
+from ggmts.group.design import Cell, Roster, associations, comparisons
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import associate, compare
 from ggmts.group.presence import adjust_presence
-from ggmts.group.questions import associations, comparisons
 from ggmts.group.stack import EdgeStack, Profiles
 from validation import absent_channels
 from validation.runner import repeat, table

@@ -2,30 +2,46 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ggmts.core.arrays import RealArray
 from ggmts.core.parallel import single_threaded_blas
 from ggmts.core.progress import progress
-from ggmts.group import caveats
-from ggmts.group.cohort_caveats import of_graphs, of_outliers, of_roster
+from ggmts.group.caveats import (
+    POWERLESS,
+    of_association,
+    of_comparison,
+    of_graphs,
+    of_outliers,
+    of_roster,
+)
 from ggmts.group.confounds import across_bands, guard
-from ggmts.group.design import Cell, Roster, Units
-from ggmts.group.directions import directions
+from ggmts.group.design import (
+    Association,
+    Comparison,
+    Roster,
+    Units,
+    associations,
+    comparisons,
+)
 from ggmts.group.findings import findings
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import associate, compare
-from ggmts.group.power import POWERLESS
-from ggmts.group.presence import adjust_presence, percentages
-from ggmts.group.questions import Association, Comparison, associations, comparisons
-from ggmts.group.recording_map import recording_map
+from ggmts.group.presence import adjust_presence, directions, percentages
 from ggmts.group.regions import anatomy_tables, of_regions, with_clusters
-from ggmts.group.result import COLUMNS, GroupComparison
+from ggmts.group.result import (
+    COLUMNS,
+    AssociationDesign,
+    ComparisonDesign,
+    Group,
+    GroupComparison,
+    Summary,
+)
 from ggmts.group.stack import COMPARED, DIRECTED, EdgeStack, known_mean
-from ggmts.group.vocabulary import Vocabulary
-from ggmts.remarks import Remark, sentences
+from ggmts.group.wording import Vocabulary
+from ggmts.remarks import Remark
 
 NOT_FAMILY_WISE = ("fdr_bh", "fdr_by", "none")
 
@@ -89,48 +105,33 @@ def analyse(
     remarks += of_regions(stacks, words)
     n_tests = len(compared) * n_bands
     for comparison in every:
-        remarks += caveats.of_comparison(roster, comparison, tables, options, n_tests, family)
+        remarks += of_comparison(roster, comparison, tables, options, n_tests, family)
     for association in slopes:
-        remarks += caveats.of_association(roster, association, tables["associations"])
+        remarks += of_association(roster, association, tables["associations"])
     remarks += of_outliers(tables["map"])
-    info = {
+    summary = Summary(
         **asdict(options),
-        "family": family,
-        "measures": measures,
-        "leading_measure": words.leading,
-        "covariates": roster.covariates.descriptions,
-        "predictors": list(roster.predictors),
-        "groups": [_describe(roster, cell) for cell in roster.levels],
-        "comparisons": [
-            _sides(each)
-            | {"design": each.plain.kind, "title": each.title}
-            | {"cells": [cell.label for cell in each.cells]}
-            | dict(zip(("n_paired", "n_only1", "n_only2"), each.plain.sizes, strict=True))
-            for each in compared
+        family=family,
+        measures=measures,
+        leading_measure=words.leading,
+        covariates=roster.covariates.descriptions,
+        predictors=list(roster.predictors),
+        groups=[
+            Group(cell.label, *cell, roster.cells.count(cell), len(roster.units(cell)))
+            for cell in roster.levels
         ],
-        "associations": [
-            {"predictor": each.predictor, "n_subjects": each.n_subjects, "design": each.design}
-            for each in related
-        ],
-        "map": shares,
+        comparisons=[_design(each) for each in compared],
+        associations=[AssociationDesign(e.predictor, e.n_subjects, e.design) for e in related],
+        map=shares,
         **findings(tables, compared, options.alpha, list(stacks), _powerless(remarks), words),
-        **said(remarks),
-    }
+        remarks=remarks,
+    )
     # An empty cell would make `dropna` discard every row that is not confounded.
     tables = {
         name: table.reindex(columns=columns[name]).replace({"confounded_by": {"": "none"}})
         for name, table in tables.items()
     }
-    return GroupComparison(**tables, info=info)
-
-
-def said(remarks: Sequence[Remark]) -> dict[str, list[Any]]:
-    """Return the entries of `info` that hold the remarks."""
-    return {
-        "notes": sentences(remarks, warnings=False),
-        "warnings": sentences(remarks, warnings=True),
-        "remarks": [asdict(remark) for remark in remarks],
-    }
+    return GroupComparison(**tables, info=summary.to_info())
 
 
 def _powerless(remarks: Sequence[Remark]) -> dict[str, list[str]]:
@@ -147,9 +148,9 @@ def _sides(comparison: Comparison) -> dict[str, str]:
     return {"group1": one, "group2": two, "contrast": comparison.contrast}
 
 
-def _describe(roster: Roster, cell: Cell) -> dict[str, object]:
-    sizes = {"n_recordings": roster.cells.count(cell), "n_subjects": len(roster.units(cell))}
-    return {"name": cell.label, **cell._asdict(), **sizes}
+def _design(each: Comparison) -> ComparisonDesign:
+    cells, kind = [cell.label for cell in each.cells], str(each.plain.kind)
+    return ComparisonDesign(*each.sides, each.contrast, kind, each.title, cells, *each.plain.sizes)
 
 
 def _of_group(
@@ -205,3 +206,37 @@ def _correct(
             tests = table[own]
             values[own] = weight * adjust_presence(tests["p_value"], tests["least_p"], correction)
         table["p_adjusted"] = np.minimum(values, 1)
+
+
+_FEWEST_FOR_OUTLIERS = 6
+_OUTLYING_RATIO, _OUTLYING_SCORE = 1.5, 3.5
+_SD_PER_MAD = 1.4826
+
+
+def recording_map(strength: RealArray, is_signed: bool = False) -> tuple[pd.DataFrame, list[float]]:
+    """Return the first two principal components of the recordings, and their shares of variance.
+
+    Strengths enter by their square roots, so that the few strongest edges do not decide the map.
+    Signed correlations are such roots already.
+    An untested pair takes the cohort's mean. `distance` is from the median graph, over the pairs
+    tested, relative to that of the median recording.
+    """
+    rows = np.flatnonzero(~np.isnan(strength).all(axis=1))
+    if len(rows) < 2:
+        return pd.DataFrame(), [0.0, 0.0]
+    values = strength[rows] if is_signed else np.sqrt(np.abs(strength[rows]))
+    values = values[:, ~np.isnan(values).all(axis=0)]
+    centred = np.nan_to_num(values - known_mean(values))
+    variances, vectors = np.linalg.eigh(centred @ centred.T)
+    variances, vectors = variances[::-1].clip(0), vectors[:, :-3:-1]
+    vectors *= np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])
+    x, y = (vectors * np.sqrt(variances[:2] / centred.shape[1])).T
+
+    median = pd.DataFrame(values).median().to_numpy()
+    distance = np.sqrt(known_mean((values - median) ** 2, axis=1))
+    distance /= np.median(distance) or 1
+    spread = _SD_PER_MAD * np.median(np.abs(distance - np.median(distance)))
+    outlier = distance > max(_OUTLYING_RATIO, 1 + _OUTLYING_SCORE * spread)
+    table = {"x": x, "y": y, "distance": distance}
+    table["outlier"] = outlier & (len(rows) >= _FEWEST_FOR_OUTLIERS)
+    return pd.DataFrame(table, index=rows), (variances[:2] / (variances.sum() or 1)).tolist()

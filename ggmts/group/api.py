@@ -7,17 +7,17 @@ import pandas as pd
 
 from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph, versions
-from ggmts.group.analysis import analyse, said
+from ggmts.group.analysis import analyse
+from ggmts.group.confounds import mismatches
 from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
-from ggmts.group.mismatches import mismatches
 from ggmts.group.options import GroupOptions
 from ggmts.group.result import COLUMNS, GroupComparison
 from ggmts.group.stack import EdgeStack
 from ggmts.group.wording import listing
 from ggmts.io.sheet import near_duplicates
 from ggmts.options.declare import public
-from ggmts.remarks import Remark, note
+from ggmts.remarks import Remark, for_storage, from_storage, note
 
 _MEASURE_UNTESTED = note(
     "measure_untested",
@@ -135,10 +135,10 @@ def compare_groups(
         del record["band"]
     del info["family"]
     info |= {"map": info["map"][""], "versions": versions()}
-    remarks = [Remark(**stored) for stored in info["remarks"]]
+    remarks = from_storage(info)
     if partial := [name for name in stack.measures if name not in further]:
         remarks.append(_MEASURE_UNTESTED(measures=listing(partial)))
-    info |= said([*mismatches(graphs, nodes, remarks), *remarks])
+    info |= for_storage([*mismatches(graphs, nodes, remarks), *remarks])
     emit(info["warnings"])
     return result
 

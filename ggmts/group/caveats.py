@@ -1,19 +1,139 @@
-"""How each question was asked, who was left out of it, and why any was not asked."""
+"""What a reader must know of the tests: who is in them, and what they could not have found."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from math import comb
 
 import numpy as np
 import pandas as pd
 
-from ggmts.graph.data import SIGNED
-from ggmts.group import power
-from ggmts.group.cohort_caveats import named
-from ggmts.group.design import FEWEST, Roster
+from ggmts.graph.data import SATURATED, SIGNED
+from ggmts.group.confounds import amount
+from ggmts.group.design import FEWEST, Association, Comparison, Roster
 from ggmts.group.options import GroupOptions
-from ggmts.group.questions import Association, Comparison
-from ggmts.group.stack import DIRECTED
-from ggmts.group.wording import count, listing
+from ggmts.group.presence import adjust_presence, exact_p_value
+from ggmts.group.stack import DIRECTED, EdgeStack, known_mean
+from ggmts.group.wording import count, listing, p_text
 from ggmts.remarks import Remark, note, warning
+
+_UNEQUAL_AMOUNTS = 1.2  # the same ratio as for a predictor, in confounds.py
+_LONELY = note(
+    "lonely_groups",
+    "No test involves {groups}: one table, or one subject's recordings, cannot show how much "
+    "graphs vary within a group.",
+    "A group with one subject is in no test.",
+)
+_UNMATCHED = warning(
+    "unmatched_groups",
+    "No test involves {groups}: a comparison needs two conditions of one group, or two groups in "
+    "one condition.",
+    "Some graphs share neither their group nor their condition with others, and are in no test.",
+)
+_ALL_EXCLUDED = warning(
+    "group_excluded",
+    "Every recording of group {group} was excluded, so it is in no table or test.",
+    "Every recording of a group was excluded.",
+)
+_REPEATED = note(
+    "repeated_recordings",
+    "{count:#subject} had several recordings in one group. The tests count each subject once: the "
+    "recordings are averaged, except that the exact test of presence takes the first one listed. "
+    "Percentages count every recording, with intervals widened as if a subject's recordings were "
+    "copies.",
+    "The tests count each subject once, however many recordings they have in a group.",
+)
+_ADJUSTED = note(
+    "adjusted",
+    "The tests are adjusted for {covariates}. Percentages and means are not adjusted.",
+    "The tests are adjusted for covariates. Percentages and means are not.",
+)
+_COVARIATE_MISSING = warning(
+    "covariate_missing",
+    "A covariate is missing for {recordings}, left out of the adjusted tests.",
+    "Recordings that lack a covariate are left out of the adjusted tests.",
+)
+_PAIRS_UNTESTED = note(
+    "pairs_untested",
+    "{count:#pair} of nodes could not be tested in every recording{where}. Each pair uses the "
+    "recordings in which it was tested.",
+    "Each pair of nodes uses the recordings in which it was tested.",
+)
+_SATURATED = warning(
+    "graphs_saturated",
+    "The graphs{where} are saturated: {density:.0%} of pairs are edges, so presence says little. "
+    "Read the results on strength.{advice}",
+    "The graphs are saturated, so presence says little. Read the results on strength.",
+)
+_WHY_SATURATED = (
+    " Long recordings show even trifling edges, and volume conduction, the reference and cleaning "
+    "all add some. Set min_strength to count only the edges that exceed a size."
+)
+_AMOUNTS_DIFFER = warning(
+    "amounts_differ",
+    "The groups have unequal amounts of data per graph: on average {sizes}. More data reveal more "
+    "edges, and less data inflate weak strengths, so this alone can make groups differ.",
+    "The groups have unequal amounts of data per graph, which alone can make them differ.",
+)
+_OUTLIERS = note(
+    "outliers",
+    "{recordings} {verb} far from the typical graph, and stayed in the tests. Check the data and "
+    "cleaning.",
+    "Some recordings are far from the typical graph, and stayed in the tests.",
+)
+
+
+def of_roster(roster: Roster, comparisons: Sequence[Comparison]) -> Iterator[Remark]:
+    """Describe groups that are in no test, repeated recordings and covariates."""
+    units = {cell: roster.units(cell) for cell in roster.levels}
+    yield from (_ALL_EXCLUDED(group=cell.label) for cell in roster.order if cell not in units)
+    if lonely := [cell.label for cell, own in units.items() if len(own) < FEWEST]:
+        yield _LONELY(groups=listing(lonely))
+    compared = {cell for comparison in comparisons for cell in comparison.cells}
+    if len(units) > 1 and (unmatched := [cell.label for cell in units if cell not in compared]):
+        yield _UNMATCHED(groups=listing(unmatched))
+    if repeated := {who for own in units.values() for who, rows in own.items() if len(rows) > 1}:
+        yield _REPEATED(count=len(repeated))
+    if roster.covariates.descriptions:
+        yield _ADJUSTED(covariates=listing(roster.covariates.descriptions, 99))
+    yield from roster.remarks
+    if unknown := np.flatnonzero(np.isnan(roster.covariates.matrix).any(axis=1)).tolist():
+        yield _COVARIATE_MISSING(recordings=named([roster.ids[row] for row in unknown]))
+
+
+def of_graphs(roster: Roster, stacks: Mapping[str, EdgeStack]) -> Iterator[Remark]:
+    """Describe untested pairs, saturation and unequal amounts of data."""
+    for band, stack in stacks.items():
+        where = f" in band {band}" if len(stacks) > 1 else ""
+        if partial := int(np.isnan(stack.present).any(axis=0).sum()):
+            yield _PAIRS_UNTESTED(count=partial, where=where)
+        if (density := float(known_mean(stack.present.ravel()))) >= SATURATED:
+            is_series = any(info.get("kind") == "timeseries" for info in stack.infos.values())
+            yield _SATURATED(where=where, density=density, advice=_WHY_SATURATED * is_series)
+    for stack in list(stacks.values())[:1]:  # a recording has the same length in every band
+        yield from _amounts(roster, stack)
+
+
+def of_outliers(places: pd.DataFrame) -> Iterator[Remark]:
+    """Name the recordings that lie far from all the others."""
+    if ids := list(places.loc[places["outlier"].astype(bool), "id"].unique()):
+        yield _OUTLIERS(recordings=named(ids), verb="is" if len(ids) == 1 else "are")
+
+
+def named(ids: Sequence[str]) -> str:
+    """Return a phrase such as "2 recordings (a and b)"."""
+    return f"{count(len(ids), 'recording')} ({listing(ids)})"
+
+
+def _amounts(roster: Roster, stack: EdgeStack) -> Iterator[Remark]:
+    amounts: dict[str, list[float]] = {}
+    for row, info in stack.infos.items():
+        if own := amount(info):
+            amounts.setdefault(roster.cells[row].label, []).append(own)
+    means = {group: float(np.mean(values)) for group, values in amounts.items()}
+    if means and max(means.values()) > _UNEQUAL_AMOUNTS * min(means.values()):
+        unit = "s" if any(info.get("sfreq") for info in stack.infos.values()) else "samples"
+        sizes = [f"{mean:,.0f} {unit} in {group}" for group, mean in means.items()]
+        yield _AMOUNTS_DIFFER(sizes=listing(sizes))
+
 
 _NOT_COMPARED = note(
     "not_compared",
@@ -103,15 +223,15 @@ def of_comparison(
         if (most := int(strength["n1"].max())) < matched:
             yield _SUBJECTS_UNUSED(title=title, most=most, total=matched, side=comparison.names[0])
         permuted = list(rows.loc[rows["exact"].ne(True), "measure"].unique())
-        yield from power.of_permutations(comparison, permuted, options, n_tests)
+        yield from of_permutations(comparison, permuted, options, n_tests)
     if _of(tables["density"], comparison)["n_pairs"].min() == 0:
         yield _DENSITY_UNTESTED(title=title)
     exact = differences[differences["exact"].eq(True) & differences["p_value"].notna()]
     exact = exact[exact["measure"] == "presence"]
     if len(_of(exact, comparison)):
-        yield from power.of_presence(comparison, exact, options, family)
+        yield from of_presence(comparison, exact, options, family)
     if len(direction := rows[rows["measure"] == DIRECTED]):
-        yield from power.of_direction(comparison, direction, options)
+        yield from of_direction(comparison, direction, options)
 
 
 def of_association(
@@ -152,3 +272,78 @@ def _design(comparison: Comparison) -> str:
 def _of(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
     one, two = comparison.sides
     return table[(table["group1"] == one) & (table["group2"] == two)]
+
+
+_SMALL_GROUP = 6  # or fewer, against twice as many, miss large effects in the validation
+POWERLESS = warning(
+    "powerless",
+    "The {name} for {title} cannot reach significance: even a complete separation would give a "
+    "corrected p of {best}. That they find nothing is no evidence that the groups are alike."
+    "{remedy}",
+    "Some tests cannot reach significance, so it is no evidence that they find nothing.",
+)
+_FEW_SUBJECTS = warning(
+    "few_subjects",
+    "The comparison of {title} has only {count} unpaired subjects on one side. Their variance is "
+    "so uncertain that even a large difference in strength may be missed.",
+    "One side of a comparison has so few subjects that a large difference may be missed.",
+)
+
+
+def of_permutations(
+    comparison: Comparison, measures: Sequence[str], options: GroupOptions, n_tests: int
+) -> list[Remark]:
+    """Warn if the subjects allow too few labellings. `measures` are those tested by permutation."""
+    pairs, only1, only2 = comparison.adjusted.sizes
+    orders = 2**pairs * comb(only1 + only2, only1) // (2 if only1 == only2 else 1)
+    if (best := n_tests / min(orders, options.n_permutations)) > options.alpha:
+        remedy = "Raise n_permutations" if orders > options.n_permutations else "Add subjects"
+        return [
+            POWERLESS(
+                name="permutation tests",
+                tests=["network", "density", *measures],
+                title=comparison.title,
+                best=p_text(min(best, 1)),
+                remedy=f" {remedy}.",
+            )
+        ]
+    if 0 < (fewest := min(only1, only2)) <= min(_SMALL_GROUP, max(only1, only2) / 2):
+        return [_FEW_SUBJECTS(title=comparison.title, count=fewest)]
+    return []
+
+
+def of_direction(
+    comparison: Comparison, tests: pd.DataFrame, options: GroupOptions
+) -> list[Remark]:
+    """Warn if no pair has a leader in enough subjects for a reversal to be significant."""
+    sizes = {*tests.dropna(subset="p_value")[["n1", "n2"]].astype(int).itertuples(index=False)}
+    is_paired = comparison.plain.kind == "paired"
+    tables = [(n1, 0, 0, 0, 0, 0) if is_paired else (0, 0, 0, n1, n2, n2) for n1, n2 in sizes]
+    best = min((exact_p_value(*table) for table in tables), default=1.0)
+    if best <= options.alpha:
+        return []
+    fields = {"title": comparison.title, "best": p_text(best)}
+    remedy = " Too few subjects have a leader on any one connection."
+    return [POWERLESS(name="tests of direction", tests=[DIRECTED], remedy=remedy, **fields)]
+
+
+def of_presence(
+    comparison: Comparison, exact: pd.DataFrame, options: GroupOptions, family: str
+) -> list[Remark]:
+    """Warn if an edge that only one side has, in every subject, would not be significant.
+
+    `exact` holds the exact tests of all comparisons, and their `weight` in the error rate.
+    """
+    pairs, only1, only2 = comparison.plain.sizes
+    smallest = exact_p_value(pairs, 0, 0, only1, only2, only2)
+    families = [exact] if family == "all" else [rows for _, rows in exact.groupby("band")]
+    best = 1.0
+    for rows in families:
+        others = rows.sort_values("p_value")[1:]
+        p_values, least_p = ([smallest, *others[column]] for column in ("p_value", "least_p"))
+        adjusted = adjust_presence(p_values, least_p, options.correction)
+        best = min(best, adjusted[0] * rows["weight"].iloc[0])
+    if best <= options.alpha:
+        return []
+    fields = {"title": comparison.title, "best": p_text(best), "remedy": ""}
+    return [POWERLESS(name="tests of presence", tests=["presence"], **fields)]

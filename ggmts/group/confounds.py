@@ -5,22 +5,23 @@ question about the pairs around it. Where channels are lacking at random that is
 the permutations allow for. Where they go with the effect under test, it is a bias.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.data import square
-from ggmts.group.design import Model
-from ggmts.group.montages import montage_goes_with
+from ggmts.graph.model import Graph
+from ggmts.group.design import Association, Comparison, Model
 from ggmts.group.permutation import Permutation
-from ggmts.group.questions import Association, Comparison
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
 from ggmts.group.wording import listing
+from ggmts.io.channels.names import channel_key
 from ggmts.remarks import Remark, note, warning
 
 _SUSPECT, _PLAIN = 1.96, 3.3
@@ -298,3 +299,75 @@ def _subject(question: Comparison | Association) -> str:
     if isinstance(question, Association):
         return question.predictor
     return f"the comparison of {question.title}"
+
+
+_LEVEL = 0.05
+_MATERIAL_COUNT = 0.1  # of all sensors. Fewer are the usual bad channels.
+
+
+def montage_goes_with(stack: EdgeStack, model: Model, span: float) -> bool:
+    """Test the number of sensors, and the use of each. `span` is the range of the regressor.
+
+    Bad channels make many patterns of use, so the tests of single sensors allow for their number.
+    """
+    used = {
+        row: {f"{channel_key(name)} {kind}": 1.0 for name, kind in info["sensors"].items()}
+        for row, info in stack.infos.items()
+        if info.get("sensors")
+    }
+    table = pd.DataFrame(list(used.values()), index=list(used)).fillna(0.0)
+    patterns = table.loc[:, table.nunique() > 1].T.drop_duplicates().T
+    if patterns.empty:
+        return False
+    for values, least in (
+        (table.mean(axis=1).to_frame(), _MATERIAL_COUNT),
+        (patterns, _MATERIAL_SHARE),
+    ):
+        test = Permutation(values.reindex(range(len(stack.present))).to_numpy(), model)
+        is_clear = np.abs(test.observed) > -ndtri(_LEVEL / 2 / values.shape[1])
+        if np.any(is_clear & (np.abs(test.effect) * span >= least)):
+            return True
+    return False
+
+
+_SHARED_SETTINGS = dict.fromkeys(
+    ("method", "marginal", "band", "coupling", "null", "search", "correction", "alpha", "window")
+) | {"min_strength": 0, "conditioning": "all"}
+"""The settings that graphs must share, each with the value it has in a graph that lacks it."""
+_UNEQUAL_BANDWIDTHS = 1.5
+_NODES_DIFFER = warning(
+    "nodes_differ",
+    "Not every graph has {nodes}. An edge is conditional on all other nodes, so graphs on "
+    "different nodes answer different questions. Estimate them on the same.",
+    "The graphs have different nodes, and so answer different questions.",
+)
+_BANDWIDTHS_DIFFER = warning(
+    "bandwidths_differ",
+    "The graphs differ in bandwidth ({least:.3g} to {most:.3g}). Smoothing changes strength and "
+    "presence, so this adds noise. Estimate them with the same.",
+    "The graphs differ in bandwidth, which adds noise.",
+)
+_SETTINGS_DIFFER = warning(
+    "settings_differ",
+    "The graphs differ in {setting} ({values}), which can pass for a group difference. Estimate "
+    "them with the same settings.",
+    "The graphs were estimated with different settings, which can pass for a group difference.",
+)
+
+
+def mismatches(
+    graphs: Sequence[Graph], nodes: Sequence[str], said: Sequence[Remark]
+) -> Iterator[Remark]:
+    """Warn of differences between the graphs, beyond those that the tests have `said`."""
+    common = set(nodes).intersection(*(graph.nodes for graph in graphs))
+    if partial := [node for node in nodes if node not in common]:
+        yield _NODES_DIFFER(nodes=listing(partial))
+    widths = [width for graph in graphs if (width := graph.info.get("bandwidth"))]
+    confounders = [one.fields["figure"] for one in said if one.code == FIGURE_CONFOUNDS.code]
+    are_unequal = widths and max(widths) > _UNEQUAL_BANDWIDTHS * min(widths)
+    if are_unequal and BANDWIDTH.name not in confounders:
+        yield _BANDWIDTHS_DIFFER(least=min(widths), most=max(widths))
+    for setting, default in _SHARED_SETTINGS.items():
+        values = list(dict.fromkeys(str(graph.info.get(setting) or default) for graph in graphs))
+        if len(values) > 1:
+            yield _SETTINGS_DIFFER(setting=setting, values=listing(values))

@@ -1,17 +1,17 @@
 """The results, in plain sentences."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ggmts.group.claims import Claims, than
-from ggmts.group.questions import Comparison
+from ggmts.graph.data import SIGNED
+from ggmts.group.design import Comparison
+from ggmts.group.result import Finding, Verdict
 from ggmts.group.stack import COMPARED, DIRECTED
-from ggmts.group.vocabulary import Vocabulary
-from ggmts.group.wording import count, listing, p_text
+from ggmts.group.wording import Vocabulary, count, listing, p_text
 
 _WHICH = ["band", "group1", "group2"]
 _MOST_HEADLINES = 8
@@ -25,32 +25,47 @@ _TESTS = {
 _Tables = Mapping[str, pd.DataFrame]
 
 
-@dataclass(frozen=True)
-class Finding:
-    """A significant result, of a comparison or of a predictor."""
-
-    test: str
-    measure: str
-    band: str
-    group1: str | None
-    group2: str | None
-    predictor: str | None
-    confounded_by: str
-    text: str
+_VERBS = {
+    "presence": ("present less often", "present more often"),
+    "strength": ("weaker", "stronger"),
+}
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """The result of an omnibus test, significant or not."""
+class Claims:
+    """Words the rows of a cohort's tests."""
 
-    band: str
-    group1: str
-    group2: str
-    measure: str
-    p_adjusted: float
-    significant: bool
-    confounded_by: str
-    text: str
+    comparisons: Mapping[tuple[str, str], Comparison]
+    words: Vocabulary
+
+    def comparison(self, row: Any) -> Comparison:
+        """Return the comparison that a row belongs to."""
+        return self.comparisons[row.group1, row.group2]
+
+    def of(self, row: Any, connections: str, plural: bool) -> str:
+        """Say how some connections differ, given a row with their `measure` and `up`."""
+        quantity = f"the {self.words.noun(row.measure)} of {connections}"
+        if hasattr(row, "predictor"):
+            return f"{quantity} {'rises' if row.up else 'falls'} with {row.predictor}"
+        comparison = self.comparison(row)
+        if comparison.contrast == "interaction" or row.measure not in _VERBS:
+            return self.higher(quantity, row.up, comparison, row.measure == SIGNED)
+        verb = f"{'are' if plural else 'is'} {_VERBS[row.measure][int(row.up)]}"
+        return f"{connections} {verb} {than(comparison)}"
+
+    @staticmethod
+    def higher(quantity: str, up: bool, comparison: Comparison, is_signed: bool = False) -> str:
+        """Say that a quantity is higher or lower. One with a sign is more positive or negative."""
+        if comparison.contrast == "interaction":
+            quantity, is_signed = f"{comparison.step} in {quantity}", True
+        ways = ("more negative", "more positive") if is_signed else ("lower", "higher")
+        return f"{quantity} is {ways[int(up)]} {than(comparison)}"
+
+
+def than(comparison: Comparison) -> str:
+    """Return a phrase such as "in patient than in control during rest"."""
+    one, two, where = comparison.names
+    return f"in {two} than in {one}{where}"
 
 
 def findings(
@@ -90,8 +105,8 @@ def findings(
         headlines.append(f"There are {len(found)} findings in all.")
     rest = _rest(tables, found, alpha, [each.title for each in comparisons], powerless, words)
     return {
-        "verdicts": [asdict(replace(each, text=_finish(each, bands))) for each in verdicts],
-        "findings": [asdict(each) for each in found],
+        "verdicts": [replace(each, text=_finish(each, bands)) for each in verdicts],
+        "findings": found,
         "no_findings": rest,
         "headlines": headlines + rest,
     }

@@ -1,13 +1,21 @@
-"""Permutation of subjects, for any model made of independent parts."""
+"""Permutation of subjects, and from it the p-values of edges, of networks and of whole graphs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, combinations, product
+from math import factorial, prod
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.special import ndtri
 
-from ggmts.core.arrays import BoolArray, RealArray
-from ggmts.group.design import Model, combine
-from ggmts.group.labellings import all_labellings
+from ggmts.core.arrays import BoolArray, IndexArray, RealArray
+from ggmts.core.divergence import pair_indices
+from ggmts.group.design import Model, Part, combine
+from ggmts.group.options import GroupOptions
 from ggmts.group.regression import Regression, Scheme
 
 _CHUNK_VALUES, _FEWEST_IN_CHUNK = 500_000, 32
@@ -123,3 +131,173 @@ def to_reach(scores: RealArray) -> RealArray:
 def tail(null: np.ndarray, observed: np.ndarray) -> RealArray:
     """Return the share of `null` that is at least each observed value."""
     return (len(null) - np.searchsorted(np.sort(null), observed)) / len(null)
+
+
+_KEPT, _FLIPPED = 0.75, 0.25
+
+
+def all_labellings(model: Model, flip: bool, most: int) -> RealArray | None:
+    """Return a row of keys for each labelling, the observed first, or None if there are too many.
+
+    With `flip`, and in parts whose rows cannot change places, a labelling is a choice of signs.
+    """
+    if sum(len(part.rows) for part in model.parts) > most:
+        return None
+    alike = [
+        _alike_rows(part, nuisance) if part.exchangeable and not flip else None
+        for part, nuisance in zip(model.parts, model.nuisances, strict=True)
+    ]
+    sizes = [len(part.rows) for part in model.parts]
+    if prod(map(_count, sizes, alike)) > most:
+        return None
+    keys = [
+        list(product((_KEPT, _FLIPPED), repeat=size)) if own is None else _moves(size, own)
+        for size, own in zip(sizes, alike, strict=True)
+    ]
+    return np.array([sum(parts, ()) for parts in product(*keys)])
+
+
+def _alike_rows(part: Part, nuisance: RealArray) -> list[list[int]]:
+    """Group the rows that the model cannot tell apart, so that their order does not matter."""
+    rows: dict[tuple[float, ...], list[int]] = {}
+    for row, values in enumerate(np.column_stack([part.regressor, part.first, nuisance]).tolist()):
+        rows.setdefault(tuple(values), []).append(row)
+    return list(rows.values())
+
+
+def _count(size: int, alike: list[list[int]] | None) -> int:
+    if alike is None:
+        return int(2**size)
+    return factorial(size) // prod(factorial(len(rows)) for rows in alike)
+
+
+def _moves(size: int, alike: list[list[int]]) -> list[tuple[float, ...]]:
+    """Return keys that put the subjects in each arrangement, starting with their own places."""
+
+    def arrangements(subjects: list[int], groups: list[list[int]]) -> Iterator[dict[int, int]]:
+        if not groups:
+            yield {}
+            return
+        for chosen in combinations(subjects, len(groups[0])):
+            rest = [subject for subject in subjects if subject not in chosen]
+            for others in arrangements(rest, groups[1:]):
+                yield dict(zip(chosen, groups[0], strict=True)) | others
+
+    every = arrangements([row for rows in alike for row in rows], alike)
+    return [tuple((places[row] + 0.5) / size for row in range(size)) for places in every]
+
+
+Advance = Callable[[int], None]
+_PATTERNS = {
+    "peak": "a few connections",
+    "fourth powers": "a few connections",
+    "squares": "many connections",
+    "sum": "the overall level",
+    "network": "a network",
+}
+"""The summaries of a graph of z scores that the omnibus test joins, and what each finds best."""
+
+
+@dataclass(frozen=True)
+class Inference:
+    """The tests of one effect on one measure, corrected over its edges alone."""
+
+    edges: pd.DataFrame
+    networks: pd.DataFrame
+    """A row per edge of a candidate network, indexed as in `edges`."""
+    omnibus: pd.DataFrame
+
+
+def infer(
+    test: Permutation, options: GroupOptions, n_nodes: int = 0, advance: Advance | None = None
+) -> Inference:
+    """Test every outcome, and with `n_nodes` the networks that the outcomes form as edges."""
+    threshold = -float(ndtri(options.nbs_threshold / 2))
+    found = networks(test.observed, threshold, n_nodes) if n_nodes else []
+    sizes = np.array([len(edges) for edges in found], dtype=int)
+    reach, schemes = to_reach(test.observed), test.schemes
+    raw, corrected = np.zeros((2, len(reach)))
+    of_networks, omnibus, pattern = np.zeros(len(sizes)), 0.0, ""
+    for scheme in schemes if test.tested.any() else []:
+        exceeded, chunks = np.zeros(len(reach)), []
+        keys = test.keys(options.n_permutations, options.seed, scheme)
+        for scores in chain([test.observed[None]], (test.scores(each, scheme) for each in keys)):
+            exceeded += np.sum(np.abs(scores) >= reach.astype(scores.dtype), axis=0, dtype=np.int32)
+            chunks.append(_summaries(scores, threshold, n_nodes))
+            if advance:
+                advance(len(scores) // len(schemes))
+        summaries = np.hstack(chunks)
+        if advance:  # a small design has fewer labellings than were asked for
+            advance((options.n_permutations - summaries.shape[1]) // len(schemes))
+        raw = np.maximum(raw, exceeded / summaries.shape[1])
+        corrected = np.maximum(corrected, tail(summaries[0], reach))
+        of_networks = np.maximum(of_networks, tail(summaries[-1], sizes))
+        omnibus, pattern = max((omnibus, pattern), _omnibus(summaries))
+
+    results = {"difference": test.effect, "p_value": raw, "p_adjusted": corrected}
+    edges = pd.DataFrame({**results, "statistic": test.observed})
+    edges.loc[~test.tested] = np.nan
+    members: IndexArray = np.concatenate([np.empty(0, dtype=int), *found])
+    in_networks = {
+        "network": np.repeat(np.arange(len(found)) + 1, sizes),
+        "n_edges": np.repeat(sizes, sizes),
+        "p_adjusted": np.repeat(of_networks, sizes),
+        "difference": test.effect[members],
+    }
+    whole = dict.fromkeys(["p_value", "p_adjusted"], omnibus or np.nan)
+    return Inference(
+        edges.assign(n1=test.n1, n2=test.n2),
+        pd.DataFrame(in_networks, index=members),
+        pd.DataFrame([{**whole, "pattern": pattern, "n_pairs": int(test.tested.sum())}]),
+    )
+
+
+def _summaries(scores: RealArray, threshold: float, n_nodes: int) -> RealArray:
+    """Return a row for each of `_PATTERNS`, with a column per shuffle."""
+    squares = scores**2
+    return np.array(
+        [
+            np.sqrt(squares.max(axis=1)),
+            np.einsum("ij,ij->i", squares, squares) ** 0.25,
+            np.sqrt(squares.sum(axis=1)),
+            np.abs(scores.sum(axis=1)),
+            largest_network(scores, threshold, n_nodes) if n_nodes else np.zeros(len(scores)),
+        ],
+        dtype=float,
+    )
+
+
+def _omnibus(summaries: RealArray) -> tuple[float, str]:
+    """Return the p-value of the first shuffle's most extreme summary, and what that suggests.
+
+    Every shuffle picks its own most extreme summary, so the choice needs no further correction.
+    """
+    p_values = np.array([tail(row, row * (1 - 1e-4) - 1e-5) for row in summaries])
+    smallest = p_values.min(axis=0)
+    excess = (summaries[:, 0] - summaries.mean(axis=1)) / (summaries.std(axis=1) + 1e-9)
+    best = np.lexsort([-excess, p_values[:, 0]])[0]
+    return float(np.mean(smallest <= smallest[0])), list(_PATTERNS.values())[best]
+
+
+def networks(scores: RealArray, threshold: float, n_nodes: int) -> list[IndexArray]:
+    """Return the edges of each network, largest first. Increases and decreases never join."""
+    _, edges, labels = _components(np.stack([scores > threshold, scores < -threshold]), n_nodes)
+    found = [edges[labels == label] for label in np.unique(labels)]
+    return sorted(found, key=lambda members: (-len(members), members[0]))
+
+
+def largest_network(scores: RealArray, threshold: float, n_nodes: int) -> IndexArray:
+    """Return, for each row of z scores, the most edges in a network of either direction."""
+    rows, _, labels = _components(np.vstack([scores > threshold, scores < -threshold]), n_nodes)
+    largest = np.zeros(len(scores), dtype=np.intp)
+    np.maximum.at(largest, rows % len(scores), np.bincount(labels)[labels])
+    return largest
+
+
+def _components(chosen: BoolArray, n_nodes: int) -> tuple[IndexArray, IndexArray, IndexArray]:
+    """Return the row, pair and component of every chosen edge, solving all rows as one graph."""
+    first, second = pair_indices(n_nodes)
+    rows, edges = np.divmod(np.flatnonzero(chosen), chosen.shape[1])
+    ends = rows * n_nodes + first[edges], rows * n_nodes + second[edges]
+    graph = coo_array((np.ones(len(rows)), ends), shape=(len(chosen) * n_nodes,) * 2)
+    return rows, edges, connected_components(graph, directed=False)[1][ends[0]]

@@ -15,7 +15,7 @@ from ggmts.graph.data import square
 from ggmts.group.design import Units
 from ggmts.group.presence import percentages
 from ggmts.group.stack import EdgeStack
-from ggmts.group.vocabulary import Vocabulary
+from ggmts.group.wording import Vocabulary
 from ggmts.remarks import Remark, note, warning
 
 _NEIGHBOURS = 6  # as many as touch a region, on average, in any map of a closed surface

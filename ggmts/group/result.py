@@ -1,10 +1,14 @@
-"""What a comparison of groups returns."""
+"""What a comparison of groups returns: its tables, and the records that sum them up."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import Any
 
+import msgspec
 import pandas as pd
+
+from ggmts.remarks import Remark, for_storage, from_storage, sentences
 
 _WHICH, _PAIR = ["band", "group1", "group2"], ["node1", "node2"]
 _RESULT = ["difference", "p_value", "p_adjusted", "statistic", "n1", "n2"]
@@ -32,6 +36,189 @@ COLUMNS = {
     "directions": ["band", "group", *_PAIR, *_LEADERS, "p_value", "p_adjusted"],
 }
 _ROWS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Group:
+    """A group, a condition, or one condition within one group."""
+
+    name: str
+    group: str
+    condition: str | None
+    n_recordings: int
+    n_subjects: int
+
+
+@dataclass(frozen=True)
+class ComparisonDesign:
+    """`group2` against `group1`. An interaction has four `cells`: two conditions of two groups."""
+
+    group1: str
+    group2: str
+    contrast: str
+    design: str
+    title: str
+    cells: list[str]
+    n_paired: int
+    n_only1: int
+    n_only2: int
+
+
+@dataclass(frozen=True)
+class AssociationDesign:
+    """A number that the edges were related to, and where the evidence comes from."""
+
+    predictor: str
+    n_subjects: int
+    design: str
+
+
+@dataclass(frozen=True)
+class PowerChange:
+    """The change in band power at a result's nodes, by the result's own model, with its interval.
+
+    It is in decibels, or decibels per unit of a predictor. `text` is a whole sentence.
+    """
+
+    nodes: list[str]
+    decibels: float
+    low: float
+    high: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A significant result, of a comparison or of a predictor."""
+
+    test: str
+    measure: str
+    band: str
+    group1: str | None
+    group2: str | None
+    predictor: str | None
+    confounded_by: str
+    text: str
+    leads: bool = True
+    """Whether it says best where the graphs differ. The rest of its band and question back it."""
+    pairs: list[tuple[str, str]] = field(default_factory=list)
+    """The first few pairs that it is about, the clearest first."""
+    are_edges: bool = True
+    """Whether each of its pairs is an edge in someone, and so may be called a connection."""
+    power: PowerChange | None = None
+    """At the ends of its first pair, if it leads and the graphs have their power."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The result of an omnibus test, significant or not."""
+
+    band: str
+    group1: str
+    group2: str
+    measure: str
+    p_adjusted: float
+    significant: bool
+    confounded_by: str
+    text: str
+
+
+@dataclass(frozen=True)
+class PersonValue:
+    """One subject's value of a planned set in one `Group`, not adjusted for covariates."""
+
+    subject: str
+    group: str
+    value: float
+    predictor: float | None = None
+
+
+@dataclass(frozen=True)
+class PlannedTest:
+    """One planned set in one band, for one comparison or one predictor.
+
+    The interval is at 95%, and is not corrected for the number of tests. For a predictor the
+    difference is a slope, and the effect size is a partial correlation in place of Cohen's d.
+    """
+
+    name: str
+    band: str
+    measure: str
+    group1: str | None
+    group2: str | None
+    predictor: str | None
+    contrast: str
+    """One of "groups", "conditions", "interaction" and "association"."""
+    difference: float
+    difference_low: float
+    difference_high: float
+    effect_size: float
+    p_value: float
+    p_adjusted: float
+    significant: bool
+    confounded_by: str
+    definition: str
+    """Such as "the pairs among C3, C1 and CP3, minus the pairs among C4, C2 and CP4"."""
+    pairs: list[tuple[str, str]]
+    minus: list[tuple[str, str]]
+    before_floor: bool
+    """Whether strength was averaged from before its floor at zero."""
+    people: list[PersonValue]
+    power: PowerChange | None
+    """At the set's nodes, minus that at the nodes of `minus`."""
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """The settings, design and results of the tests: `GroupComparison.info` and summary.json."""
+
+    correction: str
+    alpha: float
+    n_permutations: int
+    nbs_threshold: float
+    seed: int
+    family: str
+    measures: list[str]
+    leading_measure: str = "strength"
+    covariates: list[str]
+    predictors: list[str]
+    groups: list[Group]
+    comparisons: list[ComparisonDesign]
+    associations: list[AssociationDesign]
+    map: dict[str, list[float]]
+    """For each band, the share of the variance that the two axes of its map show."""
+    planned: list[PlannedTest] = field(default_factory=list)
+    """One family, corrected by Holm's method. If there are any, all else is exploratory."""
+    verdicts: list[Verdict]
+    findings: list[Finding]
+    no_findings: list[str]
+    headlines: list[str]
+    remarks: list[Remark]
+
+    @property
+    def notes(self) -> list[str]:
+        """The routine decisions, in words."""
+        return sentences(self.remarks, warnings=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings, in words."""
+        return sentences(self.remarks, warnings=True)
+
+    def omnibus(self) -> list[Verdict]:
+        """Return the omnibus tests of the leading measure, clear and unconfounded ones first."""
+        found = [each for each in self.verdicts if each.measure == self.leading_measure]
+        return sorted(found, key=lambda each: (not each.significant, bool(each.confounded_by)))
+
+    def to_info(self) -> dict[str, Any]:
+        """Return the summary as plain values."""
+        return asdict(self) | for_storage(self.remarks)
+
+    @classmethod
+    def from_info(cls, info: Mapping[str, Any]) -> "Summary":
+        """Read summary.json, as this or an earlier release wrote it."""
+        return msgspec.convert({**info, "remarks": from_storage(info)}, cls)
 
 
 @dataclass(eq=False, repr=False)

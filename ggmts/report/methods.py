@@ -11,8 +11,7 @@ import numpy as np
 from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.stored import frequency_unit
 from ggmts.group.analysis import NOT_FAMILY_WISE
-from ggmts.group.vocabulary import Vocabulary
-from ggmts.group.wording import count, listing
+from ggmts.group.wording import Vocabulary, count, listing
 from ggmts.measures import MEASURES
 from ggmts.measures.coherence import COHERENCE
 from ggmts.report.results import Band, band_title, select

@@ -16,7 +16,7 @@ from ggmts.core.divergence import pair_indices
 from ggmts.graph.data import SIGNED, square
 from ggmts.graph.layout import Layout
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
-from ggmts.group.vocabulary import Vocabulary
+from ggmts.group.wording import Vocabulary
 from ggmts.io.text import is_number, to_float
 from ggmts.report.summary import Comparison, Details, Summary
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ggmts.cohort.exports import file_labels
+from ggmts.cohort.compare import file_labels
 from ggmts.report.figures import charts, graphs, matrices
 from ggmts.report.figures.canvas import Drawing
 from ggmts.report.figures.charts import curves, draw_effect

@@ -11,7 +11,7 @@ import msgspec
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ggmts.cohort.exports import file_labels
+from ggmts.cohort.compare import file_labels
 from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.stored import Cohort, fresh_folder, read_cohort
 from ggmts.graph.layout import Layout, arrange, arrange_regions

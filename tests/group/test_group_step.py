@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 import ggmts
-from ggmts.cohort.compare import write_group
-from ggmts.cohort.exports import file_labels
+from ggmts.cohort.compare import file_labels, write_group
 from validation.synthetic import THRESHOLD, graph, to_strength, write_cohort
 
 NODES = ["Fz", "Cz", "Pz", "Oz"]

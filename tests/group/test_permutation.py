@@ -7,10 +7,8 @@ import statsmodels.api as sm
 from scipy import stats
 
 from ggmts.group.design import Contrast, Model
-from ggmts.group.inference import infer
-from ggmts.group.network import largest_network, networks
 from ggmts.group.options import GroupOptions
-from ggmts.group.permutation import Permutation, to_reach
+from ggmts.group.permutation import Permutation, infer, largest_network, networks, to_reach
 from ggmts.group.regression import Regression, Scheme
 
 

@@ -8,8 +8,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import ggmts
-from ggmts.group.inference import _omnibus
-from ggmts.group.network import largest_network
+from ggmts.group.permutation import _omnibus, largest_network
 from tests.group.cohorts import compare, found, graphs_of, measure, noise, texts
 
 pytestmark = pytest.mark.filterwarnings("ignore:The tests of presence .* cannot reach")
