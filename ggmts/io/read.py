@@ -34,6 +34,7 @@ from ggmts.io.segments.events import stimuli
 from ggmts.io.segments.windows import Span, Window, cut_out, load_windows, narrowed
 from ggmts.io.sidecars import apply_sidecars
 from ggmts.remarks import Remark, warning
+from ggmts.spelling import setting
 
 __all__ = ["Span", "event_counts", "read_recording", "read_spans"]
 
@@ -213,8 +214,8 @@ def _settle_rate(source: Opened, given: float | None, default: float | None) -> 
         source.sfreq = float(rate)
     elif given:
         raise InputError(
-            f"{source.name}: sfreq={given:g} contradicts its own sampling rate of {own:g} Hz. "
-            "Leave sfreq out, or correct it."
+            f"{source.name}: {setting('sfreq', given)} contradicts its own sampling rate of "
+            f"{own:g} Hz. Leave sfreq out, or correct it."
         )
 
 

@@ -37,8 +37,9 @@ def describe(
     else:
         lasso_covariance(sample, checked)
     report = sample.report()
-    wanted = ("input", "variables", "nodes", "n", "notes", "warnings")
-    return {key: report[key] for key in wanted} | {"unusable": sample.dropped | sample.unusable}
+    wanted = ("input", "variables", "nodes", "n", "notes", "warnings", "remarks")
+    lost = {"unusable": sample.dropped | sample.unusable, "lacking": sample.lacking}
+    return {key: report[key] for key in wanted} | lost
 
 
 def estimate(

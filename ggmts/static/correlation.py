@@ -1,4 +1,9 @@
-"""The correlation matrix of complete rows, and its inverse without redundant variables."""
+"""The correlation matrix of complete rows, and its inverse without redundant variables.
+
+A duplicate or a total adds nothing to the other columns, and leaving it out restores their
+graph. Under a constraint, as in shares that add up to 1, no one column is to blame: leaving any
+out adds its precision to every other pair, which shows as edges that are not there.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,11 +15,39 @@ from scipy import special
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.core.cholesky import factorise, invert
 from ggmts.errors import InputError, listing
+from ggmts.remarks import warning
+from ggmts.spelling import setting
 from ggmts.static.sample import UsableSample
 
+COLLINEAR = 1e-10
+"""The share of its variance that a variable must keep, given the others, to be analysed."""
 _FEW_SPARE_ROWS = 30  # with fewer, partial correlations may not show a rounded sum
 _NEARLY_COLLINEAR = 1e-6
-USE_LASSO = "Use method='lasso', which works with more variables than samples, or fewer variables."
+_CHANCE = 1e-6  # at most this share of unconstrained tables may pass for constrained ones
+_SHORT_FORMULA = 5  # a relation among so few of a table's columns is taken for a formula
+_TOTAL = re.compile(r"(?<![a-z])(total|sum|mean|average|avg)(?![a-z])", re.IGNORECASE)
+_NEAR_SUM, _ROUNDED_SUM = 0.8, 0.99  # partial correlations that earn a warning and a refusal
+_ROUNDING = 1e-3  # the variance that rounding may leave in a sum, as a share of its terms'
+_ALMOST_DETERMINED = warning(
+    "nearly_collinear",
+    "Nearly collinear: {names:8}. The other variables explain all but a millionth of their "
+    "variance, so their edges may reflect rounding. If one is computed from the rest, name it in "
+    "exclude. If a component was removed from them all, give the values from before that step.",
+    "Some variables are nearly collinear, so their edges may reflect rounding.",
+)
+_NEARLY_CONSTANT = warning(
+    "nearly_constant_sum",
+    "A sum of {names:8} is nearly constant, which joins them all by edges. If they are rounded "
+    "shares of a whole, or were centred in each row, those edges are false: give the values from "
+    "before that step.",
+    "A sum of variables is nearly constant, which joins them all by edges.",
+)
+
+
+def use_lasso() -> str:
+    """Return the remedy for too few rows."""
+    lasso = setting("method", "lasso")
+    return f"Use {lasso}, which works with more variables than samples, or fewer variables."
 
 
 def as_correlation(covariance: RealArray) -> RealArray:
@@ -42,19 +75,14 @@ def invertible_correlation(sample: UsableSample, spare_rows: int) -> tuple[RealA
     The method needs `spare_rows` more rows than variables.
     """
     q = len(sample.variables)
-    sample.require_rows(q + spare_rows, f"Testing {q} variables", USE_LASSO)
+    sample.require_rows(q + spare_rows, f"Testing {q} variables", use_lasso())
     correlation, spread = correlation_of(sample)
     reasons, keep, precision = _without_redundancy(sample, correlation, spread)
     sample.drop(reasons)
     correlation = correlation[np.ix_(keep, keep)] if reasons else correlation
     close = np.flatnonzero(precision.diagonal() > 1 / _NEARLY_COLLINEAR)
     if len(close):
-        sample.warnings.append(
-            f"Nearly collinear: {listing(sample.variables[i] for i in close)}. The other variables "
-            "explain all but a millionth of their variance, so their edges may reflect rounding. "
-            "If one is computed from the rest, name it in exclude. If a component was removed "
-            "from them all, give the values from before that step."
-        )
+        sample.remarks.append(_ALMOST_DETERMINED(names=[sample.variables[i] for i in close]))
     return correlation, precision
 
 
@@ -82,7 +110,8 @@ def refuse_indefinite(sample: UsableSample, correlation: RealArray) -> None:
         raise InputError(
             f"{sample.label}: the matrix is not positive definite (as a correlation matrix it has "
             f"the eigenvalue {smallest:.3g}), so it is not that of complete samples. Check it for "
-            "typing errors, give more digits or the samples themselves, or use method='lasso'."
+            "typing errors, give more digits or the samples themselves, or use "
+            f"{setting('method', 'lasso')}."
         )
 
 
@@ -115,15 +144,6 @@ def _without_redundancy(
         check_plain_sums(rest, _in_common_units(correlation, spread[keep]))
     check_near_sums(rest, precision)
     return reasons, keep, precision
-
-
-COLLINEAR = 1e-10
-"""The share of its variance that a variable must keep, given the others, to be analysed."""
-_CHANCE = 1e-6  # at most this share of unconstrained tables may pass for constrained ones
-_SHORT_FORMULA = 5  # a relation among so few of a table's columns is taken for a formula
-_TOTAL = re.compile(r"(?<![a-z])(total|sum|mean|average|avg)(?![a-z])", re.IGNORECASE)
-_NEAR_SUM, _ROUNDED_SUM = 0.8, 0.99  # partial correlations that earn a warning and a refusal
-_ROUNDING = 1e-3  # the variance that rounding may leave in a sum, as a share of its terms'
 
 
 @dataclass(frozen=True)
@@ -178,11 +198,7 @@ def check_near_sums(sample: UsableSample, precision: RealArray) -> None:
             _refuse(sample, terms, is_sum=True)
         warned[terms] = True
     if warned.any():
-        sample.warnings.append(
-            f"A sum of {listing(np.array(sample.variables)[warned])} is nearly constant, which "
-            "joins them all by edges. If they are rounded shares of a whole, or were centred in "
-            "each row, those edges are false: give the values from before that step."
-        )
+        sample.remarks.append(_NEARLY_CONSTANT(names=np.array(sample.variables)[warned].tolist()))
 
 
 def check_plain_sums(sample: UsableSample, covariance: RealArray) -> None:

@@ -7,11 +7,18 @@ import numpy as np
 from ggmts.core.correction import adjust
 from ggmts.core.divergence import edge_divergence, pair_indices
 from ggmts.core.wilks import Wilks
+from ggmts.remarks import warning
 from ggmts.static.correlation import invertible_correlation
 from ggmts.static.options import StaticOptions
 from ggmts.static.sample import Estimate, UsableSample, strength
 
 _BOX_TOLERANCE = 0.05
+_BOX_IS_OFF = warning(
+    "box_is_off",
+    "With {n} samples of {count} variables, Box's series is off by {error:.0%} at the Bonferroni "
+    'level. Use {=null:"exact"}.',
+    "There are too few samples for Box's series.",
+)
 
 
 def deviance_tests(sample: UsableSample, options: StaticOptions) -> Estimate:
@@ -37,9 +44,8 @@ def deviance_tests(sample: UsableSample, options: StaticOptions) -> Estimate:
             exact = law.sf(np.array([law.box_threshold(level) / law.multiplier]))[0]
             box_error = max(box_error, abs(exact / level - 1))
     if box_error > _BOX_TOLERANCE:
-        sample.warnings.append(
-            f"With {sample.n} samples of {len(correlation)} variables, Box's series is off by "
-            f"{box_error:.0%} at the Bonferroni level. Use null='exact'."
+        sample.remarks.append(
+            _BOX_IS_OFF(n=sample.n, count=len(correlation), error=float(box_error))
         )
     adjusted = adjust(p_value, options.correction)
     columns = {

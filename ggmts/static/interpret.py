@@ -8,11 +8,17 @@ import numpy as np
 from ggmts.core.arrays import IndexArray, RealArray
 from ggmts.core.cholesky import factorise
 from ggmts.core.divergence import as_adjacency, pair_indices
+from ggmts.remarks import note
 from ggmts.static.correlation import COLLINEAR, as_correlation
 from ggmts.static.sample import Estimate, UsableSample
-from ggmts.static.table import counted
 
 MIXED = "mixed"
+_WEIGHTS_SHRUNK = note(
+    "weights_shrunk",
+    "For {count:#edge} the samples cannot support a regression on the Markov blanket, so the "
+    "canonical correlation and weights come from the penalised precision matrix and are shrunk.",
+    "Some canonical correlations and weights come from the penalised fit, and are shrunk.",
+)
 
 
 def interpret_edges(estimate: Estimate, sample: UsableSample, threshold: float) -> None:
@@ -56,11 +62,7 @@ def interpret_edges(estimate: Estimate, sample: UsableSample, threshold: float) 
             | {"weights1": weights[0].tolist(), "weights2": weights[1].tolist()}
         )
     if n_fitted:
-        sample.notes.append(
-            f"For {counted(n_fitted, 'edge')} the samples cannot support a regression on the "
-            "Markov blanket, so the canonical correlation and weights come from the penalised "
-            "precision matrix and are shrunk."
-        )
+        sample.remarks.append(_WEIGHTS_SHRUNK(count=n_fitted))
     estimate.columns.update(
         canonical_correlation=canonical, weights1=shares1, weights2=shares2, edge_class=classes
     )

@@ -17,6 +17,8 @@ from ggmts.core.lasso_dual import UnboundedError
 from ggmts.core.parallel import count_jobs, single_threaded_blas, thread_map
 from ggmts.core.progress import progress
 from ggmts.errors import InputError
+from ggmts.remarks import note, warning
+from ggmts.spelling import setting
 from ggmts.static.correlation import COLLINEAR, as_correlation, screen_rank
 from ggmts.static.options import StaticOptions
 from ggmts.static.sample import Estimate, UsableSample, strength
@@ -375,7 +377,50 @@ def _run(work: Callable, tasks: list, problem: Problem, advance: Callable[[], No
         return thread_map(tracked, tasks, count_jobs(problem.options.n_jobs))
 
 
-NO_GUARANTEE = "A lasso graph has no p-values and carries no error guarantee."
+_NO_GUARANTEE = note(
+    "no_guarantee", "A lasso graph has no p-values and carries no error guarantee."
+)
+_PAIRWISE = note(
+    "pairwise_rows",
+    "{count:#value} missing. Each covariance uses the rows that have both variables ({least} to "
+    "{most}, {mean:.0f} on average), which assumes that values are missing completely at random.",
+    "Values are missing, so each covariance uses the rows that have both variables.",
+)
+_PENALTY_CHOSEN = note(
+    "penalty_chosen",
+    "{criterion} chose the penalty {best:.4g}, among {count} from {first:.4g} down to {last:.4g}.",
+    "The penalty was chosen from the data.",
+)
+_END_OF_PATH = note(
+    "end_of_path", "The penalty is the last of the path; a smaller one might score better."
+)
+_NO_EDGE_BY_BIC = note(
+    "no_edge_by_bic",
+    "BIC found no edge worth its parameters. With few samples or large nodes, "
+    '{=penalty:"stability"} is more sensitive.',
+)
+_SUBSAMPLES_REPAIRED = warning(
+    "subsamples_repaired",
+    "In {count:#subsample} S had no optimum and was first made positive definite.",
+    "In some subsamples S had no optimum and was first made positive definite.",
+)
+_REPAIRED = warning(
+    "covariance_repaired",
+    "S is too far from positive definite to have an optimum at penalty {penalty:.4g}, so its "
+    "negative eigenvalues were raised to zero first. A larger penalty avoids this.",
+    "S had no optimum, and was first made positive definite.",
+)
+_NOT_CONVERGED = warning(
+    "not_converged",
+    "The lasso has not converged after {count:#iteration}: the duality gap is {gap} and the "
+    "optimality conditions are off by {violation}. Raise max_iter or the penalty, or standardise.",
+    "The lasso has not converged.",
+)
+_SELECTION_NOT_CONVERGED = warning(
+    "selection_not_converged",
+    "{count} of the {total} fits behind the selection have not converged. Raise max_iter.",
+    "Some fits behind the selection have not converged.",
+)
 
 
 def lasso_estimate(sample: UsableSample, options: StaticOptions) -> Estimate:
@@ -390,10 +435,7 @@ def lasso_estimate(sample: UsableSample, options: StaticOptions) -> Estimate:
     if options.penalty == "stability":
         columns["frequency"], repairs = edge_frequencies(problem, penalty, solution.dual)
         if repairs:
-            sample.warnings.append(
-                f"In {counted(repairs, 'subsample')} S had no optimum and was first made positive "
-                "definite."
-            )
+            sample.remarks.append(_SUBSAMPLES_REPAIRED(count=repairs))
         present = columns["frequency"] >= options.min_frequency - 1e-12
         allowed = as_adjacency(present, len(problem.sizes))
         solution, repaired = problem.fit_or_repair(
@@ -441,16 +483,16 @@ def lasso_covariance(sample: UsableSample, options: StaticOptions) -> Problem:
 def _check_request(sample: UsableSample, options: StaticOptions) -> None:
     resamples, ranks = options.penalty in ("cv", "stability"), options.covariance != "pearson"
     if sample.values is None and (resamples or ranks):
-        option = (
-            f"penalty={options.penalty!r}" if resamples else f"covariance={options.covariance!r}"
-        )
+        name = "penalty" if resamples else "covariance"
+        option = setting(name, getattr(options, name))
         raise InputError(
             f"{sample.label}: {option} needs the samples, and this is a matrix. Give the table, "
             "or leave that option out."
         )
     if ranks and not options.standardize:
         raise InputError(
-            f"covariance={options.covariance!r} estimates correlations only. Use standardize=True."
+            f"{setting('covariance', options.covariance)} estimates correlations only. Use "
+            f"{setting('standardize', True)}."
         )
     if resamples:
         sample.require_rows(2 * FOLDS, "Cross-validation", "Give a number as the penalty.")
@@ -472,13 +514,10 @@ def _effective_rows(sample: UsableSample, values: RealArray) -> float:
             f"together in {counted(int(counts[i, j]), 'row')}, so their covariance is unknown. "
             "Name one of them in exclude."
         )
-    sample.notes.append(
-        f"{counted(int(np.isnan(values).sum()), 'value')} missing. Each covariance uses the rows "
-        f"that have both variables ({counts.min():.0f} to {counts.max():.0f}, "
-        f"{counts.mean():.0f} on average), which assumes that values are missing completely at "
-        "random."
-    )
-    return float(counts.mean())
+    least, most, mean = int(counts.min()), int(counts.max()), float(counts.mean())
+    missing = int(np.isnan(values).sum())
+    sample.remarks.append(_PAIRWISE(count=missing, least=least, most=most, mean=mean))
+    return mean
 
 
 def _check_within_nodes(sample: UsableSample, covariance: RealArray) -> None:
@@ -489,8 +528,9 @@ def _check_within_nodes(sample: UsableSample, covariance: RealArray) -> None:
         if len(names) > 1 and np.linalg.eigvalsh(as_correlation(block))[0] < 10 * COLLINEAR:
             raise InputError(
                 f"{sample.label}: the {len(names)} variables of node {node!r} are collinear or "
-                "outnumber the samples, so there is no optimum with penalize_diagonal=False. "
-                "Penalise the diagonal, or use fewer variables."
+                "outnumber the samples, so there is no optimum with "
+                f"{setting('penalize_diagonal', False)}. Penalise the diagonal, or use fewer "
+                "variables."
             )
 
 
@@ -504,38 +544,29 @@ def _choose_penalty(
     else:
         criterion, path, start = "Cross-validation", by_cross_validation(problem), None
     info["path"] = asdict(path)
-    sample.notes.append(
-        f"{criterion} chose the penalty {path.best:.4g}, among {len(path.penalty)} from "
-        f"{path.penalty[0]:.4g} down to {path.penalty[-1]:.4g}."
-    )
-    if len(path.penalty) > 1 and path.best == path.penalty[-1]:
-        sample.notes.append("That is the end of the path; a smaller penalty might score better.")
-    if criterion == "BIC" and path.n_edges[path.penalty.index(path.best)] == 0:
-        sample.notes.append(
-            "BIC found no edge worth its parameters. With few samples or large nodes, "
-            "penalty='stability' is more sensitive."
+    best, first, last = path.best, path.penalty[0], path.penalty[-1]
+    sample.remarks.append(
+        _PENALTY_CHOSEN(
+            criterion=criterion, best=best, count=len(path.penalty), first=first, last=last
         )
+    )
+    if best == last < first:
+        sample.remarks.append(_END_OF_PATH())
+    if criterion == "BIC" and path.n_edges[path.penalty.index(path.best)] == 0:
+        sample.remarks.append(_NO_EDGE_BY_BIC())
     return path.best, start
 
 
 def _report(
     sample: UsableSample, problem: Problem, solution: Solution, penalty: float, repaired: bool
 ) -> None:
-    sample.notes.append(NO_GUARANTEE)
+    sample.remarks.append(_NO_GUARANTEE())
     if repaired:
-        sample.warnings.append(
-            f"S is too far from positive definite to have an optimum at penalty {penalty:.4g}, so "
-            "its negative eigenvalues were raised to zero first. A larger penalty avoids this."
-        )
-    failures = problem.outcomes.count(False)
+        sample.remarks.append(_REPAIRED(penalty=penalty))
     if not solution.converged:
-        sample.warnings.append(
-            f"The lasso has not converged after {counted(solution.iterations, 'iteration')}: the "
-            f"duality gap is {solution.gap:.1e} and the optimality conditions are off by "
-            f"{solution.violation:.1e}. Raise max_iter or the penalty, or standardise."
+        gap, violation = f"{solution.gap:.1e}", f"{solution.violation:.1e}"  # JSON has no infinity
+        sample.remarks.append(
+            _NOT_CONVERGED(count=solution.iterations, gap=gap, violation=violation)
         )
-    elif failures:
-        sample.warnings.append(
-            f"{failures} of the {len(problem.outcomes)} fits behind the selection have not "
-            "converged. Raise max_iter."
-        )
+    elif failures := problem.outcomes.count(False):
+        sample.remarks.append(_SELECTION_NOT_CONVERGED(count=failures, total=len(problem.outcomes)))

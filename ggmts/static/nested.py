@@ -13,13 +13,18 @@ from ggmts.core.constrained import decompose, expand
 from ggmts.core.directional import compare, maximum_likelihood
 from ggmts.errors import InputError, emit, listing
 from ggmts.options.declare import public
+from ggmts.remarks import note
+from ggmts.spelling import setting
 from ggmts.static.correlation import COLLINEAR, correlation_of, refuse_indefinite, screen_rank
 from ggmts.static.nodes import named_pairs, read_adjacency
 from ggmts.static.options import EdgeSpec, NestedOptions, NodeSpec, StaticOptions
 from ggmts.static.sample import UsableSample, usable_sample
 from ggmts.static.table import counted, read_source
 
-_SMALLER = "Use a sparser alternative, or method='lasso' in static_graph to estimate a graph."
+_NOT_CHORDAL = note(
+    "not_chordal",
+    "The alternative is not chordal, so the directional p-value is a saddlepoint approximation.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,15 +138,12 @@ def nested_test(
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise InputError(
             f"{sample.label}: the graphs cannot be fitted to these {sample.n} samples: {error}. "
-            f"There are too few rows for the alternative, or collinear variables. {_SMALLER}"
+            f"There are too few rows for the alternative, or collinear variables. {_smaller()}"
         ) from None
     if not chordal:
-        sample.notes.append(
-            "The alternative is not chordal, so the directional p-value is a saddlepoint "
-            "approximation."
-        )
+        sample.remarks.append(_NOT_CHORDAL())
     kept = [sample.nodes[i] for i in sample.kept]
-    info = {
+    info: dict[str, Any] = {
         "kind": "nested",
         "null": named_pairs(small, kept),
         "alternative": None if alternative is None else named_pairs(large, kept),
@@ -157,7 +159,7 @@ def nested_test(
 
     w, w_star, w_star_star = statistics = tests.w, tests.w_star, tests.w_star_star
     p_w, p_star, p_star_star = chdtrc(df, np.maximum(statistics, 0)).tolist()
-    emit(sample.warnings)
+    emit(info["warnings"])
     return NestedResult(
         df=df,
         w=w,
@@ -179,10 +181,13 @@ def _graphs(
     """Return both graphs on the usable nodes, once they are known to be strictly nested."""
     nodes = sample.nodes
     if null is None:
-        raise InputError("null=None is not a graph. Give its edges, or [] for independence.")
-    small, large = read_adjacency(null, nodes, "null"), ~np.eye(len(nodes), dtype=bool)
+        raise InputError("null is not a graph. Give its edges, or [] for independence.")
+    small, large = (
+        read_adjacency(null, nodes, "null", sample.remarks),
+        ~np.eye(len(nodes), dtype=bool),
+    )
     if alternative is not None:
-        large = read_adjacency(alternative, nodes, "alternative")
+        large = read_adjacency(alternative, nodes, "alternative", sample.remarks)
     if extra := named_pairs(small & ~large, nodes):
         advice = "Add them to it" if (large & ~small).any() else "Swap the two graphs"
         raise InputError(
@@ -214,7 +219,7 @@ def _check_cliques(sample: UsableSample, correlation: RealArray, free: BoolArray
         return False
     largest = max(len(clique) for clique, _ in sequence)
     sample.require_rows(
-        largest + 1, f"An alternative with a clique of {largest} variables", _SMALLER
+        largest + 1, f"An alternative with a clique of {largest} variables", _smaller()
     )
     for clique, _ in sequence:
         block = correlation[np.ix_(clique, clique)]
@@ -226,3 +231,7 @@ def _check_cliques(sample: UsableSample, correlation: RealArray, free: BoolArray
                 "the alternative has no fit. Name one of them in exclude, and remove its edges."
             )
     return True
+
+
+def _smaller() -> str:
+    return f"Use a sparser alternative, or estimate a graph with {setting('method', 'lasso')}."

@@ -12,18 +12,31 @@ import pandas as pd
 
 from ggmts.core.arrays import BoolArray
 from ggmts.core.naming import name_at
-from ggmts.errors import InputError, emit
+from ggmts.errors import InputError
 from ggmts.graph.model import Graph
 from ggmts.io.tables import read_table
 from ggmts.io.text import read_text
+from ggmts.remarks import Remark, warning
+from ggmts.spelling import setting
 from ggmts.static.options import NodeSpec
 from ggmts.static.table import suggestion
 
 _NODE_HEADS = ("node", "nodes", "region", "roi")
+_HEADS = {("node1", "node2"), ("from", "to"), ("source", "target"), ("a", "b"), ("i", "j")}
+_TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no", "", "<na>", "nan", "na")
+_TAKEN_FOR_POSITION = warning(
+    "taken_for_position",
+    "{doubt} It was taken for the position.",
+    "A number that is also a name was taken for a position.",
+)
 
 
 def resolve_nodes(
-    spec: NodeSpec, columns: Sequence[str], label: str, exclude: Sequence[str]
+    spec: NodeSpec,
+    columns: Sequence[str],
+    label: str,
+    exclude: Sequence[str],
+    remarks: list[Remark],
 ) -> dict[str, list[str]]:
     """Return each node's variables. Names that are not columns are left for the caller."""
     if spec is None:
@@ -40,11 +53,14 @@ def resolve_nodes(
             f"nodes is a {type(spec).__name__}. Give a mapping from each node to its variables, "
             "a file of node and variable, or a pattern such as '(.+)_'."
         )
-    return _from_mapping(spec, columns, label, exclude)
+    return _from_mapping(spec, columns, label, exclude, remarks)
 
 
 def names_meant(
-    groups: Sequence[Sequence[Any]], names: Sequence[str], ignored: Collection[str]
+    groups: Sequence[Sequence[Any]],
+    names: Sequence[str],
+    ignored: Collection[str],
+    remarks: list[Remark],
 ) -> list[list[str]]:
     """Return the names in each group of items, reading integers as `name_at` does.
 
@@ -61,14 +77,18 @@ def names_meant(
         except InputError as doubt:
             if numbered:
                 raise
-            emit([f"{doubt} It was taken for the position."])
+            remarks.append(_TAKEN_FOR_POSITION(doubt=str(doubt)))
             return names[item]
 
     return [[meant(item) for item in group] for group in groups]
 
 
 def _from_mapping(
-    spec: Mapping[Any, Any], columns: Sequence[str], label: str, exclude: Sequence[str]
+    spec: Mapping[Any, Any],
+    columns: Sequence[str],
+    label: str,
+    exclude: Sequence[str],
+    remarks: list[Remark],
 ) -> dict[str, list[str]]:
     given: dict[str, list[Any]] = {}
     for key, value in spec.items():
@@ -77,7 +97,9 @@ def _from_mapping(
         if value is None or not items or node in given:
             raise InputError(f"nodes: {node!r} is empty or given twice. List its variables once.")
         given[node] = items
-    members = dict(zip(given, names_meant(list(given.values()), columns, exclude), strict=True))
+    members = dict(
+        zip(given, names_meant(list(given.values()), columns, exclude, remarks), strict=True)
+    )
     owner: dict[str, str] = {}
     for node, names in members.items():
         if exclude and names != [str(item).strip() for item in given[node]]:
@@ -101,7 +123,7 @@ def _from_pattern(
         compiled = re.compile(pattern)
     except re.error as error:
         raise InputError(
-            f"nodes={pattern!r} is neither a file nor a regular expression: {error}."
+            f"{setting('nodes', pattern)} is neither a file nor a regular expression: {error}."
         ) from None
     members: dict[str, list[str]] = {}
     for name in columns if compiled.groups else ():
@@ -110,9 +132,9 @@ def _from_pattern(
             members.setdefault(node, []).append(name)
     if not members:
         raise InputError(
-            f"{label}: nodes={compiled.pattern!r} is not a file, and as a pattern it picks a node "
-            "from no column name. Its first group must match the node, as '(.+)_' does in "
-            "'gene1_rna'."
+            f"{label}: {setting('nodes', compiled.pattern)} is not a file, and as a pattern it "
+            "picks a node from no column name. Its first group must match the node, as '(.+)_' "
+            "does in 'gene1_rna'."
         )
     return members
 
@@ -138,8 +160,8 @@ def _from_yaml(path: Path) -> dict[str, Any]:
 def _from_file(path: Path, columns: Sequence[str]) -> Any:
     if not path.is_file():
         raise InputError(
-            f"nodes={str(path)!r}: there is no such file. A pattern needs a group in brackets, "
-            "such as '(.+)_'."
+            f"{setting('nodes', str(path))}: there is no such file. A pattern needs a group in "
+            "brackets, such as '(.+)_'."
         )
     if path.suffix.lower() in (".yaml", ".yml", ".json"):
         return _from_yaml(path)
@@ -159,12 +181,12 @@ def _from_file(path: Path, columns: Sequence[str]) -> Any:
     return members
 
 
-_HEADS = {("node1", "node2"), ("from", "to"), ("source", "target"), ("a", "b"), ("i", "j")}
-_TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no", "", "<na>", "nan", "na")
-
-
 def read_adjacency(
-    spec: Any, nodes: Sequence[str], option: str, ignored: Collection[str] = ()
+    spec: Any,
+    nodes: Sequence[str],
+    option: str,
+    remarks: list[Remark],
+    ignored: Collection[str] = (),
 ) -> BoolArray:
     """Return the symmetric adjacency matrix of `spec`, skipping pairs with a node in `ignored`."""
     if isinstance(spec, np.ndarray) and _is_adjacency(spec, len(nodes)):
@@ -176,7 +198,7 @@ def read_adjacency(
     for pair in pairs:
         if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
             raise InputError(f"{where}: {pair!r} is not a pair. Give pairs such as [('a', 'b')].")
-    for pair, ends in zip(pairs, names_meant(pairs, nodes, ignored), strict=True):
+    for pair, ends in zip(pairs, names_meant(pairs, nodes, ignored, remarks), strict=True):
         if any(end in ignored for end in ends):
             continue
         if not all(ends):
@@ -211,7 +233,7 @@ def _pairs(spec: Any, nodes: Sequence[str], where: str) -> list[Any]:
         return list(spec.edges() if hasattr(spec, "edges") else spec)
     except TypeError:
         raise InputError(
-            f"{where}={spec!r} is not a graph. Give pairs, or a file of them."
+            f"{where}: {spec!r} is not a graph. Give pairs, or a file of them."
         ) from None
 
 

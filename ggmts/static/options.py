@@ -9,6 +9,8 @@ from ggmts.errors import InputError
 from ggmts.options import kinds
 from ggmts.options.declare import Declared, option, options_of
 from ggmts.options.kinds import LABEL, SWITCH, choice, file_or, list_of, mapping_of, number, whole
+from ggmts.remarks import Remark, warning
+from ggmts.spelling import setting
 
 NodeSpec = Mapping[Any, Any] | str | os.PathLike[str] | None
 EdgeSpec = Iterable[Any] | str | os.PathLike[str] | None
@@ -16,6 +18,19 @@ EdgeSpec = Iterable[Any] | str | os.PathLike[str] | None
 METHODS = ("deviance", "sin", "lasso")
 _TESTS, _FITS, _SIN, _LASSO = ("deviance", "sin"), ("deviance", "lasso"), ("sin",), ("lasso",)
 _HARMLESS = ("seed", "n_jobs", "standardize")  # these cannot change a test's result
+_NEEDS: dict[str, tuple[str, Any]] = {
+    "standardize": ("method", "lasso"),
+    "refit": ("penalty", "bic"),
+    "subsamples": ("penalty", "stability"),
+    "min_frequency": ("penalty", "stability"),
+    "class_threshold": ("interpret", True),
+}
+"""Options that take effect only beside another setting."""
+_UNUSED = warning(
+    "option_unused",
+    "{name} has no effect without {needed}.",
+    "An option has no effect with the other settings.",
+)
 _COLUMNS = list_of(LABEL, "a list of names") | LABEL
 _SHARE = number(above=0, most=1)
 _PAIRS = replace(list_of(list_of(LABEL, "", length=2), ""), fault="has an item that is not a pair")
@@ -145,7 +160,8 @@ class StaticOptions(TableOptions):
             object.__setattr__(self, "missing", "pairwise" if self.method == "lasso" else "drop")
         if self.missing == "pairwise" and self.method != "lasso":
             raise InputError(
-                "missing='pairwise' gives no valid p-values. Use missing='drop', or method='lasso'."
+                f"{setting('missing', 'pairwise')} gives no valid p-values. Use "
+                f"{setting('missing', 'drop')}, or {setting('method', 'lasso')}."
             )
         if self.correction == "auto":
             object.__setattr__(self, "correction", "sidak" if self.method == "sin" else "holm")
@@ -160,15 +176,25 @@ class StaticOptions(TableOptions):
             and name not in ("nodes", "known_present", "known_absent")
         }
 
+    def unused(self) -> list[Remark]:
+        """Return a warning for each option that was set, but that the others leave no effect."""
+        declared = options_of(StaticOptions)
+        return [
+            _UNUSED(name=name, needed=setting(other, value))
+            for name, (other, value) in _NEEDS.items()
+            if getattr(self, name) != declared[name].default and getattr(self, other) != value
+        ]
+
     def _check_relevance(self) -> None:
         for name, declared in options_of(StaticOptions).items():
             if self.method in (declared.methods or METHODS) or name in _HARMLESS:
                 continue
             value, usual = getattr(self, name), "holm" if name == "correction" else declared.default
             if value is not None if usual is None else value not in (declared.default, usual):
+                methods = " or ".join(setting("method", method) for method in declared.methods)
                 raise InputError(
-                    f"{name} has no effect with method={self.method!r}. Leave it out, or "
-                    f"use method={' or '.join(map(repr, declared.methods))}."
+                    f"{name} has no effect with {setting('method', self.method)}. Leave it out, "
+                    f"or use {methods}."
                 )
 
 

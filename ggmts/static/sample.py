@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.errors import InputError, listing
 from ggmts.graph.model import versions
+from ggmts.remarks import Remark, for_storage, note, warning
+from ggmts.spelling import setting
 from ggmts.static.nodes import resolve_nodes
 from ggmts.static.options import StaticOptions, whole_number
 from ggmts.static.table import (
@@ -28,6 +30,42 @@ _IDENTIFIER = re.compile(
     re.IGNORECASE,
 )
 _FEWEST_ROWS = 3
+_COLUMNS_LEFT_OUT = note(
+    "columns_left_out",
+    "Left out {count:#column} ({reason}): {names:8}.",
+    "Columns that are not variables were left out.",
+)
+_NOT_SHARED = note(
+    "variables_not_shared",
+    "Left out, as the cohort does not share them: {names:8}.",
+    "Variables that the cohort does not share were left out.",
+)
+_VARIABLES_DROPPED = warning(
+    "variables_dropped",
+    "Left out {count:#variable}: {causes:8}.",
+    "Variables that cannot be used were left out.",
+)
+_ROWS_DROPPED = warning(
+    "rows_dropped",
+    "Left out {count} of {total} rows with missing values: {rows}. Missing by variable: {worst:8}.",
+    "Rows with missing values were left out.",
+)
+_ROWS_CUT = note(
+    "rows_cut",
+    "Kept the first {kept} of {total} usable rows, so that the cohort shares one sample size.",
+    "Only the first rows were kept, so that the cohort shares one sample size.",
+)
+_MATRIX_UNCUT = note(
+    "matrix_uncut",
+    "A matrix cannot be cut to {rows} rows; it keeps n = {n}.",
+    "A matrix cannot be cut to the cohort's sample size.",
+)
+_NOT_MEASUREMENTS = warning(
+    "not_measurements",
+    "{sign} in {names:8}, but the model is for Gaussian measurements. Name labels and codes in "
+    "exclude.",
+    "Some variables look like labels or row numbers, but the model is for Gaussian measurements.",
+)
 
 
 @dataclass
@@ -45,8 +83,9 @@ class UsableSample:
     absent: set[str] = field(default_factory=set)
     dropped: dict[str, str] = field(default_factory=dict)
     unusable: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    lacking: list[str] = field(default_factory=list)
+    """The variables that the option `nodes` lists, and that are not columns of this table."""
+    remarks: list[Remark] = field(default_factory=list)
     remedy: str = ""
 
     @property
@@ -70,7 +109,7 @@ class UsableSample:
         return [name for names in self.members.values() for name in names]
 
     def without(self, names: Collection[str]) -> "UsableSample":
-        """Return the sample less some variables. It shares its notes and warnings with this one."""
+        """Return the sample less some variables. It shares its remarks with this one."""
         if not names:
             return self
         keep = np.array([name not in names for name in self.variables])
@@ -91,8 +130,8 @@ class UsableSample:
                 self.unusable[node] = "; ".join(dict.fromkeys(reasons[name] for name in names))
         self.members, self.values, self.matrix = rest.members, rest.values, rest.matrix
         self.dropped.update(reasons)
-        causes = listing(f"{name} ({reason})" for name, reason in reasons.items())
-        self.warnings.append(f"Left out {counted(len(reasons), 'variable')}: {causes}.")
+        causes = [f"{name} ({reason})" for name, reason in reasons.items()]
+        self.remarks.append(_VARIABLES_DROPPED(count=len(reasons), causes=causes))
         self.require_two_nodes()
 
     def require_two_nodes(self) -> None:
@@ -123,8 +162,7 @@ class UsableSample:
             "variables": self.variables,
             "dropped": self.dropped,
             "unusable": self.unusable,
-            "notes": self.notes,
-            "warnings": self.warnings,
+            **for_storage(self.remarks),
             "versions": versions(),
         }
 
@@ -152,7 +190,8 @@ def usable_sample(
             f"{source.label}: this is a symmetric matrix, not a table of samples. Give n, the "
             "number of samples behind the covariance or correlation matrix."
         )
-    sample = UsableSample(source.label, {}, n or len(source.values), notes=list(source.notes))
+    remarks = [*options.unused(), *source.remarks]
+    sample = UsableSample(source.label, {}, n or len(source.values), remarks=remarks)
     sample.require_rows(_FEWEST_ROWS, "A graph", "Give a table with a row per sample.")
     _choose_variables(sample, source, options, cohort, rows_are_samples=n is None)
     if variables is not None:
@@ -170,7 +209,7 @@ def usable_sample(
         flat = np.flatnonzero(sample.matrix.diagonal() == 0)
         sample.drop({sample.variables[i]: "constant" for i in flat})
         if max_rows is not None and n > max_rows:
-            sample.notes.append(f"A matrix cannot be cut to {max_rows} rows; it keeps n = {n}.")
+            sample.remarks.append(_MATRIX_UNCUT(rows=max_rows, n=n))
     return sample
 
 
@@ -182,7 +221,9 @@ def _choose_variables(
     rows_are_samples: bool,
 ) -> None:
     skipped = dict.fromkeys(source.text, "not numeric")
-    members = resolve_nodes(options.nodes, source.names, source.label, options.exclude)
+    members = resolve_nodes(
+        options.nodes, source.names, source.label, options.exclude, sample.remarks
+    )
     if options.nodes is None and rows_are_samples:
         for i, name in enumerate(source.names):
             if _IDENTIFIER.fullmatch(name) and _are_labels(source.values[:, i]):
@@ -200,6 +241,8 @@ def _choose_variables(
                     f"{suggestion(name, source.names)}"
                 )
             skipped[name] = cause
+            if name not in source.text:
+                sample.lacking.append(name)
         if usable := [name for name in names if name in known]:
             sample.members[node] = usable
     sample.absent = {*members, *options.exclude} - set(sample.members) if cohort else set()
@@ -208,9 +251,7 @@ def _choose_variables(
     sample.dropped.update(skipped)
     for reason in dict.fromkeys(skipped.values()):
         names = [name or "(unnamed)" for name, cause in skipped.items() if cause == reason]
-        sample.notes.append(
-            f"Left out {counted(len(names), 'column')} ({reason}): {listing(names)}."
-        )
+        sample.remarks.append(_COLUMNS_LEFT_OUT(count=len(names), reason=reason, names=names))
 
 
 def _are_labels(column: RealArray) -> bool:
@@ -228,7 +269,7 @@ def _restrict(sample: UsableSample, variables: Sequence[str]) -> None:
         members.setdefault(owner[name], []).append(name)
     if lost := [name for name in owner if name not in set(variables)]:
         sample.dropped.update(dict.fromkeys(lost, "not shared by the cohort"))
-        sample.notes.append(f"Left out, as the cohort does not share them: {listing(lost)}.")
+        sample.remarks.append(_NOT_SHARED(names=lost))
     sample.absent |= set(sample.members) - set(members)
     sample.members = members
 
@@ -245,7 +286,7 @@ def _choose_rows(
             raise InputError(
                 f"{sample.label}: {sample.variables[column]!r} is "
                 f"{'missing' if np.isnan(value) else value} in {source.locate([row])}. Correct "
-                "it, or leave it blank and use missing='drop'."
+                f"it, or leave it blank and use {setting('missing', 'drop')}."
             )
         seen = np.count_nonzero(~np.isnan(sample.values), axis=0)
         sample.drop(
@@ -256,13 +297,11 @@ def _choose_rows(
         )
         _drop_incomplete(sample, source, missing)
     if max_rows is not None and len(sample.values) > max_rows:
-        sample.notes.append(
-            f"Kept the first {max_rows} of {len(sample.values)} usable rows, so that the cohort "
-            "shares one sample size."
-        )
+        sample.remarks.append(_ROWS_CUT(kept=max_rows, total=len(sample.values)))
         sample.values = sample.values[:max_rows]
     sample.n = len(sample.values)
-    sample.require_rows(_FEWEST_ROWS, "A graph", "Or use method='lasso', which takes gaps.")
+    advice = f"Or use {setting('method', 'lasso')}, which takes gaps."
+    sample.require_rows(_FEWEST_ROWS, "A graph", advice)
 
 
 def _drop_incomplete(sample: UsableSample, source: SourceTable, missing: str) -> None:
@@ -272,12 +311,12 @@ def _drop_incomplete(sample: UsableSample, source: SourceTable, missing: str) ->
     if not lost.any():
         return
     counts, names = blank[lost].sum(axis=0), sample.variables
-    worst = listing(f"{names[i]} ({counts[i]})" for i in np.argsort(-counts) if counts[i])
-    sample.warnings.append(
-        f"Left out {lost.sum()} of {len(blank)} rows with missing values: "
-        f"{source.locate(np.flatnonzero(lost))}. Missing by variable: {worst}."
+    worst = [f"{names[i]} ({counts[i]})" for i in np.argsort(-counts) if counts[i]]
+    count, rows = int(lost.sum()), source.locate(np.flatnonzero(lost))
+    sample.remarks.append(_ROWS_DROPPED(count=count, total=len(blank), rows=rows, worst=worst))
+    sample.remedy = (
+        f"Missing values cost {counted(count, 'row')}; exclude some of {listing(worst)}. "
     )
-    sample.remedy = f"Missing values cost {counted(lost.sum(), 'row')}; exclude some of {worst}. "
     sample.values = sample.values[~lost]
 
 
@@ -295,12 +334,9 @@ def _check_spread(sample: UsableSample) -> None:
             if not ((column > low[i]) & (column < high[i])).any():
                 two_valued.append(names[i])
         counting = [names[i] for i in np.flatnonzero((np.diff(head, axis=0) == 1).all(axis=0))]
-    for suspects, sign in ((two_valued, "Only two values in"), (counting, "Row numbers in")):
+    for suspects, sign in ((two_valued, "Only two values"), (counting, "Row numbers")):
         if suspects:
-            sample.warnings.append(
-                f"{sign} {listing(suspects)}, but the model is for Gaussian measurements. Name "
-                "labels and codes in exclude."
-            )
+            sample.remarks.append(_NOT_MEASUREMENTS(sign=sign, names=suspects))
     sample.drop({names[i]: "constant" for i in np.flatnonzero(constant)})
 
 

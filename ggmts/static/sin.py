@@ -13,17 +13,35 @@ from ggmts.core.divergence import pair_indices
 from ggmts.errors import InputError
 from ggmts.graph.model import Graph
 from ggmts.options.kinds import LEVEL
+from ggmts.remarks import warning
+from ggmts.spelling import setting
 from ggmts.static.correlation import (
     COLLINEAR,
-    USE_LASSO,
     correlation_of,
     invertible_correlation,
     refuse_indefinite,
     screen_rank,
+    use_lasso,
 )
 from ggmts.static.nodes import named_pairs, read_adjacency
 from ggmts.static.options import StaticOptions, whole_number
 from ggmts.static.sample import Estimate, UsableSample, strength
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LABELS = 60
+_STYLES = {
+    "S": ("significant", "#0072B2", "o"),
+    "I": ("indeterminate", "#E69F00", "D"),
+    "N": ("non-significant", "#777777", "x"),
+}
+_KNOWN_ABSENT_IN_DOUBT = warning(
+    "known_absent_in_doubt",
+    "known_absent must hold among the variables analysed. Some were left out, which can link "
+    "their neighbours.",
+)
 
 
 def sin_selection(sample: UsableSample, options: StaticOptions) -> Estimate:
@@ -82,7 +100,8 @@ def sin_matrices(
         node = next(node for node, names in sample.members.items() if len(names) > 1)
         raise InputError(
             f"{sample.label}: SIN needs one variable per node, and {node!r} has "
-            f"{len(sample.members[node])}. Use method='deviance', or leave out nodes."
+            f"{len(sample.members[node])}. Use {setting('method', 'deviance')}, or leave out "
+            "nodes."
         )
     few_rows = options.known_absent is not None and sample.n < len(sample.variables) + 2
     if not (options.marginal or few_rows):
@@ -158,18 +177,17 @@ def _critical_value(alpha: float, n_tests: int) -> float:
 
 
 def _prior_knowledge(sample: UsableSample, options: StaticOptions) -> tuple[BoolArray, BoolArray]:
-    present = read_adjacency(options.known_present, sample.nodes, "known_present", sample.absent)
-    absent = read_adjacency(options.known_absent, sample.nodes, "known_absent", sample.absent)
+    present, absent = (
+        read_adjacency(getattr(options, name), sample.nodes, name, sample.remarks, sample.absent)
+        for name in ("known_present", "known_absent")
+    )
     if both := named_pairs(present & absent, sample.nodes):
         raise InputError(
             f"The pair {both[0][0]!r}, {both[0][1]!r} is in both known_present and known_absent. "
             "Remove it from one."
         )
     if absent.any() and not options.marginal and (sample.absent or sample.unusable):
-        sample.warnings.append(
-            "known_absent must hold among the variables analysed. Some were left out, which can "
-            "link their neighbours."
-        )
+        sample.remarks.append(_KNOWN_ABSENT_IN_DOUBT())
     return present, absent
 
 
@@ -185,7 +203,7 @@ def _partial_correlations(
     strangers = absent.astype(float) @ absent if absent.any() else np.zeros(absent.shape)
     given = len(correlation) - 2 - strangers[first, second].astype(np.intp)
     most = int(given[uncertain].max())
-    sample.require_rows(most + 4, f"Conditioning on {most} variables", USE_LASSO)
+    sample.require_rows(most + 4, f"Conditioning on {most} variables", use_lasso())
     r, apart = np.zeros(len(first)), uncertain
     if precision is not None:
         root = np.sqrt(precision.diagonal())
@@ -204,18 +222,6 @@ def _partial_correlations(
             )
         r[pair] = factor[0][-2, -1] / np.hypot(*factor[0][-2:, -1])
     return r, given
-
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_MOST_LABELS = 60
-_STYLES = {
-    "S": ("significant", "#0072B2", "o"),
-    "I": ("indeterminate", "#E69F00", "D"),
-    "N": ("non-significant", "#777777", "x"),
-}
 
 
 def plot_p_values(graph: Graph, *, ax: "Axes | None" = None) -> "Figure":
@@ -250,7 +256,7 @@ def plot_p_values(graph: Graph, *, ax: "Axes | None" = None) -> "Figure":
 
     edges = graph.edges.dropna(subset="p_adjusted").sort_values(["p_adjusted", "p_value"])
     if edges.empty:
-        raise InputError("This graph has no p-values to plot. Use method='sin' or 'deviance'.")
+        raise InputError(f"This graph has no p-values to plot. Use {setting('method', 'sin')}.")
     labelled = len(edges) <= _MOST_LABELS
     if ax is None:
         width = max(6.0, 2 + 0.2 * len(edges)) if labelled else 8.0

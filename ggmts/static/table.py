@@ -14,9 +14,21 @@ import pandas as pd
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.tables import read_table
+from ggmts.remarks import Remark, note
 from ggmts.static.options import as_names
 
 _BLANKS = ("", "na", "n/a", "nan", "null", "none")
+_ASYMMETRY = 1e-6
+_EXCLUDED = note("excluded", "Left out as asked: {names:8}.", "Columns were left out as asked.")
+_NO_HEADER = note(
+    "no_header",
+    "Found no row of column names, so line {line} was taken as data.",
+    "The table has no row of column names.",
+)
+_ONE_GROUP = note(
+    "rows_of_group", "Used the {count:#row} with {column} = {group}.", "One group's rows were used."
+)
+_MIRRORED = note("mirrored", "Blank entries of the matrix were taken from across its diagonal.")
 
 
 @dataclass
@@ -29,7 +41,7 @@ class SourceTable:
     rows: Sequence[Any]
     row_word: str = "row"
     text: dict[str, list[str]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
     positions: list[int] = field(default_factory=list)  # of `names`, among all columns
 
     def locate(self, positions: Sequence[int] | np.ndarray) -> str:
@@ -52,7 +64,7 @@ def read_source(
     else:
         source = _from_array(data, names, exclude)
     if exclude:
-        source.notes.append(f"Left out as asked: {listing(exclude)}.")
+        source.remarks.append(_EXCLUDED(names=list(exclude)))
     return source
 
 
@@ -69,10 +81,10 @@ def _from_file(
     path: Any, names: Sequence[str] | None, exclude: Sequence[str], subset: tuple[str, str] | None
 ) -> SourceTable:
     table = read_table(path)
-    label, notes = str(table.source), list(map(str, table.remarks))
+    label, remarks = table.source, table.remarks
     columns = [str(name) for name in table.columns]
     if not table.has_header:
-        notes.append(f"Found no row of column names, so line {table.lines[0]} was taken as data.")
+        remarks.append(_NO_HEADER(line=table.lines[0]))
     keep = np.ones(len(table.lines), dtype=bool)
     positions = _positions(label, columns, exclude)
     if subset is not None:
@@ -85,14 +97,14 @@ def _from_file(
                 f"{suggestion(str(subset[1]), groups)}"
             )
         positions = [i for i in positions if i != position]
-        notes.append(f"Used the {counted(keep.sum(), 'row')} with {subset[0]} = {subset[1]}.")
+        remarks.append(_ONE_GROUP(count=int(keep.sum()), column=subset[0], group=subset[1]))
     parsed = {}
     for i in positions:
         labels_rows = i == 0 and sorted(table.text(0)) == sorted(columns[1:])  # of a matrix
         numbers = None if labels_rows and table.has_header else table.numbers(i)
         parsed[i] = list(compress(table.text(i), keep)) if numbers is None else numbers[keep]
     source = SourceTable(
-        label, [], np.empty(0), list(compress(table.lines, keep)), "line", notes=notes
+        label, [], np.empty(0), list(compress(table.lines, keep)), "line", remarks=remarks
     )
     return _fill(source, columns, parsed, names)
 
@@ -209,9 +221,6 @@ def _distinct(label: str, names: list[str]) -> list[str]:
     return names
 
 
-_ASYMMETRY = 1e-6
-
-
 def looks_like_matrix(values: RealArray) -> bool:
     """Tell whether a table is square and symmetric, or a triangle, as samples never are."""
     if len(values) != values.shape[1] or len(values) < 2 or not (values.diagonal() > 0).all():
@@ -241,7 +250,7 @@ def symmetric_matrix(source: SourceTable) -> RealArray:
         values = np.where(empty | empty[:, None], 0, values)
     if np.isnan(values).any():
         values = np.where(np.isnan(values), values.T, values)
-        source.notes.append("Blank entries of the matrix were taken from across its diagonal.")
+        source.remarks.append(_MIRRORED())
     if np.isnan(values).any():
         i, j = np.argwhere(np.isnan(values))[0]
         raise InputError(

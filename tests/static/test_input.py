@@ -113,7 +113,7 @@ def test_suspect_columns_are_kept_with_a_warning(frame, column, message):
         (lambda t: t, {"nodes": {"x": ["a"], "y": ["B"]}}, "Did you mean 'b'"),
         (lambda t: t, {"nodes": {"x": ["a"], "y": ["a"]}}, "one node"),
         (lambda t: t, {"nodes": "(.+)_"}, "no column name"),
-        (lambda t: t, {"marginal": True}, "use method='sin'"),
+        (lambda t: t, {"marginal": True}, 'use method="sin"'),
         (lambda t: t, {"method": "lasso", "alpha": 0.1}, "alpha has no effect"),
         (lambda t: t, {"method": "lasso", "penalty": -1}, "positive number"),
         (lambda t: t, {"missing": "pairwise"}, "no valid p-values"),
@@ -175,3 +175,19 @@ def test_a_matrix_with_integer_labels_is_read(frame, tmp_path):
 def test_positions_cannot_be_combined_with_exclude(frame):
     with pytest.raises(ggmts.InputError, match="exclude would shift"):
         ggmts.static_graph(frame, nodes={"A": [1], "B": [2]}, exclude=["a"])
+
+
+@pytest.mark.parametrize(
+    ("options", "needed"),
+    [
+        ({"class_threshold": 0.1}, "interpret=True"),
+        ({"standardize": False}, 'method="lasso"'),
+        ({"method": "lasso", "subsamples": 20}, 'penalty="stability"'),
+        ({"method": "lasso", "penalty": 0.1, "refit": False}, 'penalty="bic"'),
+    ],
+)
+def test_an_option_without_effect_is_remarked_on(options, needed):
+    table = np.random.default_rng(0).standard_normal((40, 3))
+    with pytest.warns(AnalysisWarning, match=f"{list(options)[-1]} has no effect without {needed}"):
+        graph = static_graph(table, **options)
+    assert graph.info["remarks"][0]["code"] == "option_unused"

@@ -19,6 +19,7 @@ from ggmts.io.channels.names import (
 from ggmts.io.opened import Opened
 from ggmts.io.options import Channels, Reading
 from ggmts.remarks import warning
+from ggmts.spelling import setting
 
 _INTRACRANIAL = ("ecog", "seeg", "dbs")
 _NEVER_BY_DEFAULT = (*_INTRACRANIAL, "mag", "grad")
@@ -188,7 +189,7 @@ def _items(value: Channels | None, option: str) -> list[str | int]:
         return []
     items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not items and option != "drop":
-        raise InputError(f"{option}={value!r} does not name channels. Give a list of their names.")
+        raise InputError(f"{setting(option, [])} names no channel. Give a list of their names.")
     return items  # type: ignore[return-value]
 
 
@@ -235,7 +236,7 @@ def _check_collisions(
 ) -> None:
     names = [selection.names[i] for i in selection.wanted]
     if not all(name.strip() for name in names):
-        raise InputError(f"{source.name}: a channel has an empty name. Name it with names=.")
+        raise InputError(f"{source.name}: a channel has an empty name. Name it in names.")
     counts = Counter(names)
     if len(counts) < len(names):
         clash = [i for i in selection.wanted if counts[selection.names[i]] > 1]

@@ -11,13 +11,10 @@ from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.opened import MAX_CHANNELS, Opened, Pieces
 from ggmts.remarks import note
+from ggmts.spelling import setting
 
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
 _NAME_KEYS = ("ch_names", "names", "channel_names", "channels", "labels", "label")
-_ORDERS = (
-    "Set reader_options={'transpose': [2, 0, 1]} for (channels, times, epochs), as from EEGLAB, "
-    "or reader_options={'transpose': [0, 2, 1]} for (epochs, times, channels)."
-)
 _SHAPES = "(channels, times), (epochs, channels, times) or a list of (channels, times) arrays"
 _TIME_FIRST = note(
     "time_first",
@@ -127,7 +124,7 @@ def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any])
     if not hasattr(entries.get(key), "ndim"):
         raise InputError(
             f"{name}: it is not clear which array is the recording; those of 2 or 3 dimensions "
-            f"are: {listing(arrays) or 'none'}. Name one with reader_options={{'dataset': 'NAME'}}."
+            f"are: {listing(arrays) or 'none'}. Name one with {reader_option(dataset='NAME')}."
         )
     array = _arranged(entries[key], options.get("transpose"), name)
     labels = _beside(entries, key, _NAME_KEYS)
@@ -143,7 +140,7 @@ def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any])
     if labels and len(labels) != len(source.channels):
         raise InputError(
             f"{name}: it names {len(labels)} channels, but {key!r} has the shape {array.shape}. "
-            "If time comes first, set reader_options={'transpose': True}."
+            f"If time comes first, set {reader_option(transpose=True)}."
         )
     if labels:
         source.channels = [x.decode() if isinstance(x, bytes) else str(x) for x in labels]
@@ -163,6 +160,18 @@ def check_options(options: Mapping[str, Any], known: tuple[str, ...], name: str)
         )
 
 
+def reader_option(**options: Any) -> str:
+    """Spell some reader options for a message."""
+    return setting("reader_options", options)
+
+
+def _orders() -> str:
+    return (
+        f"Set {reader_option(transpose=[2, 0, 1])} for (channels, times, epochs), as from EEGLAB, "
+        f"or {reader_option(transpose=[0, 2, 1])} for (epochs, times, channels)."
+    )
+
+
 def _arranged(array: Any, transpose: Any, name: str) -> Any:
     if transpose is None or transpose is False:
         return array
@@ -173,8 +182,8 @@ def _arranged(array: Any, transpose: Any, name: str) -> Any:
         or len(order) != array.ndim
     ):
         raise InputError(
-            f"{name}: transpose={transpose!r} does not order the axes of the shape {array.shape}. "
-            + (_ORDERS if array.ndim == 3 else "Give true.")
+            f"{name}: {reader_option(transpose=transpose)} does not order the axes of the shape "
+            f"{array.shape}. " + (_orders() if array.ndim == 3 else "Give true.")
         )
     return _Transposed(array, list(order))
 
@@ -230,10 +239,10 @@ def _check_orientation(name: str, shape: tuple[int, ...], n_names: int | None) -
     n_channels, n_times = shape[-2:]
     if n_channels <= n_times or n_names == n_channels:
         return
-    how = "Transpose it" if name == "data" else "Set reader_options={'transpose': True}"
+    how = "Transpose it" if name == "data" else f"Set {reader_option(transpose=True)}"
     remedy = f"{how}: time must be the last axis. If it is, give every channel in names."
     if len(shape) == 3:
-        remedy = "Make it (epochs, channels, times)." if name == "data" else _ORDERS
+        remedy = "Make it (epochs, channels, times)." if name == "data" else _orders()
     raise InputError(
         f"{name}: the shape {shape} means {shape[-2]:,} channels of {shape[-1]:,} samples, so the "
         f"array looks transposed. {remedy}"

@@ -13,7 +13,7 @@ from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
 from ggmts.io.channels.names import electrodes
 from ggmts.io.formats import clock
-from ggmts.io.formats.arrays import check_options, from_array
+from ggmts.io.formats.arrays import check_options, from_array, reader_option
 from ggmts.io.opened import Cut, Mark, MarkSet, Opened, Pieces
 from ggmts.io.segments.events import column_marks
 from ggmts.io.tables import Table, read_table
@@ -61,7 +61,7 @@ def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Opene
         raise InputError(
             f"{table.source}: it has {len(table.columns)} columns but only {len(table.lines)} "
             "rows of samples, so it is too short or transposed. If each row is a channel, set "
-            "reader_options={'transpose': True}."
+            f"{reader_option(transpose=True)}."
         )
     device = recognise(table, comments)
     names = table.columns if table.has_header else [""] * len(table.columns)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ggmts.errors import InputError
+from ggmts.io.formats.arrays import reader_option
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Cut, Opened
 from ggmts.io.segments.marks import is_bad
@@ -42,7 +43,7 @@ def open_fif(path: Path, name: str, options: dict[str, Any]) -> Opened:
             raise InputError(
                 f"{name}: it was recorded with internal active shielding (MaxShield) and has not "
                 "been Maxwell filtered. Filter it first, or set "
-                "reader_options={'allow_maxshield': True} to analyse it as it is."
+                f"{reader_option(allow_maxshield=True)} to analyse it as it is."
             ) from None
         if "No raw data" not in str(error):
             raise
@@ -192,7 +193,7 @@ def open_cnt(path: Path, name: str, options: dict[str, Any]) -> Opened:
     if chosen == "auto" and found is None:
         raise InputError(
             f"{name}: neither the header nor the samples show whether they have 16 or 32 bits. "
-            "Set reader_options={'data_format': 'int16'} or 'int32'."
+            f"Set {reader_option(data_format='int16')}, or int32."
         )
     options = options | {"data_format": found if chosen == "auto" else chosen}
     needed = stated * n_channels * (4 if options["data_format"] == "int32" else 2)

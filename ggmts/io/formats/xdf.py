@@ -10,7 +10,7 @@ import numpy as np
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.kinds import BRAIN_TYPES, set_types, stated_type
 from ggmts.io.formats import clock
-from ggmts.io.formats.arrays import check_options, from_array
+from ggmts.io.formats.arrays import check_options, from_array, reader_option
 from ggmts.io.opened import Cut, Opened
 from ggmts.io.segments.marks import Annotation, add_triggers, annotate
 from ggmts.remarks import note, warning
@@ -103,7 +103,7 @@ def _choose(streams: list[Stream], asked: object, name: str) -> Stream:
         known = [f"{_name(s)!r} (number {s['info']['stream_id']})" for s in signals]
         raise InputError(
             f"{name}: it is not clear which stream is the recording; those with signals are "
-            f"{listing(known)}. Choose one with reader_options={{'stream': {_name(signals[0])!r}}}."
+            f"{listing(known)}. Choose one with {reader_option(stream=_name(signals[0]))}."
         )
     return fitting[0]
 

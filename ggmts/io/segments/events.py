@@ -17,6 +17,7 @@ from ggmts.io.options import Events
 from ggmts.io.tables import column_key
 from ggmts.io.text import MISSING, is_number, to_float
 from ggmts.remarks import note, warning
+from ggmts.spelling import setting
 
 _BRAINVISION_STIMULUS = re.compile(r"(?:stimulus/)?s ?(\d+)", re.I)
 _COMPARISON = re.compile(r"([^=!<>]+?) ?(==?|!=|[<>]=?) ?(.+)")
@@ -53,7 +54,7 @@ def find_events(source: Opened, events: Events, needs_all: bool = True) -> list[
     asked = events if isinstance(events, Iterable) and not isinstance(events, str) else [events]
     labels = list(dict.fromkeys(plain_label(str(label)) for label in asked))
     if not labels:
-        raise InputError("events=[] names no event. Give their labels, or leave events out.")
+        raise InputError(f"{setting('events', [])} names no event. Give labels, or leave it out.")
     found: dict[tuple[int, int], Mark] = {}
     alike: dict[tuple[int, int], str] = {}
     absent = []

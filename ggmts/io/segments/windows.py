@@ -15,6 +15,7 @@ from ggmts.io.options import Events
 from ggmts.io.segments import overlap
 from ggmts.io.segments.events import find_events, stimuli
 from ggmts.remarks import note, warning
+from ggmts.spelling import setting
 
 LONGEST_EPOCH = 30.0
 """Seconds. A longer stretch is a block, which loses only its bad parts and not all of itself."""
@@ -170,8 +171,8 @@ def _check_times(
         )
     if last is not None and first >= last:
         raise InputError(
-            f"{source.name}: tmin={span.tmin or 0:g} and tmax={span.tmax:g} leave nothing of "
-            "each event. Both count from its onset, and tmin comes first."
+            f"{source.name}: {_times(span.tmin, span.tmax)} leaves nothing of each "
+            "event. Times count from its onset, and tmin comes before tmax."
         )
     if last is not None and (count := sum(_INSTANT < mark.duration < last - 1 for mark in marks)):
         source.remarks.append(_TMAX_BEYOND_MARKS(count=count))
@@ -180,7 +181,7 @@ def _check_times(
 _EVENTS_USED = note("events_used", "Events used: {counts:8}.", "Only the chosen events were used.")
 _TMAX_BEYOND_DATA = warning(
     "tmax_beyond_data",
-    "tmax={tmax:g} lies beyond the data, which run from {extent}.",
+    "{=tmax} lies beyond the data, which run from {extent}.",
     "tmax lies beyond the end of the data.",
 )
 _CROPPED = note(
@@ -252,7 +253,7 @@ def _crop(source: Opened, tmin: float | None, tmax: float | None) -> tuple[int, 
     extent = f"{first:g} to {first + longest / rate:g} s"
     if start >= stop:
         raise InputError(
-            f"{source.name}: tmin={tmin} and tmax={tmax} leave nothing of the data, which run "
+            f"{source.name}: {_times(tmin, tmax)} leaves nothing of the data, which run "
             f"from {extent}. Choose times within that, with tmin first."
         )
     if end > longest:
@@ -260,6 +261,11 @@ def _crop(source: Opened, tmin: float | None, tmax: float | None) -> tuple[int, 
     each = "each piece " if len(source.lengths) > 1 else ""
     source.remarks.append(_CROPPED(each=each, start=first + start / rate, stop=first + stop / rate))
     return start, stop
+
+
+def _times(tmin: float | None, tmax: float | None) -> str:
+    given = {"tmin": tmin, "tmax": tmax}
+    return " with ".join(setting(name, time) for name, time in given.items() if time is not None)
 
 
 def _cuts_within(cuts: list[Cut], windows: list[Window]) -> list[Cut]:

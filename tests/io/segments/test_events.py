@@ -79,7 +79,7 @@ def test_blocks_last_as_marked_and_lose_only_what_is_bad(marked):
         ({"events": ["a", "c"], "tmax": 1}, r"no event 'c'.* 'a' \(2\), 'b' \(1\)"),
         ({"events": "a"}, "'a' have no duration. Give tmax"),
         ({"events": "b", "tmin": 3}, "1 for ending before tmin"),
-        ({"events": "b", "tmax": -1}, "leave nothing"),
+        ({"events": "b", "tmax": -1}, "leaves nothing"),
         ({"events": "b", "tmin": 19, "tmax": 1e300}, "outside the recording"),
         ({"events": []}, "events"),
     ],
