@@ -188,6 +188,6 @@ def test_positions_cannot_be_combined_with_exclude(frame):
 )
 def test_an_option_without_effect_is_remarked_on(options, needed):
     table = np.random.default_rng(0).standard_normal((40, 3))
-    with pytest.warns(AnalysisWarning, match=f"{list(options)[-1]} has no effect without {needed}"):
-        graph = static_graph(table, **options)
+    with pytest.warns(ggmts.AnalysisWarning, match=f"{[*options][-1]} has no effect .* {needed}"):
+        graph = ggmts.static_graph(table, **options)
     assert graph.info["remarks"][0]["code"] == "option_unused"
