@@ -1,9 +1,11 @@
 """The error and the warning that ggmts raises about its input."""
 
+import dis
 import inspect
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from types import FrameType
 
 
 class InputError(ValueError):
@@ -11,10 +13,19 @@ class InputError(ValueError):
 
     def __init__(self, *args: object, kind: str = "") -> None:
         super().__init__(*args)
-        # Errors are alike if one check raised them, in answer to alike errors. The kind is stored
-        # with a cohort, so a function that refuses for several reasons names each itself.
-        place, cause = sys._getframe(1).f_code.co_name.lstrip("_"), sys.exception()
+        # Errors are alike if one check raised them, in answer to alike errors.
+        place, cause = _check_in(sys._getframe(1)), sys.exception()
         self.kind = kind or (f"{place} {kind_of(cause)}" if cause else place)
+
+
+def _check_in(frame: FrameType) -> str:
+    """Name the check that a function is at: "read" for its first, and "read 2" for its second.
+
+    The name is stored with a cohort, so it must not change whenever a line moves.
+    """
+    steps = dis.get_instructions(frame.f_code)
+    number = sum(step.argval == "InputError" for step in steps if step.offset < frame.f_lasti)
+    return frame.f_code.co_name.lstrip("_") + (f" {number}" if number > 1 else "")
 
 
 def kind_of(error: BaseException) -> str:

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shutil
 import sys
 import tempfile
 from collections import Counter
@@ -327,8 +328,11 @@ def _as_expected(files: RecordingFiles, stack: ExitStack) -> Path:
                 )
         links[stand_in.name] = header
     for name, target in links.items():
-        if not (folder / name).exists():
-            (folder / name).symlink_to(target.absolute())
+        try:
+            if not (folder / name).exists():
+                (folder / name).symlink_to(target.absolute())
+        except OSError:  # Windows lets few users make links
+            shutil.copyfile(target, folder / name)
     return stand_in
 
 

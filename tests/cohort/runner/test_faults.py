@@ -3,7 +3,9 @@ import ast
 import numpy as np
 import pytest
 
+from ggmts import timeseries_graph
 from ggmts.cli import main
+from ggmts.cohort.manifest import Entry, list_reasons
 from ggmts.errors import InputError
 from ggmts.spelling import as_config, as_flag, as_keyword, as_set_flag
 
@@ -17,6 +19,23 @@ def test_a_common_fault_is_stated_once(lab):
     _, short, empty = str(refusal.value).split("\n  - ")
     assert short.startswith("s3, s4, s5 (3 recordings), for one kind of reason. For s3: 0_raw.fif")
     assert empty.startswith("empty: empty.edf")
+
+
+def test_faults_that_one_function_finds_are_listed_apart(lab):
+    lab.list("empty", lab.folder / "a.edf").touch()
+    lab.list("gone", lab.folder / "b.edf")
+    entries = []
+    for row in lab.rows:
+        with pytest.raises(InputError) as refusal:
+            timeseries_graph(lab.folder / row["path"])
+        entries.append(Entry(row["id"], "all", reason=str(refusal.value), fault=refusal.value.kind))
+    _, empty, gone = list_reasons("", entries).splitlines()
+    assert "the file is empty" in empty and "no such file" in gone
+
+
+def test_a_path_that_looks_like_a_setting_is_quoted_as_typed(capsys):
+    assert main(["estimate", "d/sfreq=250/sub1.edf"]) == 2
+    assert "d/sfreq=250/sub1.edf: there is no such file" in capsys.readouterr().err
 
 
 def test_an_error_that_is_passed_on_keeps_the_kind_of_its_cause():
