@@ -30,7 +30,7 @@ _HOMES = {
     "snakefile": "cohort.runner",
     "static_graph": "static.api",
     "nested_test": "static.nested",
-    "plot_p_values": "static.plot",
+    "plot_p_values": "static.sin",
     "sin_sample_size": "static.sin",
     "compare_groups": "group.api",
 }
