@@ -14,6 +14,7 @@ from ggmts.remarks import Remark
 MAX_CHANNELS = 1024
 MAX_VALUES = 2_000_000_000
 """Channels times samples: 16 GB as float64."""
+_SLOW_HZ = 20.0  # fMRI and most fNIRS are sampled more slowly, and no EEG is
 
 Position = tuple[float, float, float]
 Pieces = list[RealArray] | RealArray
@@ -141,6 +142,11 @@ class Opened:
     info: Any = None
     """The `mne.Info`, if the recording came through MNE."""
     remarks: list[Remark] = field(default_factory=list)
+
+
+def is_slow(sfreq: float | None) -> bool:
+    """Tell whether a sampling rate is too low for electrophysiology."""
+    return sfreq is not None and sfreq < _SLOW_HZ
 
 
 def check_size(source: str, n_channels: int, n_times: int) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ggmts.errors import InputError, listing
 from ggmts.io.output import PathLike
 from ggmts.options.declare import Declared, option
 from ggmts.options.kinds import (
@@ -18,6 +19,7 @@ from ggmts.options.kinds import (
     mapping_of,
     number,
 )
+from ggmts.spelling import setting
 
 Channels = str | Iterable[str | int]
 Events = str | int | Iterable[str | int]
@@ -110,3 +112,19 @@ class Reading(Declared):
         "Keywords for the reader of the file's format.",
         "KEY=VALUE",
     )
+
+
+def reader_option(**options: Any) -> str:
+    """Spell some reader options for a message."""
+    return setting("reader_options", options)
+
+
+def check_options(given: Reading, known: tuple[str, ...], name: str) -> Mapping[str, Any]:
+    """Return the reader options, and refuse any that would have no effect."""
+    options = given.reader_options or {}
+    if unknown := [repr(key) for key in options if key not in known]:
+        raise InputError(
+            f"{name}: reader_options has {listing(unknown)}, but this kind of input takes "
+            f"{listing(known) or 'none'}. Correct or remove it."
+        )
+    return options

@@ -20,14 +20,14 @@ from ggmts.io.failures import reading
 from ggmts.io.files import VENDOR_TEXT, RecordingFiles, find_files
 from ggmts.io.formats import arrays, edf, vendors
 from ggmts.io.formats.annotation_files import apply_annotations
-from ggmts.io.formats.arrays import check_options, from_array
+from ggmts.io.formats.arrays import open_array
 from ggmts.io.formats.columns import from_frame, open_text
 from ggmts.io.formats.matlab import open_eeglab, open_matlab
 from ggmts.io.formats.mne_objects import from_mne, quietly
 from ggmts.io.formats.vendors import open_brainvision, open_cnt, open_ctf, open_fif
 from ggmts.io.formats.xdf import open_xdf
 from ggmts.io.opened import Opened
-from ggmts.io.options import Reading
+from ggmts.io.options import Reading, check_options
 from ggmts.io.recording import Lock, Recording
 from ggmts.io.segments.censoring import with_gaps_filled
 from ggmts.io.segments.cleaning import Loaded, clean
@@ -78,7 +78,7 @@ def read_spans(
     messages: list[Remark] = []
     results: dict[int, Recording | InputError] = {}
     with ExitStack() as stack:
-        source = _open(data, given, given.sfreq or default_sfreq, stack, messages)
+        source = _open(data, given, default_sfreq, stack, messages)
         selection = select(source, given)
         _check_channels(source, selection, source.bad)
         rows = sorted({*selection.wanted, *selection.reference} - source.bad.keys())
@@ -117,7 +117,7 @@ def event_counts(
     given = Reading(**options)
     counts: dict[str, int] = {}
     with ExitStack() as stack:
-        source = _open(data, given, given.sfreq or default_sfreq, stack, [])
+        source = _open(data, given, default_sfreq, stack, [])
         with reading(source.name, "a recording"):
             _add_annotations(source, given, default_sfreq)
             for _, read in reversed(source.marks):
@@ -132,16 +132,18 @@ def _add_annotations(source: Opened, given: Reading, default_sfreq: float | None
 
 
 def _open(
-    data: Any, given: Reading, sfreq: float | None, stack: ExitStack, messages: list[Remark]
+    data: Any, given: Reading, default_sfreq: float | None, stack: ExitStack, messages: list[Remark]
 ) -> Opened:
-    options = dict(given.reader_options or {})
+    if default_sfreq and not given.sfreq:
+        given = replace(given, sfreq=default_sfreq)
     if isinstance(data, str | os.PathLike):
-        return open_file(Path(data), options, sfreq, stack, messages)
-    check_options(options, (), "data")
+        return open_file(Path(data), given, stack, messages)
     # An object of a library that was never imported cannot exist, so none is imported to ask.
     if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
-        return from_frame(data, sfreq)
+        check_options(given, ("transpose",), "data")
+        return from_frame(data, given)
     if "mne" in sys.modules and hasattr(data, "info") and hasattr(data, "ch_names"):
+        check_options(given, (), "data")
         stack.enter_context(quietly(messages))
         with reading("data", "an MNE object", "Check the file behind it."):
             source = from_mne(data)
@@ -150,7 +152,8 @@ def _open(
             if is_one_file and (check := _RAW_CHECKS.get(files[0].suffix.lower())):
                 check(source, data, files[0])
         return source
-    return from_array(data, n_names=len(given.names) if isinstance(given.names, Sequence) else None)
+    check_options(given, ("transpose",), "data")
+    return open_array(data, "data", given)
 
 
 def _finish(
@@ -252,7 +255,7 @@ _THROUGH_MNE: dict[str, tuple[str, Callable[[Path, str, Options], Opened]]] = {
     ".gdf": ("GDF", edf.open_gdf),
     ".ds": ("CTF", open_ctf),
 }
-_WITHOUT_MNE: dict[str, Callable[[Path, Options, ExitStack], Opened]] = {
+_WITHOUT_MNE: dict[str, Callable[[Path, Reading, ExitStack], Opened]] = {
     ".mat": open_matlab,
     ".xdf": open_xdf,
     **dict.fromkeys([".npy", ".npz"], arrays.open_numpy),
@@ -261,9 +264,7 @@ _WITHOUT_MNE: dict[str, Callable[[Path, Options, ExitStack], Opened]] = {
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".gz")
 
 
-def open_file(
-    path: Path, options: Options, sfreq: float | None, stack: ExitStack, messages: list[Remark]
-) -> Opened:
+def open_file(path: Path, given: Reading, stack: ExitStack, messages: list[Remark]) -> Opened:
     """Open a recording. What its `load` needs stays open, and MNE quiet, until `stack` closes."""
     name = path.name
     with reading(name, "a recording"):
@@ -272,11 +273,12 @@ def open_file(
     kind = _THROUGH_MNE[suffix][0] if suffix in _THROUGH_MNE else f"a {suffix or 'recording'} file"
     with reading(name, kind):
         if suffix in _TEXT:
-            source = open_text(path, options, sfreq)
+            source = open_text(path, given)
         elif suffix in _WITHOUT_MNE:
-            source = _WITHOUT_MNE[suffix](path, options, stack)
+            source = _WITHOUT_MNE[suffix](path, given, stack)
         else:
             stack.enter_context(quietly(messages))
+            options = dict(given.reader_options or {})
             source = _through_mne(_as_expected(files, stack), name, suffix, options)
         source.remarks += files.remarks
         apply_sidecars(source, files.sidecars)

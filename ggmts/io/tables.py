@@ -164,16 +164,18 @@ def restore_named_rows(records: Records, separator: str, is_list_of_names: bool)
 
 
 def commented_header(
-    comment: str, separator: str, widths: list[int], expect: Collection[str]
+    comment: str, separator: str, widths: list[int], expect: Collection[str], below: list[Row]
 ) -> Row:
     """Return the names in a header that starts as a comment does, as from `numpy.savetxt`."""
-    names = split(comment.lstrip("#%/ "), separator)
-    if not (len(names) in widths and len(names) > 1 and all(map(is_text, names))) or {
-        ":",
-        "=",
-    } & set(comment):
+    typed, names = split(comment, separator), split(comment.lstrip("#%/ "), separator)
+    if all(cell.startswith("#") for cell in typed):  # as in AFNI's "#1 #2 #4"
+        names = [cell.lstrip("# ") for cell in typed]
+    if len(names) not in widths or len(names) < 2 or {":", "="} & set(comment):
         return []
-    typed = split(comment, separator)
+    if all(map(str.isdecimal, names)):  # the labels of an atlas, or a row that was commented out
+        return names if comment.count("#") > 1 or _are_unlike(names, below) else []
+    if not all(map(is_text, names)):
+        return []
     is_name = _PERCENT.fullmatch(typed[0].replace("% ", "%", 1)) or typed[0].lower().startswith(
         "# of "
     )
@@ -282,6 +284,13 @@ def _names_numbers(first: Row, columns: list[Row], numeric: list[int]) -> bool:
         below = [to_float(cell) for cell in columns[i] if is_number(cell)] or [head]
         far += not 1.5 * min(below) - max(below) / 2 <= head <= 1.5 * max(below) - min(below) / 2
     return heads == sorted(set(heads)) and 2 * far > len(heads)
+
+
+def _are_unlike(whole: Row, below: list[Row]) -> bool:
+    """Tell whether whole numbers are all different, and stand above numbers with decimals."""
+    cells = [cell for row in below[:20] for cell in row if is_number(cell)]
+    decimals = sum(not cell.lstrip("+-").isdecimal() for cell in cells)
+    return len(set(whole)) == len(whole) and decimals > 0.8 * len(cells)
 
 
 def _filled(row: Row) -> int:
@@ -489,7 +498,7 @@ def _arrange(
     names = None
     comment = records.comments.get(lines[start] - 1, "")
     widths = [len(first), texts[start].count(separator) + 1]  # its last cells may be empty
-    commented = commented_header(comment, separator, widths, expect)
+    commented = commented_header(comment, separator, widths, expect, rows[start:])
     lacks_header = bool(commented) and (
         is_units(first, rows[start + 1 :])
         or (any(map(is_number, first)) and not detect_header(rows[start:], where))

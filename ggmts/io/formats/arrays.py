@@ -1,7 +1,8 @@
 """Recordings held as arrays: in memory, or in NumPy, HDF5 and MATLAB files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,14 @@ import numpy as np
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
+from ggmts.io.formats.orientation import CORNER, Grid, is_transposed
 from ggmts.io.opened import MAX_CHANNELS, Opened, Pieces
-from ggmts.remarks import note
-from ggmts.spelling import setting
+from ggmts.io.options import Reading, check_options, reader_option
+from ggmts.remarks import Remark, note
 
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
-_NAME_KEYS = ("ch_names", "names", "channel_names", "channels", "labels", "label")
+_NAME_KEYS = ("ch_names", "names", "channel_names", "channels", "labels", "label", "roi_names")
 _SHAPES = "(channels, times), (epochs, channels, times) or a list of (channels, times) arrays"
-_TIME_FIRST = note(
-    "time_first",
-    "The shape ({n_times}, {n_channels}) was read as (times, channels).",
-    "The array was read as (times, channels).",
-)
 _ARRAY_OF_EPOCHS = note(
     "array_of_epochs",
     "Read as {shape[0]} epochs of {shape[1]} channels and {shape[2]} samples.",
@@ -33,28 +30,39 @@ _ARRAY_CHOSEN = note(
 )
 
 
-def from_array(
-    data: Any, name: str = "data", n_names: int | None = None, *, is_oriented: bool = False
+def open_array(
+    data: Any, name: str, given: Reading, n_labels: int | None = None, sfreq: float | None = None
 ) -> Opened:
-    """Open an array, or a list of segments. Whatever has a shape stays unread until loaded.
-
-    `is_oriented` says that time is known to be the last axis.
-    """
-    if isinstance(data, list | tuple) and data and as_array(data[0], name).ndim == 2:
-        source = _from_segments([as_array(item, name) for item in data], name)
-        if max(source.lengths) <= 64 and not is_oriented:
-            _check_orientation(name, (len(source.channels), max(source.lengths)), n_names)
+    """Open an array that may lie any way round. Its file may hold labels and a rate."""
+    stated = (given.reader_options or {}).get("transpose")
+    n_names = n_labels or (len(given.names) if isinstance(given.names, Sized) else None)
+    if _is_list(data, name):
+        check_options(given, (), name)
+        source = from_array(data, name)
+        _check_last_axis(name, (len(source.channels), max(source.lengths)), n_names)
         return source
-    array = as_array(data, name)
-    if array.ndim not in (2, 3) or 0 in array.shape:
-        raise InputError(f"{name}: its shape is {array.shape}. Give {_SHAPES}.")
+    array = _with_samples(data, name)
+    remarks: list[Remark] = []
+    if array.ndim == 2 and not isinstance(stated, list | tuple):
+        is_named = n_labels == array.shape[0], n_labels == array.shape[1]
+        corner = partial(_corner, array, name)
+        turned = is_transposed(Grid(name, array.shape, corner, is_named, sfreq), given, remarks)
+        array = _Transposed(array, [1, 0]) if turned else array
+    elif stated:
+        array = _arranged(array, stated, name)
+    elif stated is None:
+        _check_last_axis(name, array.shape, n_names)
+    source = from_array(array, name)
+    source.remarks, source.sfreq = remarks, sfreq
+    return source
+
+
+def from_array(data: Any, name: str) -> Opened:
+    """Open an array, or a list of segments, whose last axis is time. It is read when loaded."""
+    if _is_list(data, name):
+        return _from_segments([as_array(item, name) for item in data], name)
+    array = _with_samples(data, name)
     n_channels, n_times = array.shape[-2:]
-    remarks = []
-    if not is_oriented and array.ndim == 2 and _has_time_first(array.shape, n_names):
-        remarks.append(_TIME_FIRST(n_times=n_channels, n_channels=n_times))
-        array, n_channels, n_times = _Transposed(array, [1, 0]), n_times, n_channels
-    if not is_oriented and (array.ndim == 2 or n_times <= 64 or n_channels > MAX_CHANNELS):
-        _check_orientation(name, array.shape, n_names)
 
     def load(rows: list[int], start: int, stop: int) -> Pieces:
         values = take(array, rows, start, stop, name)
@@ -67,23 +75,22 @@ def from_array(
         load,
         epoched=array.ndim == 3,
         may_overlap=array.ndim == 3,
-        remarks=remarks,
     )
 
 
-def open_numpy(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
+def open_numpy(path: Path, given: Reading, stack: ExitStack) -> Opened:
     """Open a .npy or .npz file. Pickles are never loaded."""
     with path.open("rb") as stream:
         magic = stream.read(6)
     if magic == b"\x93NUMPY":
-        return from_entries({"data": np.load(path, mmap_mode="r")}, path.name, options)
+        return from_entries({"data": np.load(path, mmap_mode="r")}, path.name, given)
     if not magic.startswith(b"PK"):
         raise ValueError("it does not start as a NumPy file does")
     with path.open("rb") as stream, np.load(stream) as archive:
-        return from_entries(dict(archive), path.name, options)
+        return from_entries(dict(archive), path.name, given)
 
 
-def open_hdf5(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
+def open_hdf5(path: Path, given: Reading, stack: ExitStack) -> Opened:
     """Open the one array of samples in an HDF5 file, with its rate and names."""
     import h5py
 
@@ -101,12 +108,12 @@ def open_hdf5(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
             f"{path.name}: this is a pandas store. Load it with pandas.read_hdf and pass the "
             "DataFrame, or save it as CSV."
         )
-    return from_entries(entries, path.name, options)
+    return from_entries(entries, path.name, given)
 
 
-def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any]) -> Opened:
+def from_entries(entries: Mapping[str, Any], name: str, given: Reading) -> Opened:
     """Open a container of named values, of which one is the recording."""
-    check_options(options, ("dataset", "transpose"), name)
+    options = check_options(given, ("dataset", "transpose"), name)
     arrays = [
         key
         for key, value in entries.items()
@@ -126,15 +133,13 @@ def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any])
             f"{name}: it is not clear which array is the recording; those of 2 or 3 dimensions "
             f"are: {listing(arrays) or 'none'}. Name one with {reader_option(dataset='NAME')}."
         )
-    array = _arranged(entries[key], options.get("transpose"), name)
-    labels = _beside(entries, key, _NAME_KEYS)
-    labels = [] if labels is None or labels.dtype.kind not in "OSU" else list(labels.ravel())
-    if "transpose" in options and array.ndim == 2:  # the axes are as the user says
-        _check_orientation(name, array.shape, None)
-    source = from_array(array, name, len(labels) or None)
+    array = entries[key]
+    labels = labels_beside(entries, key, array.shape)
+    source = open_array(array, name, given, len(labels) or None, rate_beside(entries, key))
     source.is_fresh = True
     if array.ndim == 3:
-        source.remarks.append(_ARRAY_OF_EPOCHS(shape=list(array.shape)))
+        shape = [len(source.lengths), len(source.channels), source.lengths[0]]
+        source.remarks.append(_ARRAY_OF_EPOCHS(shape=shape))
     if len(arrays) > 1:
         source.remarks.append(_ARRAY_CHOSEN(name=key))
     if labels and len(labels) != len(source.channels):
@@ -143,26 +148,43 @@ def from_entries(entries: Mapping[str, Any], name: str, options: dict[str, Any])
             f"If time comes first, set {reader_option(transpose=True)}."
         )
     if labels:
-        source.channels = [x.decode() if isinstance(x, bytes) else str(x) for x in labels]
-        source.is_labelled = True
-    rate = _beside(entries, key, _RATE_KEYS)
-    if rate is not None and rate.size == 1:
-        source.sfreq = float(rate.item())
+        source.channels, source.is_labelled = labels, True
     return source
 
 
-def check_options(options: Mapping[str, Any], known: tuple[str, ...], name: str) -> None:
-    """Refuse reader options that would have no effect."""
-    if unknown := [repr(key) for key in options if key not in known]:
-        raise InputError(
-            f"{name}: reader_options has {listing(unknown)}, but this kind of input takes "
-            f"{listing(list(known)) or 'none'}. Correct or remove it."
-        )
+def rate_beside(entries: Mapping[str, Any], key: str) -> float | None:
+    """Return the sampling rate that is stored with an array."""
+    rate = _beside(entries, key, _RATE_KEYS)
+    return float(rate.item()) if rate is not None and rate.size == 1 else None
 
 
-def reader_option(**options: Any) -> str:
-    """Spell some reader options for a message."""
-    return setting("reader_options", options)
+def labels_beside(entries: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> list[str]:
+    """Return the names that are stored with an array, or its regions' numbers in an atlas."""
+    stored = _beside(entries, key, _NAME_KEYS)
+    labels = [] if stored is None else stored.ravel().tolist()
+    if not labels or stored.dtype.kind in "OSU":
+        return [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
+    # Other numbers under such a key are the classes of samples or epochs.
+    is_whole = stored.dtype.kind in "iuf" and all(label % 1 == 0 for label in labels)
+    if is_whole and len(shape) == 2 and len(set(labels)) == len(labels) in shape:
+        return [str(int(label)) for label in labels]
+    return []
+
+
+def _is_list(data: Any, name: str) -> bool:
+    return isinstance(data, list | tuple) and bool(data) and as_array(data[0], name).ndim == 2
+
+
+def _with_samples(data: Any, name: str) -> Any:
+    array = as_array(data, name)
+    if array.ndim not in (2, 3) or 0 in array.shape:
+        raise InputError(f"{name}: its shape is {array.shape}. Give {_SHAPES}.")
+    return array
+
+
+def _corner(array: Any, name: str) -> RealArray:
+    part = array[:CORNER, :CORNER]
+    return take(part, list(range(len(part))), 0, CORNER, name)
 
 
 def _orders() -> str:
@@ -172,17 +194,11 @@ def _orders() -> str:
     )
 
 
-def _arranged(array: Any, transpose: Any, name: str) -> Any:
-    if transpose is None or transpose is False:
-        return array
-    order = [1, 0] if transpose is True else transpose
-    if (
-        not isinstance(order, list | tuple)
-        or set(order) != set(range(array.ndim))
-        or len(order) != array.ndim
-    ):
+def _arranged(array: Any, order: Any, name: str) -> Any:
+    axes = list(range(array.ndim))
+    if not isinstance(order, list | tuple) or sorted(order, key=str) != axes:
         raise InputError(
-            f"{name}: {reader_option(transpose=transpose)} does not order the axes of the shape "
+            f"{name}: {reader_option(transpose=order)} does not order the axes of the shape "
             f"{array.shape}. " + (_orders() if array.ndim == 3 else "Give true.")
         )
     return _Transposed(array, list(order))
@@ -228,25 +244,15 @@ def _from_segments(segments: list[Any], name: str) -> Opened:
     )
 
 
-def _has_time_first(shape: tuple[int, ...], n_names: int | None) -> bool:
-    """Tell whether the rows can only be samples: they are too many to be channels."""
-    rows, columns = shape
-    is_narrow = 1 < columns <= 128 if n_names is None else n_names == columns
-    return rows > MAX_CHANNELS and rows > 8 * columns and is_narrow
-
-
-def _check_orientation(name: str, shape: tuple[int, ...], n_names: int | None) -> None:
+def _check_last_axis(name: str, shape: tuple[int, ...], n_names: int | None) -> None:
+    """Epochs and segments may well have more channels than samples, but not only a few samples."""
     n_channels, n_times = shape[-2:]
-    if n_channels <= n_times or n_names == n_channels:
-        return
-    how = "Transpose it" if name == "data" else f"Set {reader_option(transpose=True)}"
-    remedy = f"{how}: time must be the last axis. If it is, give every channel in names."
-    if len(shape) == 3:
-        remedy = "Make it (epochs, channels, times)." if name == "data" else _orders()
-    raise InputError(
-        f"{name}: the shape {shape} means {shape[-2]:,} channels of {shape[-1]:,} samples, so the "
-        f"array looks transposed. {remedy}"
-    )
+    if n_names != n_channels > n_times and (n_times <= 64 or n_channels > MAX_CHANNELS):
+        remedy = _orders() if len(shape) == 3 else "Time must be the last axis."
+        raise InputError(
+            f"{name}: the shape {shape} means {n_channels:,} channels of {n_times:,} samples, so "
+            f"the array looks transposed. {remedy} If it is not, give every channel in names."
+        )
 
 
 def as_array(data: Any, name: str) -> Any:

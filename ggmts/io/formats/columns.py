@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,9 +13,10 @@ from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
 from ggmts.io.channels.names import electrodes
 from ggmts.io.formats import clock
-from ggmts.io.formats.arrays import check_options, from_array, reader_option
-from ggmts.io.opened import Cut, Mark, MarkSet, Opened, Pieces
-from ggmts.io.segments.events import column_marks
+from ggmts.io.formats.orientation import CORNER, Grid, are_names, is_transposed
+from ggmts.io.opened import MAX_CHANNELS, Cut, Mark, MarkSet, Opened, Pieces
+from ggmts.io.options import Reading, check_options, reader_option
+from ggmts.io.segments.events import column_marks, plain_label
 from ggmts.io.tables import Table, read_table
 from ggmts.io.text import to_float
 from ggmts.remarks import Remark, note, warning
@@ -43,9 +44,20 @@ _NO_LINE_END = note(
 )
 
 
-def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Opened:
+class _Cells(NamedTuple):
+    """A table, whether of a file or of pandas. Columns are converted when they are asked for."""
+
+    name: str
+    header: list[str]
+    width: int
+    height: int
+    numbers: Callable[[int], RealArray | None]
+    text: Callable[[int], Any]
+
+
+def open_text(path: Path, given: Reading) -> Opened:
     """Open delimited text or xlsx."""
-    check_options(options, ("header", "transpose"), path.name)
+    options = check_options(given, ("header", "transpose"), path.name)
     table = read_table(path, header=options.get("header"))
     if not table.lines:
         raise InputError(f"{table.source}: it has a header but no samples. Export it again.")
@@ -53,30 +65,28 @@ def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Opene
     stated = None
     if match := _STATED_RATE.search(comments):
         stated = to_float(match[2]) * (1000 if match[1] or match[3] else 1)
-    if options.get("transpose"):
-        source = _from_rows(table)
-        source.sfreq = stated
+    device = None if options.get("transpose") else recognise(table, comments)
+    header, remarks = table.columns if table.has_header else [], list(table.remarks)
+    cells = _Cells(
+        table.source, header, len(table.columns), len(table.lines), table.numbers, table.text
+    )
+    if not device and (turned := _turned(cells, stated, given, remarks)):
+        source = from_columns(turned, stated, given.sfreq)
+        source.is_labelled, source.remarks = any(turned.header), remarks + source.remarks
         return source
-    if len(table.columns) > len(table.lines) and not are_regions(table.columns):
-        raise InputError(
-            f"{table.source}: it has {len(table.columns)} columns but only {len(table.lines)} "
-            "rows of samples, so it is too short or transposed. If each row is a channel, set "
-            f"{reader_option(transpose=True)}."
-        )
-    device = recognise(table, comments)
-    names = table.columns if table.has_header else [""] * len(table.columns)
+    names = header or [""] * cells.width
     if (unmarked := names[0].lstrip("% ")) and is_known_column(unmarked):
         names = [unmarked, *names[1:]]  # MATLAB's mark of a comment, before a header
     if device:
         names, stated = device.names, device.sfreq or stated
     others = device.others if device else ()
-    source = from_columns(table.source, names, table.numbers, table.text, stated, sfreq, others)
+    source = from_columns(cells._replace(header=names), stated, given.sfreq, others)
     source.is_labelled, source.is_brain = table.has_header or bool(device), bool(device)
     if device:
         source.remarks += device.remarks
     elif not any(names) and ends_as_brainflow(table):
         source.remarks.append(_UNKNOWN_BOARD())
-    source.remarks += table.remarks
+    source.remarks += remarks
     rows = np.searchsorted(table.lines, table.empty_lines)
     source.cuts += [Cut(int(row), int(row), "rows without values") for row in np.unique(rows)]
     if table.lines[-1] - table.lines[0] >= len(table.lines) + len(table.empty_lines):
@@ -89,18 +99,51 @@ def open_text(path: Path, options: dict[str, Any], sfreq: float | None) -> Opene
     return source
 
 
-def _from_rows(table: Table) -> Opened:
-    columns = [table.numbers(i) for i in range(len(table.columns))]
-    if any(column is None for column in columns[1:]):
+def _turned(
+    cells: _Cells, sfreq: float | None, given: Reading, remarks: list[Remark]
+) -> _Cells | None:
+    """Return the table transposed, if its rows are the channels."""
+    name, header, width, height, numbers, text = cells
+    if width <= MAX_CHANNELS < height and not given.reader_options:
+        return None  # as the rule would say, after a long recording's first columns were parsed
+    first = int(_has_row_labels(cells))
+
+    def columns(stop: int | None) -> list[RealArray | None]:
+        return [numbers(position) for position in range(first, width)[:stop]]
+
+    def corner() -> RealArray:
+        numeric = [column[:CORNER] for column in columns(CORNER) if column is not None]
+        return np.array(numeric or [np.zeros(1)])
+
+    labels = list(map(str, text(0))) if first else []
+    is_timed = bool(header and _TIME.fullmatch(header[0]))
+    is_named = is_timed or are_names(header[first:]), are_names(labels)
+    if not is_transposed(
+        Grid(name, (width - first, height), corner, is_named, sfreq), given, remarks
+    ):
+        return None
+    if any(column is None for column in columns(None)):
         raise InputError(
-            f"{table.source}: with a row for each channel, only the first column may hold text. "
-            "Remove the other text, or the transpose option."
+            f"{name}: with a row for each channel, only the first column may hold text. Remove "
+            f"the other text, or set {reader_option(transpose=False)}."
         )
-    source = from_array(np.array([c for c in columns if c is not None]).T, table.source)
-    if columns[0] is None:
-        source.channels, source.is_labelled = table.text(0), True
-    source.remarks += table.remarks
-    return source
+    rows = np.array(columns(None)).T
+    labels = [plain_label(str(label)) for label in text(0)] if first else [""] * height
+    return _Cells(name, labels, height, width - first, rows.__getitem__, rows.__getitem__)
+
+
+def _has_row_labels(cells: _Cells) -> bool:
+    """Tell whether the first column holds words, or numbers that count or name the rows."""
+    if cells.width < 2:
+        return False
+    try:
+        first, second = cells.numbers(0), cells.numbers(1)
+    except InputError:  # labels may mix words and numbers
+        return True
+    if first is None or second is None or cells.header[:1] == [""]:
+        return True
+    is_whole = [np.array_equal(one[:CORNER], np.round(one[:CORNER])) for one in (first, second)]
+    return is_whole == [True, False] and len(set(first[:CORNER])) == len(first[:CORNER])
 
 
 def _is_cut_short(table: Table) -> bool:
@@ -128,7 +171,6 @@ _MARKER = re.compile(
     r"(?:[\W_]?(?:id|code|type|value(?:int)?))?",
     re.I,
 )
-_REGION = re.compile(r"roi|region|parcel", re.I)
 _LABELS = "its name marks it as a column of labels"
 _CLOCK_STANDS_STILL = warning(
     "clock_stands_still",
@@ -159,22 +201,14 @@ def is_known_column(name: str) -> bool:
     return bool(electrodes(name) or _TIME.fullmatch(name) or _INDEX.fullmatch(name))
 
 
-def are_regions(names: Sequence[str]) -> bool:
-    """Tell whether columns are named as an atlas's regions, and not counted off as samples are."""
-    words = {re.sub(r"[\W\d_]+", "", name) for name in names} - {""}
-    # A transposed table has a word for its samples, and perhaps one above its channels' names.
-    return len(words) > 2 or any(map(_REGION.fullmatch, words))
-
-
-def from_frame(frame: Any, sfreq: float | None) -> Opened:
+def from_frame(frame: Any, given: Reading) -> Opened:
     """Open a DataFrame. Its index is read as a clock or a sample counter."""
     import pandas as pd
 
-    is_wide = frame.shape[1] > frame.shape[0]
-    if frame.empty or (is_wide and not are_regions(list(map(str, frame.columns)))):
+    if frame.empty:
         raise InputError(
             f"data: the DataFrame has {frame.shape[1]} columns and {frame.shape[0]} rows. It needs "
-            "a column for each channel and a row for each sample; transpose it if need be."
+            "a column for each channel and a row for each sample."
         )
     series = [frame.iloc[:, i] for i in range(frame.shape[1])]
     names = [str(name) for name in frame.columns]
@@ -203,22 +237,33 @@ def from_frame(frame: Any, sfreq: float | None) -> Opened:
             )
         return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
 
-    return from_columns("data", names, numbers, lambda i: series[i], None, sfreq)
+    height, width = frame.shape
+    cells = _Cells("data", names, len(names), height, numbers, series.__getitem__)
+    own = cells._replace(header=names[:width], width=width)
+    if not frame.index.equals(pd.RangeIndex(height)):  # as in a file, the index is the first column
+        title = next(iter(names[width:]), "") if frame.index.dtype.kind in "fmM" else ""
+        own = _Cells(
+            "data",
+            [title, *own.header],
+            width + 1,
+            height,
+            lambda position: numbers(position - 1) if position else None,
+            lambda position: frame.index,
+        )
+    remarks: list[Remark] = []
+    source = from_columns(_turned(own, None, given, remarks) or cells, None, given.sfreq)
+    source.remarks += remarks
+    return source
 
 
 def from_columns(
-    name: str,
-    names: list[str],
-    numbers: Callable[[int], RealArray | None],
-    text: Callable[[int], Any],
-    stated: float | None,
-    given: float | None,
-    others: Collection[int] = (),
+    cells: _Cells, stated: float | None, given: float | None, others: Collection[int] = ()
 ) -> Opened:
     """Open named columns, telling signals from times, counters and labels.
 
     `others` are the columns that the format is known to use for anything but electrodes.
     """
+    name, names, _, _, numbers, text = cells
     columns: list[RealArray] = []
 
     def load(rows: list[int], start: int, stop: int) -> Pieces:
@@ -263,7 +308,7 @@ def from_columns(
             if seconds is not None:
                 clocks.append((shown, seconds, 1.0))
             source.ignored[shown] = "text" if seconds is None else "timestamps"
-        elif is_time and (label != "t" or _rises(values)):
+        elif is_time and (len(label) > 2 or _rises(values)):  # MS is also a brain region
             clocks.append((shown, values, clock.seconds_per_unit(label, values)))
             source.ignored[shown] = "timestamps"
         elif (skips := clock.counter_breaks(values)) is not None or _INDEX.fullmatch(label):

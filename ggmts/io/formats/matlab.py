@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io.channels.kinds import set_types, stated_type
-from ggmts.io.formats.arrays import check_options, from_array, from_entries
+from ggmts.io.formats.arrays import from_array, from_entries, labels_beside, rate_beside
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Mark, MarkSet, Opened
+from ggmts.io.options import Reading, check_options, reader_option
 from ggmts.remarks import note
 
 _FIELDTRIP_STRUCTURE = note(
@@ -48,19 +49,62 @@ def eeglab_data_file(path: Path) -> str | None:
     return data if isinstance(data, str) else None
 
 
-def open_matlab(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
-    """Open a MATLAB file: a FieldTrip structure, or plain arrays."""
-    entries = _read(path)
+def open_matlab(path: Path, given: Reading, stack: ExitStack) -> Opened:
+    """Open a MATLAB file: a FieldTrip structure, a cell of regions, or plain arrays."""
+    entries, options = _read(path), check_options(given, ("dataset", "transpose"), path.name)
     for key, value in list(entries.items()):
         if not isinstance(value, dict):
             continue
         if {"trial", "label"} <= value.keys() and options.get("dataset", key) == key:
-            check_options(options, ("dataset", "transpose"), path.name)
+            check_options(given, ("dataset",), path.name)
             source = _from_fieldtrip(value, path.name)
             source.remarks.append(_FIELDTRIP_STRUCTURE(name=key))
             return source
         entries |= {f"{key}/{field}": item for field, item in value.items()}
-    return from_entries(entries, path.name, options)
+    cells = [key for key, value in entries.items() if _is_cell_of_series(value)]
+    if "dataset" in options:
+        chosen = [key for key in cells if key == options["dataset"]]
+    elif any(np.ndim(value) > 1 for value in entries.values() if isinstance(value, np.ndarray)):
+        chosen = [key for key in cells if key == "data"]
+    else:
+        chosen = [key for key in cells if key == "data"] or cells
+    if chosen:
+        check_options(given, ("dataset",), path.name)
+        return _from_cell(entries, chosen, path.name)
+    return from_entries(entries, path.name, given)
+
+
+def _is_cell_of_series(value: Any) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(item, np.ndarray) and item.dtype.kind in "iuf" for item in value or [None]
+    )
+
+
+def _from_cell(entries: dict[str, Any], keys: list[str], name: str) -> Opened:
+    """Open a cell with a series for each region. CONN puts matrices of confounds among them."""
+    key, cell = keys[0], entries[keys[0]]
+    rows = [row for row, item in enumerate(cell) if item.ndim == 1]
+    if len(keys) > 1:
+        raise InputError(
+            f"{name}: it holds the cell arrays {listing(keys)}. Name the recording with "
+            f"{reader_option(dataset=key)}."
+        )
+    if len(rows) < 2 or len({len(cell[row]) for row in rows}) > 1:
+        raise InputError(
+            f"{name}: {key!r} is a cell array, but its cells are not one series each, all of one "
+            "length. Save each recording as a matrix, in a file of its own."
+        )
+    source = from_array(np.array([cell[row] for row in rows], dtype=float), name)
+    labels = labels_beside(entries, key, (len(cell), 0))
+    if labels and len(labels) != len(cell):
+        raise InputError(
+            f"{name}: it has {len(labels)} names for the {len(cell)} cells of {key!r}. Save one "
+            "name for each."
+        )
+    source.is_labelled, labels = bool(labels), labels or list(map(str, range(len(cell))))
+    source.channels, source.sfreq = [labels[row] for row in rows], rate_beside(entries, key)
+    source.ignored = {label: "not one series" for label in labels if label not in source.channels}
+    return source
 
 
 def _read(path: Path, variables: list[str] | None = None) -> dict[str, Any]:
@@ -82,7 +126,7 @@ def _from_fieldtrip(data: dict[str, Any], name: str) -> Opened:
         trials = [np.reshape(t, (len(labels), -1)) for t in (trials if is_several else [trials])]
     if not np.size(trials[0] if len(trials) else []):
         raise InputError(f"{name}: its FieldTrip structure holds no samples. Export it again.")
-    source = from_array(trials, name, len(labels), is_oriented=True)
+    source = from_array(trials, name)
     if len(source.channels) != len(labels):
         raise InputError(
             f"{name}: it names {len(labels)} channels, but its trials have "

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ggmts.errors import InputError
-from ggmts.io.formats.arrays import reader_option
 from ggmts.io.formats.mne_objects import from_mne
 from ggmts.io.opened import Cut, Opened
+from ggmts.io.options import reader_option
 from ggmts.io.segments.marks import is_bad
 from ggmts.remarks import note, warning
 

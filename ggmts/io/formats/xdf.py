@@ -10,8 +10,9 @@ import numpy as np
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.kinds import BRAIN_TYPES, set_types, stated_type
 from ggmts.io.formats import clock
-from ggmts.io.formats.arrays import check_options, from_array, reader_option
+from ggmts.io.formats.arrays import from_array
 from ggmts.io.opened import Cut, Opened
+from ggmts.io.options import Reading, check_options, reader_option
 from ggmts.io.segments.marks import Annotation, add_triggers, annotate
 from ggmts.remarks import note, warning
 
@@ -34,12 +35,12 @@ _PYXDF_ERROR = warning(
 )
 
 
-def open_xdf(path: Path, options: dict[str, Any], stack: ExitStack) -> Opened:
+def open_xdf(path: Path, given: Reading, stack: ExitStack) -> Opened:
     """Open the stream of signals in an XDF file, with its marker streams as annotations."""
-    check_options(options, ("stream",), path.name)
+    options = check_options(given, ("stream",), path.name)
     streams, complaints = _load(path)
     chosen = _choose(streams, options.get("stream"), path.name)
-    source = from_array(np.asarray(chosen["time_series"]).T, path.name, is_oriented=True)
+    source = from_array(np.asarray(chosen["time_series"]).T, path.name)
     source.sfreq = _rate(chosen)
     _describe_channels(source, chosen)
     times = np.asarray(chosen["time_stamps"], dtype=float)

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.io.opened import is_slow
 from ggmts.io.recording import Recording
 from ggmts.remarks import note
 
-_SLOW_HZ = 20.0  # fMRI and most fNIRS are sampled more slowly, and no EEG is
 # A series of unknown rate may well be EEG, unless it is as short as a scan and has several gaps.
 _LONGEST_SCAN, _FEWEST_GAPS = 2048, 3
 _LONGEST_GAP = 16  # beyond the autoregression's reach, splitting loses less
@@ -27,11 +27,6 @@ _FILLED = note(
     "count as data.",
     "Censored samples were bridged by interpolation, and do not count as data.",
 )
-
-
-def is_slow(sfreq: float | None) -> bool:
-    """Tell whether a sampling rate is too low for electrophysiology."""
-    return sfreq is not None and sfreq < _SLOW_HZ
 
 
 def with_gaps_filled(recording: Recording, places: Sequence[tuple[int, int]]) -> Recording:

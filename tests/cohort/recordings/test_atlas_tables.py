@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import ggmts
-from ggmts.io.read import read_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -63,17 +62,3 @@ def test_a_band_that_the_user_named_is_not_replaced(lab):
     lab.list("s0", write(lab.folder / "s0.tsv", scan(0), 2))
     with pytest.raises(ggmts.InputError, match="above the lowest Nyquist"):
         lab.run(bands={"alpha": [8, 13]})
-
-
-@pytest.mark.parametrize("name", ["ROI_{i}", "LH_{network}_{i}"])
-def test_an_atlas_may_have_more_regions_than_volumes(tmp_path, name):
-    regions = [name.format(i=i, network=["Vis", "Cont", "Limbic"][i % 3]) for i in range(100)]
-    table = scan(0, regions, n=80)
-    for data in (table, write(tmp_path / "scan.tsv", table)):
-        assert read_recording(data).names == regions
-
-
-def test_numbered_samples_are_no_regions(tmp_path):
-    table = scan(0, [f"V{i}" for i in range(100)], n=80)
-    with pytest.raises(ggmts.InputError, match="transposed"):
-        read_recording(write(tmp_path / "scan.tsv", table))

@@ -140,7 +140,7 @@ def test_pick_drop_and_rename(noise):
         (None, {"sfreq": 100, "reject": 1e-4}, "Raise reject"),
         (None, {"picks": ["x", "0"]}, "'x'.*Choose from: 0, 1, 2"),
         (None, {"reference": "avg"}, "reference has 'avg'"),
-        (None, {"reader_options": {"a": 1}}, "takes none"),
+        (None, {"reader_options": {"a": 1}}, "takes transpose"),
     ],
 )
 def test_refusals(noise, data, options, message):
@@ -188,14 +188,3 @@ def test_the_anterior_cingulate_is_no_accelerometer(tmp_path):
     values = np.random.default_rng(0).standard_normal((200, 4))
     np.savetxt(tmp_path / "r.csv", values, delimiter=",", header="PCC,ACC,L_ACC,AccX", comments="")
     assert read_recording(tmp_path / "r.csv").names == ["PCC", "ACC", "L_ACC"]
-
-
-def test_an_array_with_time_first_is_turned_if_there_is_no_doubt(noise, tmp_path):
-    np.save(tmp_path / "a.npy", data := noise(3000, 4))
-    for source in (data, tmp_path / "a.npy"):
-        recording = read_recording(source)
-        assert_array_equal(recording.segments, [data.T])
-        assert "(times, channels)" in notes_of(recording)[0]
-    for source, options in ((noise(2000, 200), {}), (tmp_path / "a.npy", {"transpose": False})):
-        with pytest.raises(InputError, match="looks transposed"):
-            read_recording(source, reader_options=options)

@@ -77,17 +77,11 @@ def test_empty_rows_are_not_joined_across(frame, write):
     assert [segment.shape[1] for segment in recording.segments] == [1000, 1995]
 
 
-def test_headerless_text_and_channels_in_rows(frame, tmp_path):
+def test_headerless_text(frame, tmp_path):
     np.savetxt(tmp_path / "x.dat", frame, header="Sampling rate: 0.5 kHz")
     recording = read_recording(tmp_path / "x.dat")
     assert (recording.names, recording.sfreq) == (["0", "1", "2"], 500)
     assert_array_equal(recording.segments, [frame.T])
-    frame.T.to_csv(tmp_path / "rows.csv", header=False)
-    with pytest.raises(InputError, match="transposed"):
-        read_recording(tmp_path / "rows.csv")
-    turned = read_recording(tmp_path / "rows.csv", reader_options={"transpose": True})
-    assert turned.names == ["a", "b", "c"]
-    assert_array_equal(turned.segments, [frame.T])
 
 
 def test_openbci_counter_wraps_and_reveals_lost_packets(frame, write):
