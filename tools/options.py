@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ggmts.cohort.options import CohortOptions, RecordingCohortOptions, TableCohortOptions
 from ggmts.cohort.runner.config import GROUP_KEYS, RECORDING_KEYS, TABLE_KEYS
-from ggmts.group.options import GroupColumns, GroupOptions
+from ggmts.group.options import GroupColumns, GroupFiles, GroupOptions
 from ggmts.io.options import Reading
 from ggmts.options.declare import options_of
 from ggmts.static.options import METHODS, NestedOptions, StaticOptions, TableFile
@@ -49,8 +49,9 @@ _SECTIONS = [
     (
         "Group tests",
         "These apply to `compare_groups`, and stand under `group` in a config. In place of the "
-        "names of columns, `compare_groups` takes their values. [Groups](groups.md) explains them.",
-        [GroupColumns, GroupOptions],
+        "names of columns, `compare_groups` takes their values, and it has no `exports`. "
+        "[Groups](groups.md) explains them.",
+        [GroupColumns, GroupOptions, GroupFiles],
     ),
     (
         "Every cohort",

@@ -12,7 +12,7 @@ from ggmts.cohort.runner.folders import WORK, file_stem, link
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.errors import InputError
 from ggmts.graph.model import versions
-from ggmts.group.result import COLUMNS
+from ggmts.group.result import COLUMNS, LONG_TABLES
 from ggmts.io.output import PathLike, read_json, write_text, write_tsv
 
 
@@ -54,8 +54,9 @@ def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp:
 
 def _remove_group_results(out: Path) -> None:
     """A run that ends here must not leave the results of other graphs beside the new ones."""
-    for name in ("report.html", "group/summary.json", *(f"group/{table}.tsv" for table in COLUMNS)):
-        (out / name).unlink(missing_ok=True)
+    (out / "report.html").unlink(missing_ok=True)
+    for name in ("summary.json", *LONG_TABLES, *(f"{table}.tsv" for table in COLUMNS)):
+        (out / "group" / name).unlink(missing_ok=True)
     for name in ("exports", "figures"):
         shutil.rmtree(out / name, ignore_errors=True)
 

@@ -1,24 +1,59 @@
 """The group step of the workflow, and the files that it writes for other programs."""
 
+import gzip
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 import pandas as pd
 
-from ggmts.cohort.manifest import FORMAT_VERSION
+from ggmts.cohort.manifest import FORMAT_VERSION, Manifest
 from ggmts.cohort.stored import Cohort, frequency_unit, fresh_folder, read_cohort
 from ggmts.core.arrays import RealArray
 from ggmts.graph.data import SIGNED, square
 from ggmts.graph.export import write_graphml, write_matrix
 from ggmts.group.analysis import analyse
-from ggmts.group.options import GroupColumns, GroupOptions
-from ggmts.group.result import COLUMNS, GroupComparison
-from ggmts.group.stack import EdgeStack
-from ggmts.io.output import PathLike, write_json, write_tsv
+from ggmts.group.covariates import as_read
+from ggmts.group.design import cells_of, cells_to_compare
+from ggmts.group.options import GroupColumns, GroupFiles, GroupOptions
+from ggmts.group.planned import planned_sets
+from ggmts.group.result import COLUMNS, LONG_TABLES, GroupComparison
+from ggmts.group.stack import COMPARED, EdgeStack, known_mean
+from ggmts.io.output import PathLike, as_text, atomic, write_json, write_tsv
+from ggmts.io.text import is_number
+from ggmts.measures.coherence import COHERENCE
+
+
+def check_questions(
+    group: Mapping[str, Any] | None,
+    config: Mapping[str, Any],
+    manifest: Manifest,
+    channels: Collection[str],
+) -> None:
+    """Refuse a wrong name in `planned` or `comparisons`, before any graph is estimated.
+
+    `manifest` is the plan's, and `channels` are the names that the recordings or tables have.
+    """
+    options, sheet, sets = GroupOptions.among(group or {}), manifest.recordings, config.get("nodes")
+    cells = cells_of([row.group for row in sheet], [row.condition for row in sheet])
+    cells_to_compare(cells, options.comparisons)
+    if sets and not isinstance(sets, Mapping) and not manifest.nodes:
+        return  # The nodes of such a table are known only from its graph.
+    others = (
+        []
+        if config.get("head")
+        else list(map(str, sets if isinstance(sets, Mapping) else channels))
+    )
+    measures = ["presence", "strength", *[SIGNED] * (config.get("coupling") == "instant")]
+    if manifest.kind == "timeseries":
+        measures += [m for m in COMPARED if m in (COHERENCE.name, *(config.get("measures") or ()))]
+    planned_sets(
+        options.planned, manifest.nodes or sorted(set(others)), others, manifest.bands, measures
+    )
 
 
 def write_group(manifest_path: PathLike) -> None:
@@ -31,8 +66,13 @@ def write_group(manifest_path: PathLike) -> None:
     result = analyse(cohort.stacks, roster, options, family, config.get("measures") or ())
     for name in COLUMNS:
         write_tsv(cohort.folder / "group" / f"{name}.tsv", getattr(result, name))
+    wanted = GroupFiles.among(settings).exports
     with fresh_folder(cohort.folder / "exports") as folder:
-        write_exports(folder, cohort, result)
+        write_exports(folder, cohort, result, wanted)
+    for name, rows in zip(LONG_TABLES, (_edge_rows, _node_rows), strict=True):
+        (cohort.folder / "group" / name).unlink(missing_ok=True)
+        if "long_tables" in wanted:
+            _write_long(cohort.folder / "group" / name, cohort, *rows(cohort))
     summary = {"format_version": FORMAT_VERSION, **result.info}
     write_json(cohort.folder / "group" / "summary.json", summary)
 
@@ -63,7 +103,9 @@ def file_labels(names: Iterable[str]) -> dict[str, str]:
     return labels
 
 
-def write_exports(folder: Path, cohort: Cohort, result: GroupComparison) -> None:
+def write_exports(
+    folder: Path, cohort: Cohort, result: GroupComparison, wanted: Sequence[str]
+) -> None:
     """Write each group's and each recording's matrices, and each group's GraphML."""
     nodes, unit = cohort.manifest.nodes, frequency_unit(cohort.manifest)
     bands = file_labels(cohort.stacks)
@@ -79,7 +121,8 @@ def write_exports(folder: Path, cohort: Cohort, result: GroupComparison) -> None
             name = f"{stem.name}_band-{bands[band]}_meas-{measure.replace('_', '')}_relmat"
             write_matrix(stem.with_name(f"{name}.dense.tsv"), matrix, nodes, measure, fields)
 
-    for (band, group), table in result.connectivity.groupby(["band", "group"], sort=False):
+    tables = result.connectivity.groupby(["band", "group"], sort=False)
+    for (band, group), table in tables if "groups" in wanted else ():
         if cohort.stacks[band].arrows:
             leaders = result.directions.filter([*_KEYS, *_LEADER_COLUMNS])
             table = table.merge(leaders, "left", _KEYS)
@@ -88,7 +131,7 @@ def write_exports(folder: Path, cohort: Cohort, result: GroupComparison) -> None
         edges = table[table["n_present"] > 0].drop(columns=["band", "group"])
         path = folder / f"{stem.name}_band-{bands[band]}.graphml"
         write_graphml(path, nodes, edges, {"band": band, "group": group})
-    for band, stack in cohort.stacks.items():
+    for band, stack in cohort.stacks.items() if "recordings" in wanted else ():
         for row, recording in enumerate(cohort.recordings):
             if band in recording.graphs:
                 stem = folder / "recordings" / f"id-{ids[recording.id]}"
@@ -118,3 +161,91 @@ def _of_recording(stack: EdgeStack, row: int) -> dict[str, RealArray]:
             leads.clip(0), len(stack.nodes), below=np.abs(leads.clip(None, 0))
         )
     return matrices
+
+
+_Rows = tuple[dict[str, Sequence[str]], list[str], Callable[[EdgeStack, int], list[RealArray]]]
+"""A long table's columns of names, its other columns, and their values for one row of a stack."""
+
+
+def _edge_rows(cohort: Cohort) -> _Rows:
+    stacks = list(cohort.stacks.values())
+    further = [name for name in stacks[0].measures if all(name in s.measures for s in stacks)]
+    is_directed = all(stack.arrows for stack in stacks)
+
+    def values(stack: EdgeStack, row: int) -> list[RealArray]:
+        arrays = [stack.present, stack.strength, *map(stack.measure, further)]
+        arrays += [stack.arrows.leads, stack.arrows.delay] if stack.arrows and is_directed else []
+        return [each[row] for each in arrays]
+
+    names = {name: column.tolist() for name, column in stacks[0].pairs().items()}
+    return names, ["present", "strength", *further, *["leads", "delay"] * is_directed], values
+
+
+def _node_rows(cohort: Cohort) -> _Rows:
+    nodes = cohort.manifest.nodes
+
+    def values(stack: EdgeStack, row: int) -> list[RealArray]:
+        present, strength = (
+            square(own[row], len(nodes)) for own in (stack.present, stack.strength)
+        )
+        unknown = np.where(np.isnan(present).all(axis=0), np.nan, 0)
+        sums = [np.nansum(each, axis=0) + unknown for each in (present, strength)]
+        power = np.full(len(nodes), np.nan) if stack.power is None else stack.power[row]
+        return [*sums, known_mean(strength), power]
+
+    return {"node": nodes}, ["degree", "strength", "mean_strength", "power"], values
+
+
+def _write_long(
+    path: Path,
+    cohort: Cohort,
+    names: dict[str, Sequence[str]],
+    columns: list[str],
+    values: Callable[[EdgeStack, int], list[RealArray]],
+) -> None:
+    """Write a row for each recording, band and name, one graph at a time.
+
+    Unknown values are NA and presence is 1 or 0, which R and pandas both read as they are meant.
+    """
+    rows, own = cohort.recordings, ["band", *names, *columns]
+    sheet: dict[str, Sequence[str | None]] = {
+        key: [getattr(row, key) for row in rows] for key in ("id", "subject", "group", "condition")
+    }
+    sheet["subject"] = [row.subject or row.id for row in rows]
+    for name in dict.fromkeys(name for row in rows for name in row.covariates):
+        title = name
+        while title in (*own, *sheet):
+            title = f"sheet_{title}"
+        sheet[title] = as_read([row.covariates.get(name) for row in rows])
+    cells = {name: _cell(name) for name in cohort.manifest.nodes}
+    ends = [b"\t".join(map(cells.__getitem__, each)) for each in zip(*names.values(), strict=True)]
+    # The lowest level of compression is several times as fast, and the file a fifth larger.
+    with atomic(path) as draft, draft.open("wb") as raw, gzip.GzipFile("", "wb", 1, raw, 0) as file:
+        file.write(b"\t".join(map(_cell, [*sheet, *own])) + b"\n")
+        for index, (row, labels) in enumerate(
+            zip(rows, zip(*sheet.values(), strict=True), strict=True)
+        ):
+            for band in filter(row.graphs.__contains__, cohort.stacks) if ends else ():
+                start = b"\t".join(map(_cell, [*labels, band])) + b"\t"
+                numbers = _lines(np.column_stack(values(cohort.stacks[band], index)))
+                lines = map(b"\t".join, zip(ends, numbers, strict=True))
+                file.write(start + (b"\n" + start).join(lines) + b"\n")
+
+
+def _lines(values: RealArray) -> list[bytes]:
+    """Return each row's numbers, with tabs between them, to eight significant digits."""
+    with np.errstate(all="ignore"):
+        scale = 10 ** (7 - np.floor(np.log10(np.abs(values))))
+        rounded = np.where(scale < 1e22, np.rint(values * scale) / scale, values)
+    text = msgspec.json.encode(rounded.tolist())[2:-2].replace(b"null", b"NA")
+    return text.replace(b".0,", b",").replace(b",", b"\t").split(b"]\t[")
+
+
+def _cell(text: str | None) -> bytes:
+    """Return a cell that no spreadsheet runs as a formula, in quotes if it needs them."""
+    if text is None:
+        return b"NA"
+    text = text if is_number(text) else str(as_text(text))
+    if re.search('[\t\r\n"]', text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode(errors="backslashreplace")

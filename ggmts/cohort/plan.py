@@ -4,10 +4,11 @@ from pathlib import Path
 
 from msgspec.structs import asdict, replace
 
+from ggmts.cohort.compare import check_questions
 from ggmts.cohort.draft import Draft, Member
 from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.manifest import Entry, Manifest, read_record, write_record
-from ggmts.cohort.records import Job, Orders, Plan, PlanRequest
+from ggmts.cohort.records import Job, Options, Orders, Plan, PlanRequest
 from ggmts.cohort.runner.config import settings_of
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.cohort.runner.project import digest, empty_batch, make_batches, option_files
@@ -16,8 +17,10 @@ from ggmts.io.output import PathLike
 from ggmts.remarks import sentences
 
 
-def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
-    """Write the plan."""
+def plan(
+    request: PlanRequest, work: PathLike, target: PathLike, group: Options | None = None
+) -> None:
+    """Write the plan. The config's `group` is only checked, and has no bearing on it."""
     config, batch = request.config, empty_batch(request.config)
     kind, members = kind_of(batch), []
     for one in request.sets:
@@ -32,6 +35,7 @@ def plan(request: PlanRequest, work: PathLike, target: PathLike) -> None:
     draft = Draft(members, config, settings_of(config), manifest, notes, warnings)
     draft.warnings += map(str, check_selection(draft))
     batch.task = kind.settle(draft)
+    check_questions(group, config, manifest, {name for m in members for name in m.found.names})
     skipped = [
         replace(member.entry, reason=next(iter(member.found.skipped.values())))
         for member in draft.active

@@ -11,9 +11,10 @@ from ggmts.cohort.manifest import Entry, Manifest, read_manifest
 from ggmts.errors import InputError
 from ggmts.graph import store
 from ggmts.graph.data import SIGNED, present_edges
+from ggmts.group.confounds import figure_of
 from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
-from ggmts.group.options import GroupColumns
+from ggmts.group.options import FIGURES, GroupColumns
 from ggmts.group.stack import EdgeStack
 from ggmts.io.output import PathLike
 from ggmts.measures import MEASURES
@@ -71,13 +72,19 @@ class Cohort:
 
     def _columns(self, key: str, names: Sequence[str]) -> dict[str, list[Any]]:
         known = sorted({name for row in self.manifest.recordings for name in row.covariates})
+        figures = {name for name in names if key == "covariates" and name in FIGURES} - {*known}
         for name in names:
-            if name not in known:
+            if name not in (*known, *figures):
                 raise InputError(
                     f"group.{key} names {name!r}, which is not a covariate in the sample "
                     f"sheet. It has: {', '.join(known) or 'none'}. Correct the name."
                 )
-        return {name: [row.covariates.get(name) for row in self.recordings] for name in names}
+        return {
+            name: figure_of(name, self.stacks.values()).tolist()
+            if name in figures
+            else [row.covariates.get(name) for row in self.recordings]
+            for name in names
+        }
 
 
 def read_cohort(manifest_path: PathLike, edge_rows: int = 0, profiles: bool = False) -> Cohort:

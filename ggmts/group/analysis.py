@@ -1,7 +1,6 @@
 """Every question in every band, and the corrections across them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -19,16 +18,17 @@ from ggmts.group.caveats import (
 )
 from ggmts.group.confounds import across_bands, guard
 from ggmts.group.design import (
-    Association,
     Comparison,
+    Question,
     Roster,
     Units,
     associations,
     comparisons,
 )
-from ggmts.group.findings import findings
+from ggmts.group.findings import Claims, findings
 from ggmts.group.options import GroupOptions
 from ggmts.group.pairwise import associate, compare
+from ggmts.group.planned import PlannedTests, planned_sets
 from ggmts.group.presence import adjust_presence, directions, percentages
 from ggmts.group.regions import anatomy_tables, of_regions, with_clusters
 from ggmts.group.result import (
@@ -44,6 +44,7 @@ from ggmts.group.wording import Vocabulary
 from ggmts.remarks import Remark
 
 NOT_FAMILY_WISE = ("fdr_bh", "fdr_by", "none")
+_UNREPORTED = {"differences": ["exact", "least_p"]}
 
 
 def analyse(
@@ -63,9 +64,14 @@ def analyse(
     words = Vocabulary.of(stacks.values())
     measures = [words.direct, *(name for name in stored if name in further)]
     means = list(dict.fromkeys(["strength", words.direct, *stored]))
-    every, slopes = list(comparisons(roster)), list(associations(roster))
+    every, slopes = list(comparisons(roster, options.comparisons)), list(associations(roster))
     compared = [each for each in every if each.plain.kind]
     related = [each for each in slopes if each.model.parts]
+    first = next(iter(stacks.values()))
+    known = [*["presence"] * words.has_edges, *means]
+    sets = planned_sets(options.planned, first.nodes, _dropped(first), stacks, known)
+    planned = PlannedTests(sets, roster, options, words)
+    questions: list[Question] = [*compared, *related]
     guards: list[Remark] = []
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
     shares = {}
@@ -75,12 +81,13 @@ def analyse(
             for cell in roster.levels:
                 for name, table in _of_group(stack, list(roster.units(cell).values()), means):
                     parts[name].append(table.assign(band=band, group=cell.label))
-            places, shares[band] = recording_map(stack.measure(words.leading), stack.is_signed)
+            is_signed = stack.is_signed or not stack.has_edges
+            places, shares[band] = recording_map(stack.measure(words.leading), is_signed)
             who = {"id": roster.ids, "group": [cell.label for cell in roster.cells]}
             parts["map"].append(places.join(pd.DataFrame(who)).assign(band=band))
-            questions: list[Comparison | Association] = [*compared, *related]
             for question in questions:
-                guarded = guard(stack, question)
+                guarded = guard(stack, question, roster.covariates.names)
+                planned.ask(band, stack, question, guarded)
                 guards += guarded.remarks
                 if isinstance(question, Comparison):
                     pieces = compare(stack, question, guarded, measures, options, advance)
@@ -90,7 +97,10 @@ def analyse(
                     labels = {"predictor": question.predictor}
                 for name, table in pieces:
                     parts[name].append(table.assign(band=band, **labels))
-    tables = {name: _join(parts[name], columns) for name, columns in COLUMNS.items()}
+    tables = {
+        name: _join(parts[name], [*columns, *_UNREPORTED.get(name, ())])
+        for name, columns in COLUMNS.items()
+    }
 
     families = [list(stacks)] if family == "all" else [[band] for band in stacks]
     n_bands = len(stacks) if family == "all" else 1
@@ -101,7 +111,11 @@ def analyse(
         for name, size in ("differences", "difference"), ("associations", "slope"):
             tables[name] = with_clusters(tables[name], size, centres, options.alpha)
             columns[name] = [*columns[name], "cluster", "peak"]
-    remarks = [*of_roster(roster, every), *of_graphs(roster, stacks), *across_bands(guards)]
+    remarks = [
+        *of_roster(roster, every, options.comparisons is not None),
+        *of_graphs(roster, stacks),
+        *across_bands(guards),
+    ]
     remarks += of_regions(stacks, words)
     n_tests = len(compared) * n_bands
     for comparison in every:
@@ -109,8 +123,13 @@ def analyse(
     for association in slopes:
         remarks += of_association(roster, association, tables["associations"])
     remarks += of_outliers(tables["map"])
+    tests, said = planned.results(list(stacks))
+    rows = [[getattr(test, name) for name in COLUMNS["planned"]] for test in tests]
+    tables["planned"] = pd.DataFrame(rows, columns=COLUMNS["planned"])
+    claims = Claims({each.key: each for each in questions}, stacks, words, options.alpha)
     summary = Summary(
-        **asdict(options),
+        **{k: v for k, v in vars(options).items() if k not in ("planned", "comparisons")},
+        planned=tests,
         family=family,
         measures=measures,
         leading_measure=words.leading,
@@ -123,8 +142,8 @@ def analyse(
         comparisons=[_design(each) for each in compared],
         associations=[AssociationDesign(e.predictor, e.n_subjects, e.design) for e in related],
         map=shares,
-        **findings(tables, compared, options.alpha, list(stacks), _powerless(remarks), words),
-        remarks=remarks,
+        **findings(tables, claims, _powerless(remarks), tests),
+        remarks=[*said, *remarks],
     )
     # An empty cell would make `dropna` discard every row that is not confounded.
     tables = {
@@ -132,6 +151,13 @@ def analyse(
         for name, table in tables.items()
     }
     return GroupComparison(**tables, info=summary.to_info())
+
+
+def _dropped(stack: EdgeStack) -> list[str]:
+    """Return the channels that some recording has, although they may be no node of any graph."""
+    infos = [info for info in stack.infos.values() if not info.get("head")]
+    keys = "left_out", "unusable"
+    return list({name: 0 for info in infos for key in keys for name in info.get(key) or ()})
 
 
 def _powerless(remarks: Sequence[Remark]) -> dict[str, list[str]]:
@@ -159,7 +185,9 @@ def _of_group(
     """Yield the tables that describe one group, each with its name."""
     rows = [row for unit in units for row in unit]
     means = {f"mean_{name}": known_mean(stack.measure(name)[rows]) for name in measures}
-    yield "connectivity", stack.pairs().assign(**percentages(stack.present, units), **means)
+    shares = percentages(stack.present, units)
+    shares = shares if stack.has_edges else {"n_tested": shares["n_tested"]}
+    yield "connectivity", stack.pairs().assign(**shares, **means)
     if stack.centres:
         yield from anatomy_tables(stack, units)
     if stack.arrows:
@@ -170,7 +198,7 @@ def _join(parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     """Return the pieces as one table, with at least `columns`."""
     filled = [part for part in parts if len(part)]
     if not filled:
-        return pd.DataFrame(columns=[*columns, "exact"])
+        return pd.DataFrame(columns=columns)
     table = pd.concat(filled, ignore_index=True)
     return table.reindex(columns=table.columns.union(columns, sort=False))
 

@@ -1,17 +1,20 @@
 """`compare_groups`: the group statistics of the workflow, on graphs in memory."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ggmts.core.divergence import pair_indices
 from ggmts.errors import InputError, emit
-from ggmts.graph.model import Graph, versions
+from ggmts.graph.model import Graph, edge_table, versions
 from ggmts.group.analysis import analyse
-from ggmts.group.confounds import mismatches
+from ggmts.group.confounds import figure_of, mismatches
 from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
-from ggmts.group.options import GroupOptions
+from ggmts.group.options import FIGURES, GroupOptions
 from ggmts.group.result import COLUMNS, GroupComparison
 from ggmts.group.stack import EdgeStack
 from ggmts.group.wording import listing
@@ -24,17 +27,25 @@ _MEASURE_UNTESTED = note(
     "Not every graph has {measures}, which was not tested.",
     "A measure that some graphs lack was not tested.",
 )
+_BAND_UNUSED = note(
+    "planned_band_unused",
+    "The graphs are all of one band, so the band of the planned test {names} is only a label.",
+)
+_AVERAGED = note("connectivity_averaged", "The connectivity was averaged over its {axes}.")
+_SYMMETRY = 1e-5  # of the largest value: the rounding of single precision, or of a text file
 
 
 @public
 def compare_groups(
-    graphs: Sequence[Graph],
+    graphs: Sequence[Any],
     groups: Sequence[Any] | None = None,
     *,
     subjects: Sequence[Any] | None = None,
     conditions: Sequence[Any] | None = None,
-    covariates: pd.DataFrame | Mapping[str, Sequence[Any]] | None = None,
+    covariates: pd.DataFrame | Mapping[str, Sequence[Any]] | Sequence[str] | None = None,
     predictors: pd.DataFrame | Mapping[str, Sequence[Any]] | None = None,
+    planned: Mapping[str, Any] | None = GroupOptions.planned,
+    comparisons: Sequence[Sequence[Any]] | None = GroupOptions.comparisons,
     correction: str = GroupOptions.correction,
     alpha: float = GroupOptions.alpha,
     n_permutations: int = GroupOptions.n_permutations,
@@ -55,7 +66,9 @@ def compare_groups(
     Parameters
     ----------
     graphs : sequence of Graph
-        One per recording, all of one band. Nodes are matched by name.
+        One per recording, all of one band. Nodes are matched by name. Results of mne-connectivity
+        or symmetric matrices may take their place. Their values are then tested as strength is,
+        and there are no tests of presence or density. A DataFrame's columns name its nodes.
     groups : sequence, optional
         The group of each graph. Groups are ordered by first appearance. Without groups, the
         conditions are the groups, and without either there is one group, named "all".
@@ -67,10 +80,17 @@ def compare_groups(
         groups within each condition, and their interaction is tested.
     covariates : DataFrame or mapping, optional
         Columns with a value per graph, in the order of `graphs`, that all tests are adjusted
-        for. Text and pandas categoricals are categories.
+        for. Text and pandas categoricals are categories. A list names numbers that the graphs
+        bring with them: "lost_rank", "weak_share", "downweighted" or "censored".
     predictors : DataFrame or mapping, optional
         Columns of numbers with a value per graph, such as age or a symptom score. Edges and
         networks are tested for varying with each, adjusted for covariates, group and condition.
+    planned : mapping, optional
+        The tests named in advance, each the mean over a set of pairs: `{"pairs": [("C3", "CP3")]}`,
+        `{"among": nodes}`, `{"between": [nodes, others]}` or `{"at": nodes}`. A set may also have
+        a `"measure"`, and under `"minus"` another set. They are corrected among themselves only.
+    comparisons : sequence of pairs, optional
+        The pairs of groups or conditions to compare, in place of all.
     correction : str
         The correction for the tests of presence, as in `timeseries_graph`. "holm" and
         "bonferroni" allow for the few p-values that an exact test can have.
@@ -87,9 +107,10 @@ def compare_groups(
     Returns
     -------
     GroupComparison
-        The tables `omnibus`, `differences`, `networks`, `density`, `curves`, `associations`,
-        `association_networks`, `connectivity`, `map`, `regions`, `lobes` and `directions`, and
-        `info`. Printing it gives the findings in words. A difference is `group2` minus `group1`.
+        The tables `planned`, `omnibus`, `differences`, `networks`, `density`, `curves`,
+        `associations`, `association_networks`, `connectivity`, `map`, `regions`, `lobes` and
+        `directions`, and `info`. Printing it gives the findings in words. A difference is `group2`
+        minus `group1`.
 
     References
     ----------
@@ -120,43 +141,111 @@ def compare_groups(
     """
     given = dict(locals())
     options = GroupOptions.among(given)
-    graphs = _graphs(graphs)
-    roster = _roster(len(graphs), groups, given)
+    graphs, said = _graphs(graphs)
     nodes = list(dict.fromkeys(node for graph in graphs for node in graph.nodes))
     stack = EdgeStack.empty(nodes, len(graphs))
     for row, graph in enumerate(graphs):
         stack.put(row, graph)
-    further = [name for name in stack.measures if all(name in graph.edges for graph in graphs)]
+    roster = _roster(stack, groups, given)
+    if bands := {name: own["band"] for name, own in (planned or {}).items() if "band" in own}:
+        said.append(_BAND_UNUSED(names=list(bands)))
+        sets = {
+            n: {k: v for k, v in own.items() if k != "band"} for n, own in given["planned"].items()
+        }
+        options = replace(options, planned=sets)
+    stored = [name for name in stack.measures if name != "raw_strength"]
+    further = [name for name in stored if all(name in graph.edges for graph in graphs)]
     result = analyse({"": stack}, roster, options, further=further)
-    for name in COLUMNS:
+    result.planned["band"] = [str(bands.get(name, "")) for name in result.planned["name"]]
+    for name in COLUMNS.keys() - {"planned"}:
         del getattr(result, name)["band"]
     info = result.info
-    for record in (*info["findings"], *info["verdicts"]):
+    for record in (*info["findings"], *info["verdicts"], *info["planned"]):
         del record["band"]
     del info["family"]
     info |= {"map": info["map"][""], "versions": versions()}
-    remarks = from_storage(info)
-    if partial := [name for name in stack.measures if name not in further]:
+    remarks = [*said, *from_storage(info)]
+    if partial := [name for name in stored if name not in further]:
         remarks.append(_MEASURE_UNTESTED(measures=listing(partial)))
     info |= for_storage([*mismatches(graphs, nodes, remarks), *remarks])
     emit(info["warnings"])
     return result
 
 
-def _graphs(graphs: Any) -> list[Graph]:
+def _graphs(graphs: Any) -> tuple[list[Graph], list[Remark]]:
     found = list(graphs) if isinstance(graphs, Iterable) else []
     if not found:
         raise InputError(f"graphs={graphs!r} holds no graphs. Give a list, one per recording.")
-    for index, graph in enumerate(found):
-        if not isinstance(graph, Graph):
-            raise InputError(
-                f"graphs[{index}] is a {type(graph).__name__}, not a Graph. Give the results of "
-                "timeseries_graph, static_graph or load."
-            )
-    return found
+    are_graphs, said = [isinstance(each, Graph) for each in found], list[Remark]()
+    if all(are_graphs):
+        return found, said
+    made = [
+        each if is_graph else _as_graph(each, f"graphs[{index}]", said)
+        for index, (each, is_graph) in enumerate(zip(found, are_graphs, strict=True))
+    ]
+    if any(are_graphs):
+        raise InputError("graphs holds both Graphs and matrices. Compare one kind at a time.")
+    unnamed = {len(each.nodes) for each in made if not each.info["is_named"]}
+    if unnamed and len({len(each.nodes) for each in made}) > 1:
+        raise InputError(
+            "The matrices differ in size, so their rows cannot be matched. Give DataFrames whose "
+            "columns name the nodes, or fill an absent node's row and column with NaN."
+        )
+    return made, said
 
 
-def _roster(n_graphs: int, groups: Any, given: Mapping[str, Any]) -> Roster:
+def _as_graph(given: Any, title: str, said: list[Remark]) -> Graph:
+    """Return another method's result as a graph that has strengths, but no edges."""
+    names, method = getattr(given, "columns", None), "matrix"
+    if hasattr(given, "get_data") and hasattr(given, "n_nodes"):
+        names, method, given = given.names, given.method, _of_mne(given, title, said)
+    elif names is not None and given.index.is_unique and set(given.index) == set(names):
+        given = given.loc[names]
+    matrix = np.asarray(given if isinstance(given, Iterable) else None)
+    if matrix.ndim != 2 or not 1 < len(matrix) == matrix.shape[1]:
+        raise InputError(
+            f"{title} is a {type(given).__name__}, not a Graph or a square matrix. Give one matrix "
+            "each, or the results of timeseries_graph, static_graph, load or mne-connectivity."
+        )
+    first, second = pair_indices(len(matrix))
+    if matrix.dtype.kind not in "biuf" or np.isinf(matrix[[first, second], [second, first]]).any():
+        raise InputError(f"{title} must hold finite, real numbers. Write NaN where there is none.")
+    upper, lower = matrix[first, second].astype(float), matrix[second, first].astype(float)
+    # mne-connectivity fills one triangle, and leaves the other at 0 or NaN.
+    if np.nan_to_num(upper).any() != np.nan_to_num(lower).any():
+        upper = lower = upper if np.nan_to_num(upper).any() else lower
+    if (np.abs(upper - lower) > _SYMMETRY * np.abs(np.nan_to_num(upper)).max()).any():
+        raise InputError(
+            f"{title} is not symmetric, and a pair can have only one value. Give an undirected "
+            "measure, or one triangle with zeros in the other."
+        )
+    nodes = list(map(str, range(len(matrix)) if names is None else names))
+    if len(set(nodes)) < len(nodes):
+        raise InputError(f"{title} has two nodes of one name. Give each its own.")
+    values = np.fmax(upper, lower)
+    edges = edge_table(nodes, {"strength": values}, np.zeros(len(values), bool), np.isnan(values))
+    return Graph(nodes, edges, {"kind": "matrix", "method": method, "is_named": names is not None})
+
+
+def _of_mne(connectivity: Any, title: str, said: list[Remark]) -> Any:
+    """Return a result of mne-connectivity as one matrix."""
+    if isinstance(connectivity.indices, tuple) and np.ndim(connectivity.indices[0][0]):
+        raise InputError(f"{title} joins sets of channels. Give a measure of single pairs.")
+    used = connectivity.attrs.get("freqs_used")
+    if used is not None and len(used) > 1:
+        raise InputError(f"{title} holds {len(used)} bands. Compute and compare one at a time.")
+    values = connectivity.get_data("dense")
+    values = np.moveaxis(values, 0, -1) if connectivity.is_epoched else values
+    sizes = connectivity.xarray.sizes
+    if axes := [name for name in ("epochs", "freqs", "times") if sizes.get(name, 1) > 1]:
+        said.append(_AVERAGED(axes=listing(axes).replace("freqs", "frequencies")))
+    return values.reshape(*values.shape[:2], -1).mean(axis=2)
+
+
+def _roster(stack: EdgeStack, groups: Any, given: dict[str, Any]) -> Roster:
+    n_graphs, named = len(stack.present), given["covariates"]
+    if isinstance(named, list | tuple) and all(isinstance(n, str) and n in FIGURES for n in named):
+        given = given | {"covariates": {name: figure_of(name, [stack]) for name in named}}
     conditions = _names("conditions", given.get("conditions"), n_graphs)
     names = _names("groups", groups, n_graphs) or conditions or ["all"] * n_graphs
     subjects = given.get("subjects")

@@ -81,14 +81,17 @@ _OUTLIERS = note(
 )
 
 
-def of_roster(roster: Roster, comparisons: Sequence[Comparison]) -> Iterator[Remark]:
+def of_roster(
+    roster: Roster, comparisons: Sequence[Comparison], are_named: bool
+) -> Iterator[Remark]:
     """Describe groups that are in no test, repeated recordings and covariates."""
     units = {cell: roster.units(cell) for cell in roster.levels}
     yield from (_ALL_EXCLUDED(group=cell.label) for cell in roster.order if cell not in units)
     if lonely := [cell.label for cell, own in units.items() if len(own) < FEWEST]:
         yield _LONELY(groups=listing(lonely))
     compared = {cell for comparison in comparisons for cell in comparison.cells}
-    if len(units) > 1 and (unmatched := [cell.label for cell in units if cell not in compared]):
+    unmatched = [cell.label for cell in units if cell not in compared]
+    if len(units) > 1 and unmatched and not are_named:
         yield _UNMATCHED(groups=listing(unmatched))
     if repeated := {who for own in units.values() for who, rows in own.items() if len(rows) > 1}:
         yield _REPEATED(count=len(repeated))

@@ -5,7 +5,7 @@ question about the pairs around it. Where channels are lacking at random that is
 the permutations allow for. Where they go with the effect under test, it is a bias.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.data import square
 from ggmts.graph.model import Graph
-from ggmts.group.design import Association, Comparison, Model
+from ggmts.group.design import Association, Model, Question
 from ggmts.group.permutation import Permutation
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
 from ggmts.group.wording import listing
@@ -81,6 +81,10 @@ class _Figure:
     least: float
     advice: str
     ratio: bool = False
+    covariate: str = ""
+    """Its name among `FIGURES`, by which the tests can be adjusted for it."""
+    marks: str = ""
+    """What `confounded_by` calls it, if it makes every result suspect."""
 
 
 def amount(info: _Info) -> float | None:
@@ -95,6 +99,7 @@ BANDWIDTH = _Figure(
     "Smoothing changes strength and presence by itself, so the results are marked as confounded. "
     "Estimate every graph with the same bandwidth.",
     ratio=True,
+    marks="bandwidth",
 )
 _AMOUNT = _Figure(
     "amount of data",
@@ -111,15 +116,19 @@ _FIGURES = (
             info["n_channels"] - info["rank"] if {"n_channels", "rank"} <= {*info} else None
         ),
         0.5,
-        "A reference or the removal of components costs rank and changes strengths, which can "
-        "pass for an effect. Clean all recordings alike, or add the lost rank as a covariate.",
+        "A reference or the removal of components costs rank and changes strengths, so the results "
+        "are marked as confounded. Clean all recordings alike, or add lost_rank as a covariate.",
+        covariate="lost_rank",
+        marks="lost rank",
     ),
     _Figure(
         "weak_share",
         lambda info: (info.get("diagnostics") or {}).get("weak_share"),
         0.05,
-        "Weak directions left by cleaning inflate strengths, which can pass for an effect. "
-        "Clean all recordings alike, or add weak_share as a covariate.",
+        "Weak directions left by cleaning inflate strengths, so the results are marked as "
+        "confounded. Clean all recordings alike, or add weak_share as a covariate.",
+        covariate="weak_share",
+        marks="weak directions",
     ),
     _Figure(
         "share of weight lost to bursts (downweighted)",
@@ -127,13 +136,15 @@ _FIGURES = (
         0.05,
         "Bursts are often artefacts, which can pass for an effect. Look at the recordings, or "
         "add downweighted as a covariate.",
+        covariate="downweighted",
     ),
     _Figure(
         "share of censored samples",
         lambda info: info.get("censored"),
         0.05,
-        "Censoring lowers strengths a little, and the movement behind it adds coupling. Add the "
-        "share as a covariate.",
+        "Censoring lowers strengths a little, and the movement behind it adds coupling. To allow "
+        "for that, add censored as a covariate.",
+        covariate="censored",
     ),
     _Figure(
         "how often the evoked response was removed",
@@ -143,6 +154,17 @@ _FIGURES = (
         "every graph with evoked='subtract'.",
     ),
 )
+
+
+def figure_of(name: str, stacks: Collection[EdgeStack]) -> RealArray:
+    """Return one of `FIGURES` for each recording, as a mean over the bands."""
+    figure = next(each for each in _FIGURES if each.covariate == name)
+    return known_mean(np.array([_read(figure, stack) for stack in stacks]))
+
+
+def _read(figure: _Figure, stack: EdgeStack) -> RealArray:
+    rows = range(len(stack.present))
+    return np.array([figure.read(stack.infos.get(row, {})) for row in rows], dtype=float)
 
 
 @dataclass
@@ -162,23 +184,26 @@ class Guard:
         """Return `values` less what is hidden. Some measures do not depend on other channels."""
         if measure in COMPARED and not COMPARED[measure].is_conditional:
             return values
-        return np.where(self.hidden, np.nan, values)
+        return np.where(self.hidden, np.nan, values) if self.hidden.any() else values
 
     def marks(self, tested: BoolArray) -> np.ndarray:
         """Return the column `confounded_by` for all pairs."""
         return np.where(~tested & self.hidden.any(axis=0), self.channels, self.confounder)
 
 
-def guard(stack: EdgeStack, question: Comparison | Association) -> Guard:
-    """Find the absent channels and the properties of the graphs that go with a question."""
+def guard(stack: EdgeStack, question: Question, adjusted: Collection[str] = ()) -> Guard:
+    """Find the absent channels and the properties of the graphs that go with a question.
+
+    `adjusted` names the covariates, which confound nothing.
+    """
     result = Guard(question.model, np.zeros(stack.present.shape, dtype=bool))
-    _check_figures(result, stack, question)
+    _check_figures(result, stack, question, adjusted)
     _check_transforms(result, stack, question)
     if montage_goes_with(stack, question.model, _span(question)):
         result.remarks.append(_MONTAGE_CONFOUNDS(question=_subject(question)))
         result.confounder = "montage"
     absent, compared = _absent(stack), question.model.recordings
-    if not absent[compared].any():
+    if not (stack.has_edges and absent[compared].any()):
         return result
     scores = np.abs(Permutation(absent.astype(float), question.model).observed)
     suspect = scores > _SUSPECT
@@ -246,15 +271,16 @@ def _around(stack: EdgeStack, lacking: BoolArray, rows: list[int]) -> BoolArray:
     return touched | (shift > _MATERIAL_SHIFT * np.nan_to_num(error))
 
 
-def _check_figures(result: Guard, stack: EdgeStack, question: Comparison | Association) -> None:
+def _check_figures(
+    result: Guard, stack: EdgeStack, question: Question, adjusted: Collection[str]
+) -> None:
     """Warn of each figure that goes with the question, by more than chance and enough to matter."""
     span, figures = _span(question), list(_FIGURES)
     if isinstance(question, Association):
         figures.append(_AMOUNT)  # Groups are checked for this all at once.
     for figure in figures:
-        read = [figure.read(stack.infos.get(row, {})) for row in range(len(stack.present))]
-        values = np.array(read, dtype=float)[:, None]
-        if len(np.unique(values[~np.isnan(values)])) < 2:
+        values = _read(figure, stack)[:, None]
+        if figure.covariate in adjusted or len(np.unique(values[~np.isnan(values)])) < 2:
             continue
         test = Permutation(np.log(values) if figure.ratio else values, question.model)
         size = abs(float(test.effect[0])) * span
@@ -270,11 +296,10 @@ def _check_figures(result: Guard, stack: EdgeStack, question: Comparison | Assoc
                     advice=figure.advice,
                 )
             )
-            if figure is BANDWIDTH:
-                result.confounder = figure.name
+            result.confounder = result.confounder or figure.marks
 
 
-def _check_transforms(result: Guard, stack: EdgeStack, question: Comparison | Association) -> None:
+def _check_transforms(result: Guard, stack: EdgeStack, question: Question) -> None:
     """Mark the results if a reference, compensation or filter goes with the question."""
     stated = {row: info["transforms"] for row, info in stack.infos.items() if "transforms" in info}
     table = pd.DataFrame(list(stated.values()), index=list(stated)).fillna("none")
@@ -288,14 +313,14 @@ def _check_transforms(result: Guard, stack: EdgeStack, question: Comparison | As
             result.confounder = result.confounder or transform
 
 
-def _span(question: Comparison | Association) -> float:
+def _span(question: Question) -> float:
     """Return the step in the regressor over which an effect is judged."""
     if isinstance(question, Association):
         return 2 * float(np.std(question.values[question.model.recordings]))
     return 1.0
 
 
-def _subject(question: Comparison | Association) -> str:
+def _subject(question: Question) -> str:
     if isinstance(question, Association):
         return question.predictor
     return f"the comparison of {question.title}"
@@ -360,7 +385,8 @@ def mismatches(
 ) -> Iterator[Remark]:
     """Warn of differences between the graphs, beyond those that the tests have `said`."""
     common = set(nodes).intersection(*(graph.nodes for graph in graphs))
-    if partial := [node for node in nodes if node not in common]:
+    partial = [node for node in nodes if node not in common]
+    if partial and graphs[0].info.get("kind") != "matrix":
         yield _NODES_DIFFER(nodes=listing(partial))
     widths = [width for graph in graphs if (width := graph.info.get("bandwidth"))]
     confounders = [one.fields["figure"] for one in said if one.code == FIGURE_CONFOUNDS.code]

@@ -75,6 +75,20 @@ def predictor(name: str, values: Sequence[Any]) -> RealArray:
     return numbers
 
 
+def as_read(values: Sequence[Any]) -> list[str | None]:
+    """Return a column of the sheet as the tests read it, spelt so that R and pandas agree."""
+    texts = ["" if pd.isna(value) else str(value).strip() for value in values]
+    known = {text: text for text in texts if text.lower() not in _UNKNOWN}
+    if all(text.lower() in ("true", "false") for text in known):
+        known = {text: text.upper() for text in known}
+    elif all(is_number(_without_cap(text)) for text in known):
+        known = {text: _without_cap(text).replace(",", ".").replace("−", "-") for text in known}
+    else:
+        first = {category(text): text for text in reversed(known)}
+        known = {text: first[category(text)] for text in known}
+    return [known.get(text) for text in texts]
+
+
 def readings(columns: Mapping[str, Sequence[Any]]) -> Iterator[Remark]:
     """Say where values were not taken as they were typed."""
     for name, values in columns.items():

@@ -3,17 +3,19 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations, product
-from typing import Literal, NamedTuple
+from itertools import combinations, permutations, product
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.errors import InputError
 from ggmts.group.covariates import Covariates
 from ggmts.group.stack import known_mean
 from ggmts.remarks import Remark
 
+CONFIDENCE = 0.95
 FEWEST = 2
 """The fewest pairs, or unpaired subjects on each side, that give a variance."""
 
@@ -259,10 +261,12 @@ class Comparison:
     @property
     def sides(self) -> tuple[str, str]:
         """The values of `group1` and `group2` in the tables."""
-        if self.contrast != "interaction":
-            return self.cells[0].label, self.cells[1].label
-        one, two = (f"{self.cells[i + 1].label} − {self.cells[i].condition}" for i in (0, 2))
-        return one, two
+        return _sides(self.cells)
+
+    @property
+    def key(self) -> "Key":
+        """What tells it from other questions."""
+        return *self.sides, None
 
     @property
     def names(self) -> tuple[str, str, str]:
@@ -292,6 +296,12 @@ class Association:
     predictor: str
     values: RealArray
     model: Model
+    contrast = "association"
+
+    @property
+    def key(self) -> "Key":
+        """What tells it from other questions."""
+        return None, None, self.predictor
 
     @property
     def title(self) -> str:
@@ -310,27 +320,75 @@ class Association:
         return max((len(part.rows) for part in self.model.parts), default=0)
 
 
-def comparisons(roster: Roster) -> Iterator[Comparison]:
-    """Yield conditions within each group, groups within each condition, and the interactions."""
+Question = Comparison | Association
+Key = tuple[str | None, str | None, str | None]
+"""A question's `group1`, `group2` and `predictor`."""
+
+
+def comparisons(
+    roster: Roster, named: Sequence[Sequence[Any]] | None = None
+) -> Iterator[Comparison]:
+    """Yield the comparisons of `cells_to_compare` that have recordings in every cell."""
     everyone, covariates = range(len(roster.ids)), roster.covariates.matrix
     complete = _complete(covariates)
-    pairs = list(combinations(roster.levels, 2))
-    for one, two in sorted(pairs, key=lambda pair: pair[0].group != pair[1].group):
-        if one.group == two.group or one.condition == two.condition:
-            plain, adjusted = (
-                Contrast.between(_levels(roster, one, rows), _levels(roster, two, rows))
-                for rows in (everyone, complete)
-            )
-            model = Model(adjusted.parts, covariates)
-            same = one.group == two.group
-            yield Comparison("conditions" if same else "groups", (one, two), plain, adjusted, model)
-    sheet = [*roster.order, *roster.cells]
-    groups = dict.fromkeys(cell.group for cell in sheet)
-    conditions = dict.fromkeys(cell.condition for cell in sheet)
-    for both in product(combinations(groups, 2), combinations(conditions, 2)):
-        cells = tuple(Cell(group, condition) for group, condition in product(*both))
-        if set(cells) <= set(roster.levels):
+    for cells in cells_to_compare([*roster.order, *roster.cells], named):
+        if not set(cells) <= set(roster.levels):
+            continue
+        if cells[2:]:
             yield _interaction(roster, cells, complete)
+            continue
+        plain, adjusted = (
+            Contrast.between(*(_levels(roster, cell, rows) for cell in cells))
+            for rows in (everyone, complete)
+        )
+        model, same = Model(adjusted.parts, covariates), cells[0].group == cells[1].group
+        yield Comparison("conditions" if same else "groups", cells, plain, adjusted, model)
+
+
+def cells_to_compare(
+    sheet: Sequence[Cell], named: Sequence[Sequence[Any]] | None
+) -> list[tuple[Cell, ...]]:
+    """Return conditions within each group, groups within each condition, and the interactions.
+
+    A `named` pair is two groups, two conditions, or the two sides of one comparison. Naming both
+    its groups and its conditions also asks for an interaction.
+    """
+    groups, conditions = (list(dict.fromkeys(own)) for own in zip(*sheet, strict=True))
+    pairs: Any = combinations if named is None else permutations
+    every = [
+        tuple(Cell(*each) for each in product(*both))
+        for both in (
+            *product(zip(groups), pairs(conditions, 2)),
+            *product(pairs(groups, 2), zip(conditions)),
+            *product(pairs(groups, 2), pairs(conditions, 2)),
+        )
+    ]
+    every = list(filter(set(sheet).issuperset, every))
+    if named is None:
+        return every
+    wanted = {tuple(str(name).replace("−", "-") for name in pair): pair for pair in named}
+    used, found = set(), dict[frozenset[Cell], tuple[Cell, ...]]()
+    for cells in every:
+        ends = [pair for pair in zip(cells[0], cells[-1], strict=True) if pair[0] != pair[1]]
+        for names in [_sides(cells)], ends:
+            typed = {tuple(str(name).replace("−", "-") for name in pair) for pair in names}
+            if typed <= wanted.keys():
+                found.setdefault(frozenset(cells), cells)
+                used |= typed
+    for one, two in (pair for typed, pair in wanted.items() if typed not in used):
+        known = dict.fromkeys(filter(None, [*groups, *conditions]))
+        raise InputError(
+            f"comparisons has {one!r} and {two!r}, which are not two groups, or two conditions, "
+            f"that can be compared. The names are: {', '.join(known)}."
+        )
+    return list(found.values())
+
+
+def _sides(cells: Sequence[Cell]) -> tuple[str, str]:
+    if not cells[2:]:
+        return cells[0].label, cells[1].label
+    one, two = (f"{cells[i + 1].label} − {cells[i].condition}" for i in (0, 2))
+    return one, two
 
 
 def associations(roster: Roster) -> Iterator[Association]:

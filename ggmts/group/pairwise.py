@@ -30,20 +30,9 @@ def compare(
 
     `p_adjusted` allows for the edges of this comparison, and is missing where `exact` is true.
     """
-    pairs, present = stack.pairs(), guard.usable(stack.present)
-    presence = _yes_or_no(present, comparison, guard, options)
-    tested = presence["p_value"].notna().to_numpy()
-    yield "differences", pairs.join(presence).assign(measure="presence")
-    if stack.arrows:
-        direction = _yes_or_no(guard.usable(first_leads(stack.arrows)), comparison, guard, options)
-        yield "differences", pairs.join(direction).assign(measure=DIRECTED)
-
-    density, n_pairs = _density(present, guard.model.recordings, tested)
-    model = balanced(guard.model) if comparison.contrast == "interaction" else guard.model
-    overall = infer(Permutation(density[:, None], model), options).edges
-    overall = overall.assign(p_adjusted=overall["p_value"], confounded_by=guard.confounder)
-    yield "density", overall.assign(n_pairs=n_pairs)
-
+    pairs = stack.pairs()
+    if stack.has_edges:
+        yield from _of_edges(stack, comparison, guard, options)
     for measure in measures:
         test = Permutation(guard.usable(stack.measure(measure), measure), guard.model)
         found = infer(test, options, len(stack.nodes), advance)
@@ -57,6 +46,25 @@ def compare(
             timed = any(info.get("sfreq") for info in stack.infos.values())
             unit = "Hz" if timed else "cycles per sample"
             yield "curves", table.join(pairs).assign(**labels, unit=unit)
+
+
+def _of_edges(
+    stack: EdgeStack, comparison: Comparison, guard: Guard, options: GroupOptions
+) -> Tables:
+    """Yield the tests of presence, direction and density."""
+    pairs, present = stack.pairs(), guard.usable(stack.present)
+    presence = _yes_or_no(present, comparison, guard, options)
+    tested = presence["p_value"].notna().to_numpy()
+    yield "differences", pairs.join(presence).assign(measure="presence")
+    if stack.arrows:
+        direction = _yes_or_no(guard.usable(first_leads(stack.arrows)), comparison, guard, options)
+        yield "differences", pairs.join(direction).assign(measure=DIRECTED)
+
+    density, n_pairs = _density(present, guard.model.recordings, tested)
+    model = balanced(guard.model) if comparison.contrast == "interaction" else guard.model
+    overall = infer(Permutation(density[:, None], model), options).edges
+    overall = overall.assign(p_adjusted=overall["p_value"], confounded_by=guard.confounder)
+    yield "density", overall.assign(n_pairs=n_pairs)
 
 
 def _yes_or_no(

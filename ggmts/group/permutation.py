@@ -3,20 +3,20 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, combinations, product
+from itertools import combinations, product
 from math import factorial, prod
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
-from ggmts.group.design import Model, Part, combine
+from ggmts.group.design import CONFIDENCE, Model, Part, combine
 from ggmts.group.options import GroupOptions
-from ggmts.group.regression import Regression, Scheme
+from ggmts.group.regression import Regression, Scheme, to_student
 
 _CHUNK_VALUES, _FEWEST_IN_CHUNK = 500_000, 32
 _HEAP_BYTES = 30 << 20
@@ -42,6 +42,7 @@ class Permutation:
         shape = values.shape[1:]
         information, total, weights = np.zeros((3, *shape))
         self.n1, self.n2 = np.zeros((2, *shape), dtype=int)
+        self._weights = []
         for part, regression in self._parts:
             fit, scale = regression.observed, regression.scale
             own = np.broadcast_to(regression.information, fit.effect.shape).reshape(shape)
@@ -50,6 +51,7 @@ class Permutation:
             weight = np.where(scale > 0, precision, 1e-100) * np.sqrt(own)
             total += weight * fit.effect.reshape(shape) * scale
             weights += weight
+            self._weights.append(weight)
             information += own
             self.n1 += (own > 0) * regression.counts[not part.first.any()]
             self.n2 += (own > 0) * regression.counts[1]
@@ -60,6 +62,46 @@ class Permutation:
         self.observed: RealArray = np.zeros(shape)
         for share, (_, each) in zip(self._shares, self._parts, strict=True):
             self.observed += (share * each.observed.effect * each.observed.factor).reshape(shape)
+
+    @cached_property
+    def uncertainty(self) -> tuple[RealArray, RealArray]:
+        """The effect's standard error, and Satterthwaite's degrees of freedom. NaN if constant."""
+        fits = [(each.observed, each.scale) for _, each in self._parts]
+        parts = [
+            share**2 * fit.variance.ravel() * scale**2
+            for share, (fit, scale) in zip(self._effect_shares, fits, strict=True)
+        ]
+        variance = np.where(sum(parts) > 0, sum(parts), np.nan)
+        spread = sum(
+            (own / variance) ** 2 / fit.welch.ravel()
+            for own, (fit, _) in zip(parts, fits, strict=True)
+        )
+        return np.sqrt(variance), 1 / (spread + 0 * variance)
+
+    @property
+    def _effect_shares(self) -> list[RealArray]:
+        total = np.where(self.tested, sum(self._weights), np.nan)
+        return [weight / total for weight in self._weights]
+
+    @property
+    def correlation(self) -> RealArray:
+        """The partial correlation of each outcome with the regressor."""
+        error, dof = self.uncertainty
+        return self.effect / np.sqrt(self.effect**2 + dof * error**2)
+
+    def sizes(self, reach: float | None = None) -> dict[str, RealArray]:
+        """Return the effects with intervals of `reach` standard errors, by default Student's t."""
+        error, dof = self.uncertainty
+        distinct, which = np.unique(dof, return_inverse=True)
+        half = error * (reach or stdtrit(distinct, (1 + CONFIDENCE) / 2)[which])
+        shares = zip(self._effect_shares, self._parts, strict=True)
+        size = sum(share * each.effect_size.ravel() for share, (_, each) in shares)
+        return {
+            "difference": self.effect,
+            "difference_low": self.effect - half,
+            "difference_high": self.effect + half,
+            "effect_size": np.where(np.isnan(error), np.nan, size),
+        }
 
     @cached_property
     def schemes(self) -> list[Scheme]:
@@ -112,6 +154,12 @@ class Permutation:
             return
         for start in range(1, n_permutations, size):
             yield generator.random((min(size, n_permutations - start), n_rows))
+
+    def every(self, options: GroupOptions, scheme: Scheme) -> Iterator[np.ndarray]:
+        """Yield the z scores of all labellings in chunks, the observed first."""
+        yield self.observed[None]
+        for keys in self.keys(options.n_permutations, options.seed, scheme):
+            yield self.scores(keys, scheme)
 
     def scores(self, keys: RealArray, scheme: Scheme) -> np.ndarray:
         """Return a row of z scores per row of keys, zero for outcomes that cannot be tested."""
@@ -220,8 +268,7 @@ def infer(
     of_networks, omnibus, pattern = np.zeros(len(sizes)), 0.0, ""
     for scheme in schemes if test.tested.any() else []:
         exceeded, chunks = np.zeros(len(reach)), []
-        keys = test.keys(options.n_permutations, options.seed, scheme)
-        for scores in chain([test.observed[None]], (test.scores(each, scheme) for each in keys)):
+        for scores in test.every(options, scheme):
             exceeded += np.sum(np.abs(scores) >= reach.astype(scores.dtype), axis=0, dtype=np.int32)
             chunks.append(_summaries(scores, threshold, n_nodes))
             if advance:
@@ -234,7 +281,7 @@ def infer(
         of_networks = np.maximum(of_networks, tail(summaries[-1], sizes))
         omnibus, pattern = max((omnibus, pattern), _omnibus(summaries))
 
-    results = {"difference": test.effect, "p_value": raw, "p_adjusted": corrected}
+    results = {**test.sizes(), "p_value": raw, "p_adjusted": corrected}
     edges = pd.DataFrame({**results, "statistic": test.observed})
     edges.loc[~test.tested] = np.nan
     members: IndexArray = np.concatenate([np.empty(0, dtype=int), *found])
@@ -250,6 +297,23 @@ def infer(
         pd.DataFrame(in_networks, index=members),
         pd.DataFrame([{**whole, "pattern": pattern, "n_pairs": int(test.tested.sum())}]),
     )
+
+
+def infer_one(test: Permutation, options: GroupOptions) -> tuple[dict[str, float], float]:
+    """Test a single outcome, and also return the smallest p-value that it could have had.
+
+    The interval takes its width from the shuffles, so that it agrees with the p-value where skew
+    makes Student's t a poor guide. Student's serves where the shuffles are too few.
+    """
+    p_value, least_p, critical = np.nan, np.nan, 0.0
+    for scheme in test.schemes if test.tested[0] else []:
+        null = np.sort(np.abs(np.concatenate(list(test.every(options, scheme)))[:, 0]))
+        own, least = tail(null, to_reach(np.array([test.observed[0], null[-1]])))
+        p_value, least_p = np.fmax(p_value, own), np.fmax(least_p, least)
+        critical = max(critical, null[-1 - int((1 - CONFIDENCE) * len(null))])
+    reach = to_student(critical, test.uncertainty[1][0]) if least_p <= 1 - CONFIDENCE else None
+    sizes = {name: float(values[0]) for name, values in test.sizes(reach).items()}
+    return sizes | dict.fromkeys(["p_value", "p_adjusted"], float(p_value)), float(least_p)
 
 
 def _summaries(scores: RealArray, threshold: float, n_nodes: int) -> RealArray:

@@ -9,10 +9,9 @@ from scipy.special import gammaln, ndtri
 
 from ggmts.core.arrays import RealArray
 from ggmts.core.correction import adjust
-from ggmts.group.design import FEWEST, Contrast, Units, earliest
+from ggmts.group.design import CONFIDENCE, FEWEST, Contrast, Units, earliest
 from ggmts.group.stack import Arrows, EdgeStack, known_mean
 
-CONFIDENCE = 0.95
 _TIE = 1e-7
 
 
@@ -42,7 +41,8 @@ def percentages(present: RealArray, units: Units) -> dict[str, RealArray]:
 def presence_test(present: RealArray, contrast: Contrast) -> dict[str, RealArray]:
     """Test each edge, and return the difference in percentage points (second minus first).
 
-    For partly paired groups the difference is Mantel and Haenszel's weighted mean.
+    For partly paired groups the difference is Mantel and Haenszel's weighted mean. The interval
+    is Agresti and Caffo's, or for pairs Bonett and Price's, and the effect size is Cohen's h.
     """
     change = earliest(present, contrast.paired[1]) - earliest(present, contrast.paired[0])
     first, second = (earliest(present, units) for units in contrast.unpaired)
@@ -53,20 +53,49 @@ def presence_test(present: RealArray, contrast: Contrast) -> dict[str, RealArray
     pairs, n1, n2 = _count(change), _count(first), _count(second)
     gained, lost = np.sum(change == 1, axis=0), np.sum(change == -1, axis=0)
     k1, k2 = np.sum(first == 1, axis=0), np.sum(second == 1, axis=0)
-    tables = np.column_stack([gained, lost, k1, n1, k2, n2]).tolist()
-    p_value = np.array([exact_p_value(*table) for table in tables])
-    margins = np.column_stack([gained + lost, k1 + k2, n1, n2]).tolist()
+    counts = np.column_stack([gained, lost, k1, n1, k2, n2])
+    which = pd.DataFrame(counts).groupby(list(range(6)), sort=False).ngroup().to_numpy()
+    p_value, least_p = (
+        np.array(
+            [
+                (exact_p_value(up, down, a, m, b, n), least_p_value(up + down, a + b, m, n))
+                for up, down, a, m, b, n in counts[np.unique(which, return_index=True)[1]].tolist()
+            ]
+        )
+        .reshape(-1, 2)[which]
+        .T
+    )
 
     weight = n1 * n2 / np.maximum(n1 + n2, 1)
-    total = (gained - lost) / 2 + weight * np.nan_to_num(known_mean(second) - known_mean(first))
-    with np.errstate(invalid="ignore"):
-        difference = 100 * total / (pairs / 2 + weight)
+    paired = pairs / 2 / np.where(pairs + weight > 0, pairs / 2 + weight, np.nan)
+
+    def mixed(within: RealArray, between: RealArray, power: int = 1) -> RealArray:
+        return paired**power * np.nan_to_num(within) + (1 - paired) ** power * np.nan_to_num(
+            between
+        )
+
+    difference = mixed(known_mean(change), known_mean(second) - known_mean(first))
+    # Each kind of outcome gets one more subject, or a share of 0 or 1 would seem to be certain.
+    up, down = (gained + 1) / (pairs + 2), (lost + 1) / (pairs + 2)
+    one, two = (k1 + 1) / (n1 + 2), (k2 + 1) / (n2 + 2)
+    variances = (
+        (up + down - (up - down) ** 2) / (pairs + 2),
+        one * (1 - one) / (n1 + 2) + two * (1 - two) / (n2 + 2),
+    )
+    centre = mixed(up - down, two - one)
+    half = ndtri((1 + CONFIDENCE) / 2) * np.sqrt(mixed(*variances, power=2))
+    before = known_mean(np.where(np.isnan(change), np.nan, earliest(present, contrast.paired[0])))
+    before = mixed(before, known_mean(first))
+    angles = 2 * np.arcsin(np.sqrt(np.clip([before, before + difference], 0, 1)))
     return {
-        "difference": difference,
+        "difference": 100 * difference,
+        "difference_low": 100 * np.clip(centre - half, -1, difference),
+        "difference_high": 100 * np.clip(centre + half, difference, 1),
+        "effect_size": angles[1] - angles[0],
         "p_value": np.where(np.isnan(difference), np.nan, p_value),
         "n1": pairs + n1,
         "n2": pairs + n2,
-        "least_p": np.array([least_p_value(*own) for own in margins]),
+        "least_p": least_p,
     }
 
 

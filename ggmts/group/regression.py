@@ -45,6 +45,9 @@ class Fit(NamedTuple):
     """The residual sum of squares in each group, and below, its degrees of freedom and load."""
     dof: list[RealArray]
     loads: list[RealArray]
+    variance: RealArray
+    """Of the effect, and below, Welch's degrees of freedom."""
+    welch: RealArray
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,13 @@ class Regression:
         share, spread = float(self._first.mean()), scheme.spread
         whole, moved = 1 - share + share * spread**2, (1 - share + share * spread) ** 2
         return fit._replace(factor=fit.factor * (whole / moved) ** 0.5)
+
+    @property
+    def effect_size(self) -> RealArray:
+        """The effect over the residuals' standard deviation, which for two groups is Cohen's d."""
+        fit = self.observed
+        spread = np.sqrt(np.maximum(sum(fit.squares), _NEGLIGIBLE) / sum(fit.dof))
+        return fit.effect / spread / self._length
 
     @property
     def skewed(self) -> bool:
@@ -231,7 +241,8 @@ def _studentise(
         share = parts[0] / variance
         welch = 1 / (share**2 / dof[0] + (1 - share) ** 2 / dof[1])
     factor = _normal_factor(effect, variance, welch)
-    return Fit(effect, factor if tested.all() else factor * tested, tested, squares, dof, loads)
+    factor = factor if tested.all() else factor * tested
+    return Fit(effect, factor, tested, squares, dof, loads, variance, welch)
 
 
 def _normal_factor(effect: RealArray, variance: RealArray, dof: RealArray) -> RealArray:
@@ -242,6 +253,11 @@ def _normal_factor(effect: RealArray, variance: RealArray, dof: RealArray) -> Re
     """
     ratio = np.maximum(effect**2 / (variance * dof), 1e-7)
     return (1 - 0.25 / (dof + 0.375)) * np.sqrt(np.log(1 + ratio) / (ratio * variance))
+
+
+def to_student(z: float, dof: float) -> float:
+    """Return the t that `_normal_factor` turns into z."""
+    return float(np.sqrt(dof * np.expm1((z / (1 - 0.25 / (dof + 0.375))) ** 2 / dof)))
 
 
 def _sum(weights: np.ndarray, table: RealArray) -> RealArray:

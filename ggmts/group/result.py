@@ -21,9 +21,14 @@ _NETWORK = ["network", "n_edges", "p_adjusted", *_PAIR]
 _CURVE = ["frequency", "mean1", "se1", "mean2", "se2", "difference", "p_adjusted"]
 _RELATED = ["band", "predictor", "measure"]
 _LAST = ["contrast", "confounded_by"]
+_SIZES = ["difference_low", "difference_high", "effect_size"]
 COLUMNS = {
+    "planned": [
+        *("name", "band", "measure", "group1", "group2", "difference", *_SIZES),
+        *("p_value", "p_adjusted", "predictor", *_LAST),
+    ],
     "connectivity": ["band", "group", *_PAIR, *_SHARES, "mean_strength"],
-    "differences": [*_WHICH, *_PAIR, "measure", *_RESULT, *_LAST],
+    "differences": [*_WHICH, *_PAIR, "measure", *_RESULT, *_LAST, *_SIZES],
     "density": [*_WHICH, *_RESULT, "n_pairs", *_LAST],
     "networks": [*_WHICH, *_NETWORK, "difference", "measure", *_LAST],
     "omnibus": [*_WHICH, "measure", "p_value", "p_adjusted", "pattern", "n_pairs", *_LAST],
@@ -35,6 +40,7 @@ COLUMNS = {
     "lobes": ["band", "group", "lobe1", "lobe2", *_SHARES],
     "directions": ["band", "group", *_PAIR, *_LEADERS, "p_value", "p_adjusted"],
 }
+LONG_TABLES = "edges.tsv.gz", "nodes.tsv.gz"
 _ROWS_SHOWN = 5
 
 
@@ -257,6 +263,9 @@ class GroupComparison:
     directions : pandas.DataFrame
         Per group and edge, if the graphs name leaders: the percentage of subjects with each
         leader, and a test of whether they agree.
+    planned : pandas.DataFrame
+        Per planned set and comparison or predictor: the difference with its 95% interval, its
+        effect size and its test. `info["planned"]` also has every subject's value.
     """
 
     connectivity: pd.DataFrame
@@ -272,6 +281,7 @@ class GroupComparison:
     regions: pd.DataFrame = field(default_factory=pd.DataFrame)
     lobes: pd.DataFrame = field(default_factory=pd.DataFrame)
     directions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    planned: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return "\n".join(["<GroupComparison>", *self._verdicts(), *self.info["headlines"]])
@@ -295,7 +305,9 @@ class GroupComparison:
 
     def _verdicts(self) -> list[str]:
         leading = self.info["leading_measure"]
-        return [each["text"] for each in self.info["verdicts"] if each["measure"] == leading]
+        omnibus = [each["text"] for each in self.info["verdicts"] if each["measure"] == leading]
+        planned = [each["text"] for each in self.info.get("planned", ())]
+        return [*planned, "The other tests are exploratory.", *omnibus] if planned else omnibus
 
 
 def _bullets(texts: list[str]) -> str:

@@ -17,9 +17,10 @@ COMPARED = {name: measure for name, measure in MEASURES.items() if not measure.i
 """The further measures that are tested as strength is."""
 DIRECTED = next(name for name, measure in MEASURES.items() if measure.is_directed)
 """The measure that names leaders."""
-_BULKY_INFO = ("positions", "regions", "versions")
+_BULKY_INFO = ("positions", "regions", "versions", "power")
 _MOST_PROFILE_VALUES = 30_000_000
 _FEWEST_BINS, _MOST_BINS = 8, 96
+_FITTING_ROUNDS = 20  # Each leaves about the missing share of the error.
 
 
 class Profiles:
@@ -63,13 +64,15 @@ class EdgeStack:
     present: RealArray
     strength: RealArray
     measures: dict[str, RealArray] = field(default_factory=dict)
-    """Those of `COMPARED` that any graph has, and the signed value of instant coupling."""
+    """Those that any graph has of `COMPARED`, `raw_strength` and the signed value."""
     infos: dict[int, dict[str, Any]] = field(default_factory=dict)
     """The `info` of the graph in each row."""
     profiles: Profiles | None = None
     arrows: Arrows | None = None
     places: dict[str, list[Sequence[float]]] = field(default_factory=dict)
     """The centre of each brain region in every graph that has it."""
+    power: RealArray | None = None
+    """Band power, (n_recordings, n_nodes), if any graph has it."""
 
     @classmethod
     def empty(cls, nodes: Sequence[str], n_recordings: int) -> "EdgeStack":
@@ -80,11 +83,11 @@ class EdgeStack:
     def put(self, row: int, graph: GraphData) -> None:
         """Fill one row from a graph, matching nodes by name."""
         edges = graph.edges
-        pairs = self._places(edges["node1"], edges["node2"])
+        pairs = self.places_of(edges["node1"], edges["node2"])
         self.present[row, pairs] = edges["present"].to_numpy(float, na_value=np.nan)
         untested = np.isnan(self.present[row])
         for name in edges.columns.intersection(
-            ["strength", *COMPARED, *[SIGNED] * is_signed(graph)]
+            ["strength", "raw_strength", *COMPARED, *[SIGNED] * is_signed(graph)]
         ):
             if name != "strength" and name not in self.measures:
                 self.measures[name] = np.full_like(self.strength, np.nan)
@@ -94,11 +97,15 @@ class EdgeStack:
             self._put_arrows(row, pairs, edges)
         for region, centre in (graph.info.get("regions") or {}).items():
             self.places.setdefault(region, []).append(centre)
+        if power := graph.info.get("power"):
+            if self.power is None:
+                self.power = np.full((len(self.present), len(self.nodes)), np.nan)
+            self.power[row] = [power.get(node, np.nan) for node in self.nodes]
         self.infos[row] = {k: v for k, v in graph.info.items() if k not in _BULKY_INFO}
         if graph.profile is not None and graph.profile.size:
             freqs, index = graph.profile.columns.to_numpy(float), graph.profile.index
             self.profiles = self.profiles or Profiles(freqs, *self.present.shape)
-            pairs = self._places(index.get_level_values(0), index.get_level_values(1))
+            pairs = self.places_of(index.get_level_values(0), index.get_level_values(1))
             self.profiles.put(row, pairs, freqs, graph.profile.to_numpy(float))
             self.profiles.values[row, untested] = np.nan
 
@@ -122,6 +129,11 @@ class EdgeStack:
         """Whether every graph has instant coupling."""
         return self.has_everywhere(SIGNED)
 
+    @property
+    def has_edges(self) -> bool:
+        """Whether these are graphs, and not the bare matrices of another method."""
+        return all(info.get("kind") != "matrix" for info in self.infos.values())
+
     def has_everywhere(self, measure: str) -> bool:
         """Tell whether every graph that tested a pair has a further measure."""
         if measure not in self.measures:
@@ -130,8 +142,8 @@ class EdgeStack:
         return bool(np.isnan(self.present[lacking]).all())
 
     def measure(self, name: str) -> RealArray:
-        """Return `strength`, or one of the further measures."""
-        return self.strength if name == "strength" else self.measures[name]
+        """Return `presence`, `strength`, or one of the further measures."""
+        return {"presence": self.present, "strength": self.strength, **self.measures}[name]
 
     def pairs(self) -> pd.DataFrame:
         """Return the names at the two ends of every pair."""
@@ -139,13 +151,38 @@ class EdgeStack:
         names = pd.Index(self.nodes)
         return pd.DataFrame({"node1": names[first], "node2": names[second]})
 
-    def _places(self, node1: Any, node2: Any) -> IndexArray:
+    def names(self, places: IndexArray) -> list[tuple[str, str]]:
+        """Return the names at the ends of some pairs."""
+        first, second = (ends[places] for ends in pair_indices(len(self.nodes)))
+        return [(self.nodes[one], self.nodes[two]) for one, two in zip(first, second, strict=True)]
+
+    def places_of(self, node1: Any, node2: Any) -> IndexArray:
+        """Return the places of some pairs among all pairs, given the names at their ends."""
         names = pd.Index(self.nodes)
-        low, high = np.sort([names.get_indexer(node1), names.get_indexer(node2)], axis=0)
-        return low * (2 * len(names) - low - 3) // 2 + high - 1
+        return pair_places(names.get_indexer(node1), names.get_indexer(node2), len(names))
+
+
+def pair_places(first: IndexArray, second: IndexArray, n_nodes: int) -> IndexArray:
+    """Return the places of some pairs among all pairs, given the numbers of their ends."""
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    return low * (2 * n_nodes - low - 3) // 2 + high - 1
 
 
 def known_mean(values: RealArray, axis: int = 0) -> RealArray:
     """Return the mean of the values that are not NaN, and NaN where there are none."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis) / np.sum(~np.isnan(values), axis)
+
+
+def set_mean(values: RealArray) -> RealArray:
+    """Return each row's mean over the columns, allowing for those that it lacks.
+
+    A recording that lacks a strong pair must not seem weaker. So the values are fitted as a level
+    for each row plus one for each column, and a row's mean is that of its fit over all columns.
+    """
+    values = values[:, ~np.isnan(values).all(axis=0)]
+    means = known_mean(values, axis=1)
+    for _ in range(_FITTING_ROUNDS * bool(np.isnan(values[~np.isnan(means)]).any())):
+        usual = known_mean(values - means[:, None])
+        means = known_mean(values - usual, axis=1) + usual.mean()
+    return means

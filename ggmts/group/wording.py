@@ -35,6 +35,8 @@ class Vocabulary:
     """The measure whose omnibus test is the verdict."""
     nouns: dict[str, str]
     """What each measure is called, apart from strength and presence."""
+    has_edges: bool = True
+    """False for the bare matrices of another method, which have no tests of presence."""
 
     @classmethod
     def of(cls, stacks: Iterable[EdgeStack]) -> "Vocabulary":
@@ -48,7 +50,7 @@ class Vocabulary:
             has_it = all(stack.has_everywhere(COHERENCE.name) for stack in stacks)
             nouns[COHERENCE.name] = "lagged coherence"
             return cls("strength", COHERENCE.name if has_it else "strength", nouns)
-        return cls("strength", "strength", nouns)
+        return cls("strength", "strength", nouns, all(stack.has_edges for stack in stacks))
 
     def noun(self, measure: str) -> str:
         """Return what a measure is called."""

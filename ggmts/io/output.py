@@ -66,12 +66,12 @@ def to_tsv(table: "pd.DataFrame") -> str:
     """Return a table as TSV. Text that a spreadsheet would run as a formula gets a leading '."""
     from pandas.api.types import is_numeric_dtype
 
-    safe = table.rename(columns=_as_text)
+    safe = table.rename(columns=as_text)
     for column in safe.columns:
         if safe[column].dtype == np.float64:
             safe[column] = _digits(safe[column].to_numpy())
         elif not is_numeric_dtype(safe[column]):
-            changes = {v: _as_text(v) for v in safe[column].unique() if isinstance(v, str)}
+            changes = {v: as_text(v) for v in safe[column].unique() if isinstance(v, str)}
             changes = {old: new for old, new in changes.items() if old != new}
             if changes:
                 safe[column] = safe[column].astype(object).replace(changes)
@@ -91,7 +91,8 @@ def _digits(values: np.ndarray) -> np.ndarray:
     return texts
 
 
-def _as_text(value: object) -> object:
+def as_text(value: object) -> object:
+    """Return a cell that a spreadsheet would not run as a formula."""
     risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{value}" if risky else value
 

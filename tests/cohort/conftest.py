@@ -56,7 +56,7 @@ class Lab:
         work = self.out / ".work"
         for name, batch in project.batches.items():
             ingest(batch, work, work / "ingest" / f"batch-{name}.json")
-        plan(project.job, work, work / "plan.json")
+        plan(project.job, work, work / "plan.json", project.config["group"])
         for name, batch in read_record(work / "plan.json", Plan).batches.items():
             estimate(batch, work, work / "estimate" / f"batch-{name}.json", 1)
         collect(project.stated, work / "plan.json", self.out / "cohort.json", work / "stamp")

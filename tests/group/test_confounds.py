@@ -155,6 +155,23 @@ def test_differences_in_cleaning_raise_a_warning_if_they_are_large(info, message
     assert run(0.1).info["warnings"] == []
 
 
+def test_lost_rank_marks_every_result_until_it_is_named_as_a_covariate():
+    lost = np.random.default_rng(0).integers(0, 4, 40) + 2 * np.array(SECOND_GROUP)
+    infos = [{"n_channels": 9, "rank": 9 - int(each)} for each in lost]
+    graphs = graphs_of(noise(40) + 0.01 * (lost[:, None] - 2.5), infos)
+    with pytest.warns(ggmts.AnalysisWarning, match="add lost_rank as a covariate"):
+        result = compare(graphs, GROUPS, planned={"a": {"at": "a"}}, n_permutations=200)
+    for table in result.differences, result.omnibus, result.planned:
+        assert set(table["confounded_by"]) == {"lost rank"}
+    assert result.info["verdicts"][0]["text"].endswith("also differ in lost rank.")
+    named, given = (
+        compare(graphs, GROUPS, covariates=each, n_permutations=200)
+        for each in (["lost_rank"], {"components": lost})
+    )
+    assert named.differences.equals(given.differences)
+    assert not named.info["findings"]
+
+
 def test_saturation_starts_where_a_graphs_does_and_names_the_remedy():
     def run(edges):
         values = np.where(np.arange(40 * 15) % 40 < edges, 0.1, 0.01).reshape(40, 15)

@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import networkx as nx
@@ -7,6 +8,7 @@ import pytest
 
 import ggmts
 from ggmts.cohort.compare import file_labels, write_group
+from ggmts.group.result import Summary
 from validation.synthetic import THRESHOLD, graph, to_strength, write_cohort
 
 NODES = ["Fz", "Cz", "Pz", "Oz"]
@@ -130,3 +132,58 @@ def test_file_labels_are_safe_and_distinct():
     labels = list(file_labels(names).values())
     assert len({label.lower() for label in labels}) == len(names)
     assert all(label.isascii() and label.isalnum() and len(label) < 50 for label in labels)
+
+
+def test_exports_of_recordings_and_long_tables_can_be_left_out(tmp_path):
+    run(tmp_path)
+    run(tmp_path, exports=["groups"])
+    assert {path.name[:6] for path in (tmp_path / "exports").iterdir()} == {"group-"}
+    assert not list((tmp_path / "group").glob("*.gz"))
+
+
+def test_long_tables_hold_every_value_beside_the_sheets_columns(tmp_path):
+    values = VALUES[:3].copy()
+    values[0, :, :3] = np.nan
+    columns = {
+        "score": ["-1,5", "n/a", "2"],
+        "treated": ["True", "False", ""],
+        "power": ['a\t"b"', "=1+1", "c"],
+    }
+    recordings = [
+        ({"group": "g", "covariates": {k: v[i] for k, v in columns.items()}}, {"a": a, "b": b})
+        for i, (a, b) in enumerate(values)
+    ]
+    manifest = write_cohort(tmp_path, NODES, recordings)
+    last = ggmts.load(tmp_path / "graphs/2-1.h5")
+    last.info["power"] = {"Cz": 1.5e-11}
+    last.save(tmp_path / "graphs/2-1.h5")
+    write_group(manifest)
+    edges, nodes = (
+        pd.read_csv(tmp_path / f"group/{n}.tsv.gz", sep="\t") for n in ("edges", "nodes")
+    )
+    np.testing.assert_allclose(edges["strength"], values.ravel())
+    np.testing.assert_array_equal(
+        edges["present"], np.where(values >= 0, values > THRESHOLD, np.nan).ravel()
+    )
+    assert edges.loc[35, ["id", "band", "node1", "node2"]].tolist() == ["r2", "b", "Pz", "Oz"]
+    np.testing.assert_array_equal(edges["score"][::12], [-1.5, np.nan, 2])
+    assert nodes["sheet_power"][::8].tolist() == ['a\t"b"', "'=1+1", "c"]
+    text = gzip.decompress((tmp_path / "group/edges.tsv.gz").read_bytes()).decode()
+    assert "\tTRUE\t" in text
+    assert "True" not in text
+
+    at_cz = values[..., [0, 3, 4]].reshape(6, 3)
+    cz = nodes.query("node == 'Cz'")
+    np.testing.assert_allclose(cz["strength"], np.nansum(at_cz, axis=1))
+    np.testing.assert_allclose(cz["mean_strength"], np.nanmean(at_cz, axis=1))
+    np.testing.assert_allclose(cz["power"], [np.nan] * 5 + [1.5e-11])
+    assert nodes.loc[0, ["degree", "strength"]].isna().all()
+
+
+def test_planned_tests_of_all_bands_are_one_family(tmp_path):
+    run(tmp_path, planned={"every": {"at": "Cz"}, "one": {"among": NODES, "band": "high"}})
+    table = pd.read_csv(tmp_path / "group/planned.tsv", sep="\t")
+    assert " ".join(table["name"] + table["band"]) == "everylow everyhigh onehigh"
+    assert table["p_adjusted"].min() == pytest.approx(3 * table["p_value"].min())
+    summary = Summary.from_info(json.loads((tmp_path / "group/summary.json").read_text()))
+    assert [each.value for each in summary.planned[2].people] == pytest.approx(VALUES[:, 1].mean(1))

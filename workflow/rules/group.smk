@@ -3,6 +3,7 @@ rule group:
         STAMP,
         manifest=rules.collect.output.manifest,
     output:
+        planned=report(OUT / "group" / "planned.tsv", category="Tables"),
         connectivity=report(OUT / "group" / "connectivity.tsv", category="Tables"),
         differences=report(OUT / "group" / "differences.tsv", category="Tables"),
         density=report(OUT / "group" / "density.tsv", category="Tables"),

@@ -5,7 +5,7 @@ from typing import Any
 
 from ggmts.cohort.options import CohortOptions, RecordingCohortOptions, TableCohortOptions
 from ggmts.errors import InputError
-from ggmts.group.options import GroupColumns, GroupOptions
+from ggmts.group.options import GroupColumns, GroupFiles, GroupOptions
 from ggmts.io.options import Reading
 from ggmts.io.output import PathLike, plain
 from ggmts.io.text import read_text
@@ -18,7 +18,7 @@ Config = dict[str, Any]
 
 RECORDING_KEYS = options_of(RecordingCohortOptions, Family, Settings, Reading, CohortOptions)
 TABLE_KEYS = options_of(TableCohortOptions, StaticOptions, CohortOptions)
-GROUP_KEYS = options_of(GroupColumns, GroupOptions)
+GROUP_KEYS = options_of(GroupColumns, GroupOptions, GroupFiles)
 
 
 def read_config(path: PathLike) -> Config:

@@ -21,7 +21,7 @@ from ggmts.cohort.records import Batch, HeadTask, Job, PlanRequest
 from ggmts.cohort.runner.config import Config, complete, is_static, settings_of
 from ggmts.cohort.runner.folders import WORK, check_output_folder, file_state
 from ggmts.errors import InputError, listing
-from ggmts.group.options import GroupColumns
+from ggmts.group.options import FIGURES, GroupColumns
 from ggmts.head.option import head_of, is_file_name
 from ggmts.io.files import recording_files
 from ggmts.io.output import plain, read_json, to_json
@@ -178,7 +178,7 @@ def _sheet_problems(sheet: Sheet, config: Config) -> list[str]:
         f"{', '.join(columns) or 'none'}. Correct the name."
         for key in options_of(GroupColumns)
         for name in config["group"][key]
-        if name not in columns
+        if name not in columns and not (key == "covariates" and name in FIGURES)
     ]
 
 

@@ -36,7 +36,7 @@ def run_step(step: str, outputs: list[str], log: str, threads: int) -> None:
         if step == "ingest":
             module.ingest(batch, work, named)
         elif step == "plan":
-            module.plan(project.job, work, plan)
+            module.plan(project.job, work, plan, project.config["group"])
         elif step == "estimate":
             module.estimate(batch, work, named, threads)
         elif step == "collect":
