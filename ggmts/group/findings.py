@@ -49,7 +49,7 @@ class Claims:
         """Tell whether each pair is an edge in someone who is in a row's question."""
         stack, who = self.stacks[row.band], self.questions[_key(row)].model.recordings
         places = stack.places_of(pairs["node1"], pairs["node2"])
-        return bool((stack.present[np.ix_(who, places)] == 1).any(axis=0).all())
+        return bool((stack.present[:, places][who] == 1).any(axis=0).all())
 
     def of(self, row: Any, pairs: str, plural: bool, are_edges: bool) -> str:
         """Say how some pairs differ, given a row with their `measure` and `up`."""
@@ -91,7 +91,8 @@ def findings(
     headlines = [finding.text for finding in found if finding.leads][:_MOST_HEADLINES]
     if len(found) > len(headlines):
         headlines.append(f"There are {len(found)} findings in all.")
-    differing = {each.measure for each in (*verdicts, *planned) if each.significant}
+    tests: list[Verdict | PlannedTest] = [*verdicts, *planned]
+    differing = {each.measure for each in tests if each.significant}
     rest = _rest(tables, found, differing, claims, powerless)
     return {
         "verdicts": [replace(each, text=_finish(each, each.text, bands)) for each in verdicts],

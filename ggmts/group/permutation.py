@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
 from math import factorial, prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -299,7 +300,7 @@ def infer(
     )
 
 
-def infer_one(test: Permutation, options: GroupOptions) -> tuple[dict[str, float], float]:
+def infer_one(test: Permutation, options: GroupOptions) -> tuple[dict[str, Any], float]:
     """Test a single outcome, and also return the smallest p-value that it could have had.
 
     The interval takes its width from the shuffles, so that it agrees with the p-value where skew

@@ -132,7 +132,10 @@ def _pairs(
         pairs = [f"{known[one]}–{known[two]}" for one, two in ends]
         definition = f"the pair{'s' * bool(ends[1:])} {listing(pairs, len(pairs))}"
     elif kind == "between":
-        ends, definition = list(product(*lists)), f"the pairs that join {words[0]} to {words[1]}"
+        ends, definition = (
+            list(product(lists[0], lists[1])),
+            f"the pairs that join {words[0]} to {words[1]}",
+        )
     elif kind == "among":
         ends, definition = list(combinations(lists[0], 2)), f"the pairs among {words[0]}"
     else:

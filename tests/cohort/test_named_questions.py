@@ -16,7 +16,7 @@ def test_planned_names_are_checked_first_and_changing_them_estimates_nothing(lab
         write_group(lab.out / "cohort.json")
         return lab.times(".work/estimate/*/*.h5")
 
-    with pytest.raises(ggmts.InputError, match="'Fp3', which is not a node. Did you mean F"):
+    with pytest.raises(ggmts.InputError, match=r"'Fp3', which is not a node. Did you mean F"):
         run(planned={"front": {"among": ["Fp1", "Fp3"]}})
     with pytest.raises(ggmts.InputError, match="The names are: a, b"):
         run(comparisons=[["a", "c"]])
