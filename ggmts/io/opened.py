@@ -131,6 +131,8 @@ class Opened:
     bad: dict[int, str] = field(default_factory=dict)
     ignored: dict[str, str] = field(default_factory=dict)
     """Columns that are not channels at all."""
+    bipolar: dict[str, str] = field(default_factory=dict)
+    """By their labels, the channels that a sidecar calls bipolar: the other contact, or ""."""
     rates: list[float] | None = None
     """Each channel's own rate, where they differ."""
     narrow: "Callable[[list[int]], Opened] | None" = None

@@ -15,6 +15,7 @@ from typing import Any
 
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.kinds import is_scalp
+from ggmts.io.channels.names import count_unnamed
 from ggmts.io.channels.selection import Selection, select
 from ggmts.io.failures import reading
 from ggmts.io.files import VENDOR_TEXT, RecordingFiles, find_files
@@ -26,7 +27,7 @@ from ggmts.io.formats.matlab import open_eeglab, open_matlab
 from ggmts.io.formats.mne_objects import from_mne, quietly
 from ggmts.io.formats.vendors import open_brainvision, open_cnt, open_ctf, open_fif
 from ggmts.io.formats.xdf import open_xdf
-from ggmts.io.opened import Opened
+from ggmts.io.opened import Opened, is_slow
 from ggmts.io.options import Reading, check_options
 from ggmts.io.recording import Lock, Recording
 from ggmts.io.segments.censoring import with_gaps_filled
@@ -40,6 +41,12 @@ from ggmts.spelling import setting
 __all__ = ["Span", "event_counts", "read_recording", "read_spans"]
 
 _RAW_CHECKS = {".edf": edf.check_raw, ".bdf": edf.check_raw, ".meg4": vendors.check_ctf}
+_ANNOTATIONS_IDLE = warning(
+    "annotations_idle",
+    "{file} has no effect, as no events were chosen and none of its names starts with BAD. Start "
+    "the names of artefacts with BAD, or choose events.",
+    "A file of annotations has no effect, as it marks nothing as BAD and no events were chosen.",
+)
 _MIXED_RATES = warning(
     "mixed_rates",
     "The channels have different sampling rates. Nothing above {limit:g} Hz can be analysed, "
@@ -79,11 +86,13 @@ def read_spans(
     results: dict[int, Recording | InputError] = {}
     with ExitStack() as stack:
         source = _open(data, given, default_sfreq, stack, messages)
-        selection = select(source, given)
+        selection = select(source, given, is_slow(source.sfreq or given.sfreq or default_sfreq))
         _check_channels(source, selection, source.bad)
         rows = sorted({*selection.wanted, *selection.reference} - source.bad.keys())
         with reading(source.name, "a recording"):
+            cuts = len(source.cuts)
             _add_annotations(source, given, default_sfreq)
+            is_idle = given.annotations and len(source.cuts) == cuts
             source = narrowed(source, rows)
             _settle_rate(source, given.sfreq, default_sfreq)
             parts = {}
@@ -103,6 +112,8 @@ def read_spans(
             is_reference=[i in selection.reference for i in rows],
         )
         part = replace(part, is_fresh=is_fresh, remarks=part.remarks + messages)
+        if is_idle and spans[index].events is None:
+            part.remarks.append(_ANNOTATIONS_IDLE(file=Path(str(given.annotations)).name))
         try:
             results[index] = _finish(part, windows, selection, rows, loaded, given)
         except InputError as error:
@@ -189,6 +200,8 @@ def _finish(
         remarks=source.remarks,
         types={shown[i]: source.types[i] for i in wanted} if source.types else {},
         labels={shown[i]: source.channels[i] for i in wanted},
+        bipolar=source.bipolar,
+        n_unnamed=count_unnamed(source.channels) if given.names is source.info is None else 0,
         info=source.info,
         positions={shown[i]: source.positions[i] for i in wanted if i in source.positions},
         is_brain=source.is_brain or (source.is_labelled and is_scalp(shown)),

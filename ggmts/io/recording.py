@@ -8,7 +8,7 @@ import numpy as np
 
 from ggmts.core.arrays import BoolArray, RealArray
 from ggmts.errors import InputError, listing
-from ggmts.io.channels.names import channel_keys
+from ggmts.io.channels.names import channel_keys, other_widths
 from ggmts.io.opened import Position
 from ggmts.remarks import Remark, pooled
 
@@ -53,6 +53,10 @@ class Recording:
     """The MNE channel type of each node in the input. Empty if the input states none."""
     labels: dict[str, str] = field(default_factory=dict)
     """Each node's name in the input, before it was renamed or respelt."""
+    bipolar: dict[str, str] = field(default_factory=dict)
+    """By their labels, the channels that a sidecar calls bipolar: the other contact, or ""."""
+    n_unnamed: int = 0
+    """The number of channels in an input that does not name them, so that only their places do."""
     info: Any = field(default=None, compare=False, repr=False)
     """The `mne.Info` of an input that came through MNE, or of the first run. Never modify it."""
     observed: list[BoolArray] = field(default_factory=list)
@@ -131,6 +135,9 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
             f"{source}: runs with different sampling rates cannot be pooled: {listing(rates)}. "
             "Resample them to one rate."
         )
+    if misfits := other_widths({place: run.n_unnamed for place, run in enumerate(runs)}):
+        place, reason = misfits.popitem()
+        raise InputError(f"{runs[place].source} cannot be pooled. {reason}", kind="other_width")
     own_names = [dict(zip(channel_keys(run.nodes), run.nodes, strict=True)) for run in runs]
     nodes: dict[str, str] = {}
     unusable: dict[str, str] = {}
@@ -179,6 +186,8 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         remarks=pooled(said, "run"),
         types=types,
         labels=labels,
+        bipolar=first.bipolar,
+        n_unnamed=first.n_unnamed,
         info=first.info,
         observed=observed_in(runs),
     )

@@ -5,7 +5,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
@@ -101,7 +101,10 @@ def near_duplicates(given: Iterable[str | None], column: str, source: str) -> li
 COLUMNS = ("id", "path", "group", "subject", "sfreq", "n", "events", "tmin", "tmax")
 """The columns that always have a meaning."""
 ADDED_COLUMNS = ("condition", "annotations", "head")
-"""These have a meaning too, unless they serve as covariates, as they could in release 0.2."""
+"""These have a meaning too, unless their cells or the config show them to be covariates."""
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
+_FILE_NAME = re.compile(r"[^\s.]\.[a-z][a-z0-9]{1,4}$", re.I)
+_HEAD_FILES = (".fif", ".fif.gz", ".h5")
 # A column so named would quietly become a covariate, and the pairing or grouping would be lost.
 _NEAR = {
     "group": r"groups|grp|grou?p_?(name|id|label)|gruop|cohort|diagnosis",
@@ -120,10 +123,11 @@ _NEAR_NAME = note(
     "The column {column!r} is taken as a covariate. If it is the {name}, name it {name!r}.",
     "A column that is named almost like one with a meaning is taken as a covariate.",
 )
-_NUMBERS = note(
-    "numeric_column",
-    "The column {column!r} holds numbers, and is taken as a covariate.",
-    "A column of numbers is taken as a covariate, although its name has a meaning.",
+_AS_COVARIATE = warning(
+    "column_as_covariate",
+    "The column {column!r} is taken as a covariate, as {reason}. Correct that if the column is to "
+    "have its usual meaning, and otherwise rename it.",
+    "A column is taken as a covariate, although its name has a meaning.",
 )
 _MISSING = warning(
     "missing_column",
@@ -138,14 +142,36 @@ _REPEATED = warning(
 )
 
 
-def meaningful_columns(table: Table, covariates: Collection[str], sheet: Sheet) -> dict[str, int]:
+def _why_covariate(name: str, cells: list[str], is_subject: Callable[[str], bool]) -> str:
+    """Say why a later release's column cannot have its meaning, so that an older sheet runs."""
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    if name == "condition":
+        if any(cells) and not all(cells):
+            return "some of its cells are empty"
+        is_text = near_duplicates(cells, name, "") or any(map(_CONTROL_CHARACTER.search, cells))
+        return "its labels differ only in case, spacing or line breaks" if is_text else ""
+    if is_numeric(cells):
+        return "it holds numbers"
+    if name == "head":
+        is_head = (cell.lower().endswith(_HEAD_FILES) or is_subject(cell) for cell in filled)
+        return (
+            "it names no FreeSurfer subject in subjects_dir" if filled and not any(is_head) else ""
+        )
+    n_files = sum(bool(_FILE_NAME.search(cell)) for cell in filled)
+    return "most of its cells are not names of files" if 2 * n_files < len(filled) else ""
+
+
+def meaningful_columns(
+    table: Table, covariates: Collection[str], is_subject: Callable[[str], bool], sheet: Sheet
+) -> dict[str, int]:
     """Return the position of each column that has a meaning, by its name in lower case."""
     names, known = list(table.columns), {}
     for position, typed in enumerate(table.columns):
         name = unicodedata.normalize("NFKC", typed).casefold()
-        if name in ("annotations", "head") and is_numeric(table.text(position)):
-            sheet.remarks.append(_NUMBERS(column=typed))
-        elif name in COLUMNS or (name in ADDED_COLUMNS and typed not in covariates):
+        is_added = name in ADDED_COLUMNS and typed not in covariates
+        if is_added and (reason := _why_covariate(name, table.text(position), is_subject)):
+            sheet.remarks.append(_AS_COVARIATE(column=typed, reason=reason))
+        elif is_added or name in COLUMNS:
             names[position], known[name] = name, position
     found = list(map(repr, table.columns))
     for name in ("id", "path"):
@@ -223,7 +249,7 @@ class Cells:
         cell = self.given.get(column, "")
         if required and self.given.get(column) == "":
             self.refuse(_EMPTY, column=column)
-        elif re.search(r"[\x00-\x1f\x7f]", cell):
+        elif _CONTROL_CHARACTER.search(cell):
             self.refuse(_CONTROL, column=column, cell=cell)
         return cell
 
@@ -300,7 +326,6 @@ def _without_detours(file: Path) -> Path:
 
 
 _MOST_ROWS_NAMED = 3  # a fault of more rows than this is stated once
-_HEAD_FILES = (".fif", ".fif.gz", ".h5")
 _NO_ROWS = warning(
     "no_rows", "{source}: it lists no recordings. Add a row for each.", "The sheet has no rows."
 )
@@ -331,20 +356,21 @@ _SUBJECT_NA = note(
 )
 
 
-def read_sheet(path: PathLike, covariates: Collection[str] = ()) -> Sheet:
+def read_sheet(
+    path: PathLike, covariates: Collection[str] = (), is_subject: Callable[[str], bool] = bool
+) -> Sheet:
     """Read a sample sheet, collecting its problems instead of raising the first.
 
-    `covariates` are the columns that the config names as covariates or predictors.
+    `covariates` are the columns that the config names as covariates or predictors. `is_subject`
+    tells the name of a FreeSurfer subject from other words.
     """
     try:
         table = read_table(path, header=True, expect=("path",))
     except InputError as error:
         return Sheet(problems=[UNREADABLE(reason=str(error))])
     sheet = Sheet(remarks=list(table.remarks))
-    known = meaningful_columns(table, covariates, sheet)
+    known = meaningful_columns(table, covariates, is_subject, sheet)
     others = {name: i for i, name in enumerate(table.columns) if name and i not in known.values()}
-    if "condition" in known and not any(table.text(known["condition"])):
-        del known["condition"]
     sheet.has_groups = "group" in known
     if not table.lines:
         sheet.problems.append(_NO_ROWS(source=table.source))
@@ -354,7 +380,7 @@ def read_sheet(path: PathLike, covariates: Collection[str] = ()) -> Sheet:
         sheet.rows.append(rows.read(cells, {name: typed[i] for name, i in others.items()}))
         sheet.problems += cells.problems
     sheet.problems = _stated_once(sheet.problems)
-    for column in ("group", "subject", "condition"):
+    for column in ("group", "subject"):
         sheet.problems += near_duplicates((row[column] for row in sheet.rows), column, table.source)
     pairs = (pair for own in rows.by_file.values() for pair in combinations(own, 2))
     if shared := [f"{a['id']} and {b['id']}" for a, b in pairs if _share_samples(a, b)]:
@@ -375,7 +401,7 @@ class _Rows:
 
     def read(self, cells: Cells, covariates: dict[str, str]) -> SheetRow:
         name, typed = cells.text("id", required=True), cells.text("path", required=True)
-        group, condition = (cells.text(column, required=True) for column in ("group", "condition"))
+        group, condition = cells.text("group", required=True), cells.text("condition")
         subject = cells.text("subject")
         self._check_id(cells, name)
         events, tmin, tmax = cells.labels("events"), cells.seconds("tmin"), cells.seconds("tmax")

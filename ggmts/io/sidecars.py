@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from ggmts.core.arrays import runs
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.kinds import BRAIN_TYPES, set_types, stated_type
 from ggmts.io.channels.names import channel_finder, numbered
 from ggmts.io.failures import reading
 from ggmts.io.opened import Cut, Opened
+from ggmts.io.segments.censoring import restore_gaps
 from ggmts.io.segments.marks import add_triggers, annotate, table_annotations
 from ggmts.io.tables import column_key, read_table
 from ggmts.io.text import MISSING, is_number, read_text, to_float
@@ -23,6 +25,7 @@ from ggmts.remarks import Remark, note, warning
 
 DATATYPES = ("eeg", "ieeg", "meg")
 _NAME = re.compile(r"((?:[a-zA-Z]+-[^_.]+_)*)([a-zA-Z]+)(\..*)?")
+_SCAN_ENTITIES = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run", "echo", "part")
 _RIVAL_SIDECARS = warning(
     "rival_sidecars",
     "{files:8} all apply to this recording, which BIDS forbids. The last was used.",
@@ -46,6 +49,8 @@ class Sidecars:
     channels: Path | None = None
     events: Path | None = None
     electrodes: Path | None = None
+    outliers: Path | None = None
+    """The volumes that XCP-D censored."""
     description: list[Path] = field(default_factory=list)
     """Like the next two, from the top of the dataset down."""
     event_columns: list[Path] = field(default_factory=list)
@@ -54,7 +59,7 @@ class Sidecars:
 
     @property
     def paths(self) -> list[Path]:
-        tables = filter(None, (self.channels, self.events, self.electrodes))
+        tables = filter(None, (self.channels, self.events, self.electrodes, self.outliers))
         return [*tables, *self.description, *self.event_columns, *self.coordinates]
 
 
@@ -72,7 +77,11 @@ def find_sidecars(path: Path) -> Sidecars:
     own = path.with_name(path.name.removesuffix(".gz")).with_suffix(".json")
     if path.name.endswith((".tsv", ".csv", ".tsv.gz", ".csv.gz")) and own.is_file():
         found.description = [own]
-    if not name or "sub" not in name.entities or name.suffix not in (*DATATYPES, "raw", "epo"):
+    if not name or "sub" not in name.entities:
+        return found
+    if name.suffix == "timeseries":
+        _find_scan(found, path.absolute().parent, name)
+    if name.suffix not in (*DATATYPES, "raw", "epo"):
         return found
     levels = _levels(path.absolute().parent)
     datatype = name.suffix if name.suffix in DATATYPES else levels[-1].name
@@ -110,6 +119,22 @@ def find_sidecars(path: Path) -> Sidecars:
             found.coordinates = applicable("coordsystem", ".json", **more)
             break
     return found
+
+
+def _find_scan(found: Sidecars, folder: Path, table: Name) -> None:
+    """Add the files in which XCP-D describes the scan that a table of regions was made from."""
+
+    def scan(name: Name) -> dict[str, str]:
+        return {key: label for key, label in name.entities.items() if key in _SCAN_ENTITIES}
+
+    files = {
+        (name.suffix, name.extension, name.entities.get("desc")): folder / file
+        for file, name in _candidates(folder, table).items()
+        if scan(name) == scan(table)
+    }
+    found.outliers = files.get(("outliers", ".tsv", None))
+    if denoised := files.get(("bold", ".json", "denoised")):
+        found.description.insert(0, denoised)
 
 
 def merged_json(paths: list[Path]) -> dict[str, Any]:
@@ -162,6 +187,7 @@ def _candidates(folder: Path, recording: Name) -> dict[str, Name]:
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
+_BIPOLAR = re.compile(r"\W*(?!no|e[cmo]g)(?:\w+[ -])?bipolar\b", re.I)
 _CHANNELS_SIDECAR_UNUSED = note(
     "channels_sidecar_unused",
     "{file} was not used, as the file names no channels.",
@@ -176,6 +202,12 @@ _BREAKS_UNMARKED = warning(
     "breaks_unmarked",
     "{file} calls the recording {kind}, but nothing marks where it breaks. Add 'boundary' events.",
     "The recording is said to have breaks, but nothing marks them.",
+)
+_OUTLIERS_UNUSED = warning(
+    "outliers_unused",
+    "{file} was not used: it has {total} volumes and censors {count}, which does not fit the "
+    "table's {length}. Censored volumes that count as data add edges, so make the two agree.",
+    "The file of censored volumes does not fit the table, and was not used.",
 )
 _CHANNELS_SIDECAR = note(
     "channels_sidecar",
@@ -192,6 +224,9 @@ _ELECTRODES_SIDECAR = note(
 def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
     """Take channel types, bad channels, positions, events and epochs from the sidecars."""
     source.remarks += sidecars.remarks
+    settings = merged_json(sidecars.description)
+    if _BIPOLAR.match(str(settings.get("iEEGReference") or settings.get("EEGReference"))):
+        source.bipolar = dict.fromkeys(source.channels, "")
     if sidecars.channels and not source.is_labelled:
         source.remarks.append(_CHANNELS_SIDECAR_UNUSED(file=sidecars.channels.name))
     elif sidecars.channels:
@@ -203,12 +238,13 @@ def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
             source.remarks.append(_ELECTRODES_SIDECAR_UNUSED(reason=str(error)))
     if source.epoched or len(source.lengths) > 1:
         return
-    settings = merged_json(sidecars.description)
+    if sidecars.outliers:
+        _apply_outliers(source, sidecars.outliers)
     if source.sfreq is None and isinstance(rate := settings.get("SamplingFrequency"), int | float):
         source.sfreq = float(rate)
     seconds = settings.get("RepetitionTime")
     if source.sfreq is None and isinstance(seconds, int | float) and seconds > 0:
-        source.sfreq = 1 / seconds
+        source.sfreq, source.sfreq_tolerance = 1 / seconds, 0.01  # people type 1.39 for 1 / 0.72
     if source.sfreq is None:
         return
     if sidecars.events:
@@ -221,19 +257,42 @@ def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
         source.remarks.append(_BREAKS_UNMARKED(file=sidecars.description[-1].name, kind=kind))
 
 
+def _apply_outliers(source: Opened, sidecar: Path) -> None:
+    """XCP-D deletes the volumes that it marks with 1, or else interpolates them."""
+    column = "framewise_displacement"
+    cells = [row.get(column, "") for row in read_rows(sidecar, column)]
+    if not all(is_number(cell) and to_float(cell) in (0, 1) for cell in cells):
+        raise InputError(
+            f"{sidecar.name}: it needs a column {column}, with 1 for each censored volume and 0 "
+            "for each other. Correct it, or move it away."
+        )
+    is_censored = np.array([to_float(cell) for cell in cells], dtype=bool)
+    total, count, (length,) = len(cells), int(is_censored.sum()), source.lengths
+    if length not in (total, total - count):
+        remark = _OUTLIERS_UNUSED(file=sidecar.name, total=total, count=count, length=length)
+        source.remarks.append(remark)
+        return
+    if length < total:
+        restore_gaps(source, is_censored)
+    reason = f"censoring in {sidecar.name}"
+    source.cuts += [Cut(start, stop, reason) for start, stop in runs(is_censored).tolist()]
+
+
 def _apply_channels(source: Opened, sidecar: Path) -> None:
     rows = read_rows(sidecar, "name")
     if not rows or "name" not in rows[0]:
         raise InputError(f"{sidecar.name}: it has no 'name' column or no rows. List each channel.")
     find = channel_finder(source.channels)
     types = list(source.types or ["eeg"] * len(source.channels))
-    listed, strangers = set(), []
+    listed, strangers, references = set(), [], {}
     for row, name in zip(rows, numbered([row["name"] for row in rows]), strict=True):
         position = find(name if name in source.channels else row["name"])
         if position is None:
             strangers.append(row["name"])
             continue
         listed.add(position)
+        if (reference := row.get("reference", "")).lower() not in MISSING:
+            references[position] = reference
         kind = row.get("type", "").lower()
         is_known_meg = types[position] in ("mag", "grad") and kind.startswith("meg")
         if kind not in MISSING and (not is_known_meg or kind.startswith("megref")):
@@ -249,6 +308,10 @@ def _apply_channels(source: Opened, sidecar: Path) -> None:
             f"{listing(unlisted)}, so types and bad channels cannot be matched. Use the same names."
         )
     set_types(source, types)
+    own = {source.channels[i]: name for i, name in references.items() if types[i] in BRAIN_TYPES}
+    source.bipolar |= {channel: "" for channel, name in own.items() if _BIPOLAR.match(name)}
+    if 2 * len(set(own.values())) > len(own) > 2:  # most do not share a reference
+        source.bipolar |= own
     source.has_stated_types = not {*BRAIN_TYPES, "stim"}.issuperset(types)
     if not source.epoched:
         add_triggers(source)

@@ -355,7 +355,9 @@ class Table:
     lines: list[int]
     """The line in the file of each row."""
     empty_lines: list[int]
-    """Lines between the rows that hold only separators or a comment."""
+    """Lines between the rows that hold only separators."""
+    comment_lines: list[int]
+    """Lines between the rows that hold a comment."""
     ends_abruptly: bool
     """The last row has no line end, as when a file is cut short."""
     _texts: list[str] = field(repr=False)
@@ -534,7 +536,7 @@ def _arrange(
         for i, name in enumerate(columns)
         if name or any(_cell(text, separator, i) for text in texts)
     ]
-    skipped = sorted([*records.empty, *records.comments])
+    between = range(lines[0], lines[-1]) if lines else range(0)
     return Table(
         source=source,
         columns=[columns[i] if names else str(k) for k, i in enumerate(kept)],
@@ -542,7 +544,8 @@ def _arrange(
         comments=[comments[line] for line in sorted(comments)],
         remarks=remarks,
         lines=lines,
-        empty_lines=[line for line in skipped if lines and lines[0] < line < lines[-1]],
+        empty_lines=[line for line in records.empty if line in between],
+        comment_lines=[line for line in records.comments if line in between],
         ends_abruptly=False,
         _texts=texts,
         _separator=separator,

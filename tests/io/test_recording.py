@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ggmts import InputError
+from ggmts.io.read import read_recording
 from ggmts.io.recording import Lock, Recording, join_runs
 from ggmts.remarks import note
 
@@ -50,3 +51,12 @@ def test_runs_are_joined_by_channel_name():
 def test_runs_that_do_not_fit_are_refused(other, message):
     with pytest.raises(InputError, match=message):
         join_runs([run(), other])
+
+
+def test_unnamed_runs_of_different_widths_are_not_pooled(noise):
+    runs = [read_recording(noise(width, 100), drop=["0"]) for width in (5, 5, 4)]
+    assert join_runs(runs[:2]).n_unnamed == 5
+    with pytest.raises(InputError, match="4 unnamed columns where others have 5"):
+        join_runs(runs)
+    named = [read_recording(noise(width, 100), names=list("01234")[:width]) for width in (5, 4)]
+    assert list(join_runs(named).unusable) == ["4"]

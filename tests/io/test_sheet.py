@@ -110,3 +110,22 @@ def test_a_covariate_may_have_the_name_of_a_later_column(write):
     sheet = read_sheet(write("id,path,annotations,Head\na,a.edf,few,56.5\n"), ["annotations"])
     assert sheet.problems == []
     assert sheet.rows[0]["covariates"] == {"annotations": "few", "Head": "56.5"}
+
+
+@pytest.mark.parametrize(
+    ("column", "cells"),
+    [
+        ("annotations", ["noisy start", ""]),
+        ("Annotations", ["slept.", "n/a"]),
+        ("head", ["large", "56 cm"]),
+        ("condition", ["epilepsy", ""]),
+        ("condition", ["Epilepsy", "epilepsy"]),
+    ],
+)
+def test_notes_under_the_name_of_a_later_column_stay_covariates(write, column, cells):
+    rows = [f"{k},{write('x', f'{k}.edf').name},{cell}\n" for k, cell in enumerate(cells)]
+    sheet = read_sheet(write("".join([f"id,path,{column}\n", *rows])), is_subject="bert".__eq__)
+    assert sheet.problems == []
+    assert [row["covariates"][column] for row in sheet.rows] == cells
+    assert not any(row[column.lower()] for row in sheet.rows)
+    assert "column_as_covariate" in [remark.code for remark in sheet.remarks if remark.is_warning]

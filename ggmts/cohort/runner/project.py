@@ -6,6 +6,7 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -157,9 +158,17 @@ def option_files(config: Config) -> list[Any]:
     return [file_state(name) for name in names if os.path.isfile(name)]  # noqa: PTH113
 
 
+def _is_subject(config: Config, name: str) -> bool:
+    """Tell a sheet's FreeSurfer subject from a note. A config that asks for a head settles it."""
+    from ggmts.head.subject import TEMPLATE, subjects_folder
+
+    is_asked = config.get("head") or config.get("subjects_dir") or name == TEMPLATE
+    return bool(is_asked) or os.path.isdir(subjects_folder(None) / name)  # noqa: PTH112
+
+
 def _read_rows(config: Config) -> Sheet:
     if not config.get("split_by"):
-        return read_sheet(config["samples"], named_covariates(config))
+        return read_sheet(config["samples"], named_covariates(config), partial(_is_subject, config))
     from ggmts.static.comparable import group_values
 
     path, column = str(Path(config["samples"]).absolute()), config["split_by"]

@@ -122,56 +122,11 @@ ON_THE_SCALP = (
 )
 
 SIDES = frozenset(["l", "r", "lh", "rh", "left", "right"])
-QUALIFIERS = SIDES | frozenset(
-    [
-        "x",
-        "y",
-        "z",
-        "a",
-        "b",
-        "c",
-        "v",
-        "h",
-        "up",
-        "down",
-        "upper",
-        "lower",
-        "horizontal",
-        "vertical",
-        "ch",
-        "chan",
-        "channel",
-        "sensor",
-        "signal",
-        "raw",
-        "input",
-        "in",
-        "out",
-        "belt",
-        "band",
-        "effort",
-        "rate",
-        "body",
-        "skin",
-        "oro",
-        "oral",
-        "rectal",
-        "finger",
-        "pressure",
-        "therm",
-        "size",
-        "movement",
-        "movements",
-        "pos",
-        "axis",
-        "wave",
-        "code",
-        "pol",
-        "eeg",
-        "ref",
-        "mv",
-        "uv",
-    ]
+_PARTS = SIDES | frozenset(["d", "v", "a", "p", "c", "s", "sg", "pg", "dors", "vent"])
+_QUALIFIER = re.compile(
+    rf"{'|'.join(sorted(SIDES))}|[xyzabcvh]|up|down|upper|lower|horizontal|vertical|ch|chan|"
+    r"channel|sensor|signal|raw|input|in|out|belt|band|effort|rate|body|skin|oro|oral|rectal|"
+    r"finger|pressure|therm|size|movements?|pos|axis|wave|code|pol|eeg|ref|[mu]v"
 )
 """Words that leave the name of a sensor the name of a sensor."""
 ANATOMY = re.compile(
@@ -210,7 +165,12 @@ def is_scalp(names: Sequence[str]) -> bool:
 
 
 def non_brain(
-    names: Sequence[str], *, is_brain: bool, is_labelled: bool, has_stated_types: bool = False
+    names: Sequence[str],
+    *,
+    is_brain: bool,
+    is_labelled: bool,
+    has_stated_types: bool = False,
+    is_slow: bool = False,
 ) -> Suspects:
     """Return the channels whose names show, or only hint, that they are not brain signals.
 
@@ -238,13 +198,13 @@ def non_brain(
         count = stems[bare.rstrip("0123456789")]
         minor = AMONG_OTHERS if is_brain and 2 * count < len(names) else ()
         if rule := _first(sure + minor, bare):
-            if rule.is_plain_word and _is_anatomical(bare, count, scalp):
+            if rule.is_plain_word and _is_anatomical(bare, count, scalp, is_slow):
                 continue
             stands_alone = scalp or _has_only_sensor_words(bare)
             is_sure = not rule.is_plain_word or (stands_alone and not has_stated_types)
             is_sure &= not (is_declared and rule.is_plain_word)
         elif (rule := _first(hints, bare)) and bare.upper().split("-")[0] not in on_shafts:
-            if rule.is_plain_word and _is_anatomical(bare, count, scalp):
+            if rule.is_plain_word and _is_anatomical(bare, count, scalp, is_slow):
                 continue
             is_sure = scalp and not is_declared
         else:
@@ -281,12 +241,14 @@ def _first(rules: Sequence[Rule], name: str) -> Rule | None:
     return min(met, key=lambda rule: rule.is_plain_word, default=None)
 
 
-def _is_anatomical(name: str, n_alike: int, scalp: bool) -> bool:
+def _is_anatomical(name: str, n_alike: int, scalp: bool, is_slow: bool) -> bool:
     if _ALSO_ANATOMY.search(name):
         own = set(re.findall("[a-z]+", name.lower()))
         is_sided = own - SIDES == {"temp"} and own != {"temp"}
-        is_region = is_sided or (own - SIDES == {"acc"} and not name[-1].isdecimal())
-        if n_alike > 3 or (is_region and not scalp):
+        # An accelerometer has three axes, x to z or 1 to 3. An atlas also has numbered regions.
+        is_axis = not own.isdisjoint("xyz") or (re.search(r"\D0?[0-3]$", name) and not is_slow)
+        is_cingulate = "acc" in own and not is_axis and (is_slow or own - _PARTS == {"acc"})
+        if n_alike > 3 or ((is_sided or is_cingulate) and not scalp):
             return True
     return not scalp and ANATOMY.search(name) is not None
 
@@ -294,4 +256,4 @@ def _is_anatomical(name: str, n_alike: int, scalp: bool) -> bool:
 def _has_only_sensor_words(name: str) -> bool:
     for rule in ANYWHERE + IN_BRAIN_DATA:
         name = rule.pattern.sub(" ", name)
-    return QUALIFIERS.issuperset(re.findall("[a-z]+", name.lower()))
+    return all(map(_QUALIFIER.fullmatch, re.findall("[a-z]+", name.lower())))

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
+from typing import TypeVar
 
 from ggmts.io.opened import Position
 
+K = TypeVar("K")
 _ROWS = "Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I N CB"
 _SPELLING = {row.lower(): row for row in _ROWS.split()}
 _ELECTRODE = re.compile(r"([a-z]{1,3})(z|(?:[1-9]|10)h?)")
@@ -88,6 +90,31 @@ def channel_finder(channels: Sequence[str]) -> Callable[[str], int | None]:
     keys = {channel_key(name.split(" ", 1)[-1]): position for name, position in exact.items()}
     keys |= {channel_key(name): position for name, position in exact.items()}
     return lambda name: exact.get(name, keys.get(channel_key(name)))
+
+
+def count_unnamed(names: Sequence[str]) -> int:
+    """Return how many names there are if they only count the columns, and otherwise 0.
+
+    ggmts and pandas count from 0. R and MATLAB count V1 or Var1, but V1 to V8 are visual areas.
+    """
+    styles = [("", 0), ("Var", 1), *[("V", 1)] * (len(names) > 8)]
+    is_counted = any(
+        all(name == f"{stem}{number}" for number, name in enumerate(names, first))
+        for stem, first in styles
+    )
+    return len(names) * is_counted
+
+
+def other_widths(n_unnamed: Mapping[K, int]) -> dict[K, str]:
+    """Return the inputs whose unnamed columns cannot be matched with most others', and why."""
+    counts = Counter(filter(None, n_unnamed.values()))
+    usual = max(counts, key=lambda width: (counts[width], width), default=0)
+    return {
+        key: f"It has {width} unnamed columns where others have {usual}, so matching them by "
+        "position could join different regions. Give every table a header with its regions' names."
+        for key, width in n_unnamed.items()
+        if width not in (0, usual)
+    }
 
 
 def numbered(names: Sequence[str]) -> list[str]:

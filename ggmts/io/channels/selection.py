@@ -66,7 +66,7 @@ class Selection:
     """Picked, but not in the recording."""
 
 
-def select(source: Opened, given: Reading) -> Selection:
+def select(source: Opened, given: Reading, is_slow: bool) -> Selection:
     """Apply the channel options. Each may use the file's spelling, or the new name."""
     names, picks, drop = given.names, given.picks, given.drop
     rename, reference = given.rename, given.reference
@@ -83,7 +83,7 @@ def select(source: Opened, given: Reading) -> Selection:
     is_named = labelled or names is not None or rename is not None or source.has_names
     doubtful: dict[int, str] = {}
     if is_named:
-        by_name, doubtful = _suspects(source, original, shown, typed, labelled)
+        by_name, doubtful = _suspects(source, original, shown, typed, labelled, is_slow)
         reasons = _slow(source) | by_name | source.auxiliary
     absent: list[str] = []
     if picks is not None:
@@ -132,13 +132,19 @@ def select(source: Opened, given: Reading) -> Selection:
 
 
 def _suspects(
-    source: Opened, original: list[str], shown: list[str], typed: set[int], labelled: bool
+    source: Opened,
+    original: list[str],
+    shown: list[str],
+    typed: set[int],
+    labelled: bool,
+    is_slow: bool,
 ) -> tuple[dict[int, str], dict[int, str]]:
     """Return the channels to leave out for their names, and those that are only in doubt."""
     found = non_brain(
         [shown[i] if i in typed else name for i, name in enumerate(original)],
         is_brain=source.is_brain,
         is_labelled=labelled,
+        is_slow=is_slow,
         has_stated_types=source.has_stated_types,
     )
     # Readers call a channel EEG for want of a type, but never intracranial or MEG.

@@ -10,7 +10,7 @@ from ggmts.io.failures import reading
 from ggmts.io.formats import edf
 from ggmts.io.formats.mne_objects import annotations_of, quietly
 from ggmts.io.opened import Opened
-from ggmts.io.segments.marks import Annotation, Row, annotate, table_annotations
+from ggmts.io.segments.marks import Annotation, Row, annotate, is_bad, table_annotations
 from ggmts.io.tables import column_key, read_table
 from ggmts.io.text import decimal_mark, is_number, read_text, to_float
 from ggmts.remarks import note, warning
@@ -18,6 +18,7 @@ from ggmts.remarks import note, warning
 _TABLES = (".tsv", ".csv", ".txt", ".tab", ".xlsx", ".xlsm", ".tsv.gz", ".csv.gz")
 _EVENT_LISTS = re.compile(r"(?:[-_.]eve(?:\.fif(?:\.gz)?|\.txt)?|\.lst)$")
 _ONSETS = ("onset", "start", "start_time", "time")
+_DURATIONS = ("duration", "length", "dur")
 _ENDS = ("offset", "end", "stop", "end_time", "stop_time")
 _LABELS = ("trial_type", "description", "stage", "sleep_stage", "label", "annotation", "event")
 _SECONDS = re.compile(r"_*[(\[_](?:s|secs?|seconds)[)\]]?$")
@@ -34,6 +35,12 @@ _ALIGNED = note(
     "annotations_aligned",
     "By their dates, the times in {file} count from {seconds:g} s after the first sample.",
     "The annotations were placed by the dates in both files.",
+)
+_BAD_ELSEWHERE = warning(
+    "bad_in_other_column",
+    "In {file}, BAD in the column {column!r} left nothing out, as the names are in {label!r}. "
+    "Write BAD there.",
+    "BAD marks left nothing out, as they are not in the column of names.",
 )
 _DATES_DISAGREE = warning(
     "annotation_dates_disagree",
@@ -118,31 +125,36 @@ def _read_table(source: Opened, path: Path) -> _Dated:
     source.remarks += table.remarks
     columns = [_SECONDS.sub("", column_key(name)) for name in table.columns]
     onset = next((name for name in _ONSETS if name in columns), None)
-    end = next((name for name in _ENDS if name in columns and "duration" not in columns), None)
+    duration = next((name for name in _DURATIONS if name in columns), "")
+    end = next((name for name in _ENDS if name in columns and not duration), None)
     if onset is None:
         raise InputError(
             f"{path.name}: it has no column 'onset'; the header has {listing(table.columns)}. Give "
             "each event an onset and a duration in seconds, and a trial_type."
         )
-    times = [name for name in (onset, "duration", end) if name in columns]
+    times = [name for name in (onset, duration, end) if name and name in columns]
     decimal_mark([table.text(columns.index(name)) for name in times], table.lines, path.name)
     others = [name for name in columns if name and name not in (*times, "channel", "ch_names")]
-    label = next((name for name in _LABELS if name in others), others[0] if others else None)
-    is_named = label in _LABELS or len(others) == 1
+    verdicts = [n for n in others if any(c.startswith("BAD") for c in table.text(columns.index(n)))]
+    label = next((name for name in _LABELS if name in others), None)
+    label = label or next(iter(others if len(others) == 1 else verdicts), None)
     rows: list[Row] = []
     for cells in table.rows:
         row = dict(zip(map(column_key, table.columns), cells, strict=True))
         usual = dict(zip(columns, cells, strict=True))
-        row |= {"onset": usual[onset], "duration": usual.get("duration", "")}
+        row |= {"onset": usual[onset], "duration": usual[duration] if duration else ""}
         if end and is_number(usual[end]) and is_number(usual[onset]):
             row["duration"] = str(to_float(usual[end]) - to_float(usual[onset]))
-        if label and is_named:
+        if label:
             row["trial_type"] = usual[label]
         if "ch_names" in usual:
             row["channel"] = usual["ch_names"].replace(":", "|")
         rows.append(row)
     origin = _count_from_first_date(rows)
     annotations = table_annotations(source, rows, path.name)
+    unnamed = [one for one in annotations if not (is_bad(one.text) or one.code.startswith("BAD"))]
+    if stray := [n for n in verdicts if any(is_bad(one.columns.get(n, "")) for one in unnamed)]:
+        source.remarks.append(_BAD_ELSEWHERE(file=path.name, column=stray[0], label=label))
     return _Dated(annotations, origin, needs_date=origin is not None)
 
 

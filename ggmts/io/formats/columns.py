@@ -16,6 +16,7 @@ from ggmts.io.formats import clock
 from ggmts.io.formats.orientation import CORNER, Grid, are_names, is_transposed
 from ggmts.io.opened import MAX_CHANNELS, Cut, Mark, MarkSet, Opened, Pieces
 from ggmts.io.options import Reading, check_options, reader_option
+from ggmts.io.segments.censoring import restore_gaps
 from ggmts.io.segments.events import column_marks, plain_label
 from ggmts.io.tables import Table, read_table
 from ggmts.io.text import to_float
@@ -87,15 +88,21 @@ def open_text(path: Path, given: Reading) -> Opened:
     elif not any(names) and ends_as_brainflow(table):
         source.remarks.append(_UNKNOWN_BOARD())
     source.remarks += remarks
-    rows = np.searchsorted(table.lines, table.empty_lines)
-    source.cuts += [Cut(int(row), int(row), "rows without values") for row in np.unique(rows)]
-    if table.lines[-1] - table.lines[0] >= len(table.lines) + len(table.empty_lines):
+    has_own_times = bool(source.ignored or source.marks)
+    _add_breaks(source, np.unique(np.searchsorted(table.lines, table.comment_lines)), "comments")
+    n_lines = len(table.lines) + len(table.empty_lines) + len(table.comment_lines)
+    if table.lines[-1] - table.lines[0] >= n_lines:
         source.remarks.append(_BLANK_LINES())
     if table.ends_abruptly and _is_cut_short(table):
         source.cuts.append(Cut(len(table.lines) - 1, len(table.lines), "an incomplete last line"))
         source.remarks.append(_LAST_LINE_CUT(line=table.lines[-1]))
     elif table.ends_abruptly:
         source.remarks.append(_NO_LINE_END())
+    rows = np.searchsorted(table.lines, table.empty_lines)
+    if has_own_times:
+        _add_breaks(source, np.unique(rows), "rows without values")
+    elif len(rows):  # as pandas writes missing values
+        restore_gaps(source, np.insert(np.zeros(len(table.lines), dtype=bool), rows, True))
     return source
 
 

@@ -1,5 +1,6 @@
 """Censored volumes in slow recordings, such as fMRI.
 
+A volume is censored if it is missing or zero in every region, or if a sidecar marks it.
 Splitting a scan at each would leave mostly scraps. The gaps are filled instead, with the same
 weights on the neighbouring volumes in every channel, which joins no channels. The null then counts
 only the volumes that were observed.
@@ -11,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ggmts.core.arrays import BoolArray, RealArray
-from ggmts.io.opened import is_slow
+from ggmts.core.arrays import BoolArray, RealArray, runs
+from ggmts.io.opened import Cut, Opened, Pieces, is_slow
 from ggmts.io.recording import Recording
 from ggmts.remarks import note
 
@@ -20,6 +21,7 @@ from ggmts.remarks import note
 _LONGEST_SCAN, _FEWEST_GAPS = 2048, 3
 _LONGEST_GAP = 16  # beyond the autoregression's reach, splitting loses less
 _ORDER, _ROUNDS = 16, 8  # enough to follow a band-pass filter into its stop band
+_RARE_ZEROS = 0.01  # counts and rainfall have more, and may well be zero everywhere at once
 
 _FILLED = note(
     "censored_filled",
@@ -29,11 +31,47 @@ _FILLED = note(
 )
 
 
+def _is_scan(sfreq: float | None, n_times: int, n_gaps: int) -> bool:
+    return is_slow(sfreq) if sfreq else n_times <= _LONGEST_SCAN and n_gaps >= _FEWEST_GAPS
+
+
+def censored(pieces: Pieces, sfreq: float | None) -> list[Cut]:
+    """Return the volumes of a scan in which no region has a value other than zero."""
+    n_times = sum(piece.shape[1] for piece in pieces)
+    if not _is_scan(sfreq, n_times, _FEWEST_GAPS):
+        return []
+    cuts = []
+    for index, piece in enumerate(pieces):
+        has_value = np.abs(piece) > 0
+        is_blank = ~has_value.any(axis=0)
+        if is_blank.any() and not is_blank.all():
+            if np.mean(piece[np.ix_(has_value.any(axis=1), ~is_blank)] == 0) > _RARE_ZEROS:
+                is_blank = np.isnan(piece).all(axis=0)
+            reason = "censoring (every channel is missing or zero)"
+            cuts += [Cut(start, stop, reason, index) for start, stop in runs(is_blank).tolist()]
+    return cuts if _is_scan(sfreq, n_times, len(cuts)) else []
+
+
+def restore_gaps(source: Opened, is_deleted: BoolArray) -> None:
+    """Give a continuous recording missing values in the places of samples that were deleted."""
+    load, places = source.load, np.append(np.flatnonzero(~is_deleted), len(is_deleted))
+
+    def with_gaps(rows: list[int], start: int, stop: int) -> Pieces:
+        first, last = np.searchsorted(places[:-1], [start, stop]).tolist()
+        values = np.full((len(rows), len(is_deleted[start:stop])), np.nan)
+        values[:, places[first:last] - start] = load(rows, first, last)[0]
+        return [values]
+
+    source.load, source.lengths = with_gaps, [len(is_deleted)]
+    source.cuts = [
+        cut._replace(start=int(places[cut.start]), stop=int(places[cut.stop]))
+        for cut in source.cuts
+    ]
+
+
 def with_gaps_filled(recording: Recording, places: Sequence[tuple[int, int]]) -> Recording:
     """Join the segments that short gaps keep apart. `places` are their pieces and first samples."""
-    looks_censored = recording.n_times <= _LONGEST_SCAN and len(places) > _FEWEST_GAPS
-    is_scan = is_slow(recording.sfreq) if recording.sfreq else looks_censored
-    if not is_scan or any(recording.locks):
+    if not _is_scan(recording.sfreq, recording.n_times, len(places) - 1) or any(recording.locks):
         return recording
     chains, lengths = [[0]], recording.lengths
     for index in range(1, len(places)):

@@ -13,6 +13,7 @@ from ggmts.errors import InputError, listing
 from ggmts.io.opened import Cut, Opened, Pieces
 from ggmts.io.options import Reject
 from ggmts.io.segments import overlap
+from ggmts.io.segments.censoring import censored
 from ggmts.remarks import note, warning
 
 
@@ -328,7 +329,7 @@ def clean(source: Opened, loaded: Loaded, average: bool, reject: Reject | None) 
     """Return the clean segments of the wanted rows that are usable."""
     limits = Limits.at(source.sfreq)
     pieces = loaded.pieces
-    cuts = list(source.cuts)
+    cuts = source.cuts + censored(pieces, source.sfreq)
     if source.may_overlap:
         shared = overlap.from_samples(pieces, thorough=source.is_labelled or source.name != "data")
         cuts += [Cut(0, n, overlap.REASON, piece) for piece, n in shared.items()]

@@ -30,6 +30,18 @@ _BAD_TAGS_KEPT = note(
     "Data marked {tags:8} were kept, as only a description that starts with BAD marks data as bad.",
     "Data were kept whose description holds the word bad but does not start with it.",
 )
+_MARKS_OUTSIDE = warning(
+    "marks_outside",
+    "In {origin}, {count} of {total} {marks} fell outside the recording, which lasts {seconds:g} "
+    "s. Check that the times are in seconds from its first sample.",
+    "Most marks lie outside the recording.",
+)
+_BAD_INSTANTS = warning(
+    "bad_instants",
+    "In {origin}, {count:#BAD mark} without a duration split the data, but left nothing out. Give "
+    "each a duration in seconds.",
+    "Some BAD marks have no duration, and leave nothing out.",
+)
 
 
 class Annotation(NamedTuple):
@@ -75,6 +87,26 @@ def annotate(
             source.cuts += cuts_for(Annotation(start, length, verdict, channels), rate)
     source.marks.insert(0, MarkSet(origin, lambda: marks))
     _note_tags(source, (annotation.text for annotation in annotations))
+    _check_effect(source, annotations, "the annotations" if origin == "annotations" else origin)
+
+
+def _check_effect(source: Opened, annotations: Sequence[Annotation], origin: str) -> None:
+    """Warn of marks that cannot do what they were made for, as when they are in milliseconds."""
+    assert source.sfreq is not None
+    end = source.elapsed.clock_at(source.lengths[0] / source.sfreq)
+    # MNE marks the place where it joined two recordings with an instant, "BAD boundary".
+    bad = [one for one in annotations if is_bad(one.text) and "boundary" not in one.text.lower()]
+    for marks, some in (("marks", annotations), ("BAD marks", bad)):
+        count = sum(one.onset > end or one.onset + one.duration < 0 for one in some)
+        if 2 * count > len(some):
+            where = {"origin": origin, "seconds": float(end)}
+            source.remarks.append(
+                _MARKS_OUTSIDE(count=int(count), total=len(some), marks=marks, **where)
+            )
+            return
+    # Cropping leaves an empty mark at either end.
+    if count := sum(0 < one.onset < end - 1 / source.sfreq and not one.duration > 0 for one in bad):
+        source.remarks.append(_BAD_INSTANTS(origin=origin, count=int(count)))
 
 
 def _note_tags(source: Opened, texts: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""Cohorts of fMRI regions, in tables as nilearn and XCP-D write them."""
+"""Cohorts of fMRI regions, in tables with a row for each volume."""
 
 import json
 
@@ -46,7 +46,7 @@ def test_atlas_tables_go_straight_into_a_cohort(lab, seconds, top, said):
         table = scan(person)
         if person == 3:
             table["Cerebelum_3_L"] = np.nan
-        path = lab.folder / f"sub-{person}_task-rest_seg-Mixed_stat-mean_timeseries.tsv"
+        path = lab.folder / f"{person}.tsv"
         lab.list(f"s{person}", write(path, table, seconds))
     result = lab.run()
     assert (result.reasons, result.nodes) == ({}, REGIONS)

@@ -96,3 +96,22 @@ def test_times_in_doubt_are_refused(make_raw, write, text, message):
 def test_epochs_cannot_take_annotations(noise, write):
     with pytest.raises(InputError, match="continuous recording"):
         read_recording(noise(3, 2, 100), sfreq=100, annotations=write("onset,stage\n1,W\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "lost", "warned"),
+    [
+        ("onset,duration,type,comment\n6,3,BAD_move,sat up\n", 300, []),
+        ("onset,length,label\n6,3,BAD_move\n", 300, []),
+        ("onset,duration,label\n6,3,BAD\n90,3,BAD\n", 300, []),
+        ("onset,span,label\n6,3,BAD_move\n", 0, ["bad_instants"]),
+        ("onset,duration,label\n6000,3000,BAD_move\n", 0, ["marks_outside"]),
+        ("onset,duration,label\n1,1,go\n2,1,go\n6000,3000,BAD\n", 0, ["marks_outside"]),
+        ("onset,duration,label\n6,3,artefact\n", 0, ["annotations_idle"]),
+        ("onset,duration,label,verdict\n1,1,BAD,\n6,3,move,BAD\n", 100, ["bad_in_other_column"]),
+    ],
+)
+def test_marks_leave_something_out_or_get_a_warning(make_raw, write, text, lost, warned):
+    recording = read_recording(make_raw(), annotations=write(text))
+    assert recording.n_times == 2000 - lost
+    assert [remark.code for remark in recording.remarks if remark.is_warning] == warned

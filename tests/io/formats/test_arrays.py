@@ -184,7 +184,17 @@ def test_epochs_in_eeglabs_order_need_their_axes_named(tmp_path):
     np.testing.assert_array_equal(recording.segments, epochs)
 
 
-def test_the_anterior_cingulate_is_no_accelerometer(tmp_path):
-    values = np.random.default_rng(0).standard_normal((200, 4))
-    np.savetxt(tmp_path / "r.csv", values, delimiter=",", header="PCC,ACC,L_ACC,AccX", comments="")
-    assert read_recording(tmp_path / "r.csv").names == ["PCC", "ACC", "L_ACC"]
+@pytest.mark.parametrize(
+    ("sfreq", "regions", "sensors"),
+    [
+        (None, "PCC,ACC,L_ACC,D ACC,V ACC,ACC 19,MS", "AccX,acc_y"),
+        (0.5, "ACC 1,ACC_2,subgenual ACC", "acc x"),
+        (250, "left,right", "Acc1,Acc2,Acc3"),
+    ],
+)
+def test_the_anterior_cingulate_is_no_accelerometer(noise, tmp_path, sfreq, regions, sensors):
+    header = f"{regions},{sensors}"
+    values = noise(200, header.count(",") + 1)
+    np.savetxt(tmp_path / "r.csv", values, delimiter=",", header=header, comments="")
+    recording = read_recording(tmp_path / "r.csv", sfreq=sfreq)
+    assert (recording.names, warnings_of(recording)) == (regions.split(","), [])
