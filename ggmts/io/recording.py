@@ -136,8 +136,8 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
             "Resample them to one rate."
         )
     if misfits := other_widths({place: run.n_unnamed for place, run in enumerate(runs)}):
-        place, reason = misfits.popitem()
-        raise InputError(f"{runs[place].source} cannot be pooled. {reason}", kind="other_width")
+        place, why = misfits.popitem()
+        raise InputError(f"{runs[place].source} cannot be pooled. {why}", kind="other_width")
     own_names = [dict(zip(channel_keys(run.nodes), run.nodes, strict=True)) for run in runs]
     nodes: dict[str, str] = {}
     unusable: dict[str, str] = {}

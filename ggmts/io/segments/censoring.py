@@ -43,7 +43,7 @@ def censored(pieces: Pieces, sfreq: float | None) -> list[Cut]:
     cuts = []
     for index, piece in enumerate(pieces):
         has_value = np.abs(piece) > 0
-        is_blank = ~has_value.any(axis=0)
+        is_blank = np.asarray(~has_value.any(axis=0))
         if is_blank.any() and not is_blank.all():
             if np.mean(piece[np.ix_(has_value.any(axis=1), ~is_blank)] == 0) > _RARE_ZEROS:
                 is_blank = np.isnan(piece).all(axis=0)
