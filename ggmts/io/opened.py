@@ -141,6 +141,7 @@ class Opened:
     marks: list[MarkSet] = field(default_factory=list)
     """In order of authority: a label is taken from the first set that has it."""
     positions: dict[int, Position] = field(default_factory=dict)
+    to_head: RealArray | None = None
     info: Any = None
     """The `mne.Info`, if the recording came through MNE."""
     remarks: list[Remark] = field(default_factory=list)

@@ -204,6 +204,7 @@ def _finish(
         n_unnamed=count_unnamed(source.channels) if given.names is source.info is None else 0,
         info=source.info,
         positions={shown[i]: source.positions[i] for i in wanted if i in source.positions},
+        to_head=source.to_head,
         is_brain=source.is_brain or (source.is_labelled and is_scalp(shown)),
         max_frequency=max_frequency,
         locks=[_lock(source, windows[piece], start) for piece, start in cleaned.places],

@@ -40,7 +40,9 @@ class Recording:
     left_out: dict[str, str] = field(default_factory=dict)
     """Channels that are no part of the graph (ECG, triggers, not picked), with the reason."""
     positions: dict[str, Position] = field(default_factory=dict)
-    """Sensor positions in head coordinates, where the file has them."""
+    """Sensor positions, where the file has them."""
+    to_head: RealArray | None = field(default=None, compare=False, repr=False)
+    """The transform of those to the head's frame, if landmarks or a stated space give one."""
     is_brain: bool = False
     """The input declares itself EEG, MEG or iEEG, or is a file with 10-20 channel names."""
     max_frequency: float | None = None
@@ -180,6 +182,7 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         unusable=unusable,
         left_out={name: why for name, why in left_out.items() if name not in nodes.values()},
         positions=positions,
+        to_head=next((run.to_head for run in runs if run.positions), None),
         is_brain=any(run.is_brain for run in runs),
         max_frequency=min((r.max_frequency for r in runs if r.max_frequency), default=None),
         locks=[lock for run in runs for lock in run.locks],

@@ -16,6 +16,7 @@ from ggmts.errors import InputError, listing
 from ggmts.io.channels.kinds import BRAIN_TYPES, set_types, stated_type
 from ggmts.io.channels.names import channel_finder, numbered
 from ggmts.io.failures import reading
+from ggmts.io.frames import by_coordsystem, moved
 from ggmts.io.opened import Cut, Opened
 from ggmts.io.segments.censoring import restore_gaps
 from ggmts.io.segments.marks import add_triggers, annotate, table_annotations
@@ -185,8 +186,6 @@ def _candidates(folder: Path, recording: Name) -> dict[str, Name]:
     return {file: name for file in files if (name := parse_name(file))}
 
 
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
 _BIPOLAR = re.compile(r"\W*(?!no|e[cmo]g)(?:\w+[ -])?bipolar\b", re.I)
 _CHANNELS_SIDECAR_UNUSED = note(
     "channels_sidecar_unused",
@@ -234,7 +233,7 @@ def apply_sidecars(source: Opened, sidecars: Sidecars) -> None:
     if sidecars.electrodes:
         try:
             _apply_electrodes(source, sidecars.electrodes, sidecars.coordinates)
-        except InputError as error:  # positions only serve the drawing
+        except InputError as error:  # the standard positions can stand in
             source.remarks.append(_ELECTRODES_SIDECAR_UNUSED(reason=str(error)))
     if source.epoched or len(source.lengths) > 1:
         return
@@ -319,23 +318,19 @@ def _apply_channels(source: Opened, sidecar: Path) -> None:
 
 
 def _apply_electrodes(source: Opened, sidecar: Path, coordinates: list[Path]) -> None:
-    find, points = channel_finder(source.channels), {}
+    find, rows = channel_finder(source.channels), {}
     for row in read_rows(sidecar, "name"):
-        cells = [row.get(axis, "") for axis in "xyz"]
-        if (position := find(row.get("name", ""))) is not None and all(map(is_number, cells)):
-            points[position] = np.array([to_float(cell) for cell in cells])
-    points = {i: point for i, point in points.items() if np.isfinite(point).all() and point.any()}
+        if all(map(is_number, cells := [row.get(axis, "") for axis in "xyz"])):
+            rows[row.get("name", "")] = np.array([to_float(cell) for cell in cells])
+    rows = {name: point for name, point in rows.items() if np.isfinite(point).all() and point.any()}
+    points = {index: point for name, point in rows.items() if (index := find(name)) is not None}
     if not points:
         return
-    settings = {re.sub("^i?EEG", "", key): v for key, v in merged_json(coordinates).items()}
-    # Without a unit, the size of a head tells it.
-    size = float(np.median(np.linalg.norm(list(points.values()), axis=1)))
-    guess = min(_METRES.values(), key=lambda metres: abs(np.log(size * metres / 0.09)))
-    scale = _METRES.get(str(settings.get("CoordinateUnits")), guess)
-    is_turned = settings.get("CoordinateSystem") in _NOSE_ALONG_X
-    for position, point in points.items():
-        x, y, z = (point * scale).tolist()
-        source.positions[position] = (-y, x, z) if is_turned else (x, y, z)
+    transform, is_to_head = by_coordsystem(merged_json(coordinates), rows)
+    source.to_head = np.eye(4) if is_to_head else None
+    for index, point in points.items():
+        x, y, z = moved(transform, point).tolist()
+        source.positions[index] = x, y, z
     source.remarks.append(_ELECTRODES_SIDECAR(count=len(points), file=sidecar.name))
 
 

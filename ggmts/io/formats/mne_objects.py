@@ -17,6 +17,7 @@ from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
 from ggmts.io.channels.kinds import BRAIN_TYPES, set_types
 from ggmts.io.formats.arrays import as_array, take
+from ggmts.io.frames import by_fiducials
 from ggmts.io.opened import Mark, MarkSet, Opened, Pieces
 from ggmts.io.segments.events import plain_label
 from ggmts.io.segments.marks import Annotation, add_triggers, annotate, cuts_for, is_bad, is_break
@@ -95,6 +96,7 @@ def from_mne(instance: Any, name: str = "data") -> Opened:
         elif channel["coord_frame"] != head:
             continue
         source.positions[position] = float(point[0]), float(point[1]), float(point[2])
+    source.to_head = by_fiducials(info)
     if idle := sum(not projector["active"] for projector in info["projs"]):
         source.remarks.append(_IDLE_PROJECTORS(count=idle))
     return source
