@@ -8,7 +8,7 @@ dependencies:
   - python =3.11
   - defusedxml >=0.7
   - edfio >=0.4.10
-  - filelock >=3.13
+  - filelock >=4.0
   - h5py >=3.11
   - jinja2 >=3.1
   - matplotlib-base >=3.10

@@ -1,9 +1,6 @@
 """From the option `head` to a recording's lead field. A forward solution is computed once."""
 
-import hashlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -12,24 +9,31 @@ import numpy as np
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError
-from ggmts.head.atlas import Places, places_in, read_labels
+from ggmts.head.atlas import Places, is_cortex, places_in, read_labels
+from ggmts.head.contents import Contents, contents_of
 from ggmts.head.leadfield import LeadField
 from ggmts.head.option import Head
-from ggmts.head.outside import outside_fields
-from ggmts.head.sensors import Sensors, check_count, sensors_of
-from ggmts.head.subject import Subject, find_subject
-from ggmts.io.channels.names import channel_key
+from ggmts.head.outside import outside_fields, single_sensors
+from ggmts.head.placement import Frame, Surface
+from ggmts.head.sensors import Sensors, sensors_in, sensors_on
+from ggmts.head.store import Arrays, kept, state_of
+from ggmts.head.subject import Subject, atlas_files, find_subject, read_transform
 from ggmts.io.failures import reading
-from ggmts.io.output import PathLike, atomic
+from ggmts.io.frames import moved
+from ggmts.io.output import PathLike
 from ggmts.io.recording import Recording
-from ggmts.remarks import warning
+from ggmts.remarks import Remark, note, warning
 
 MEG_ON_TEMPLATE = warning(
     "meg_on_template",
     "The template head was placed in the MEG helmet by the fiducials alone, so places may be "
     "2 cm off. Give this person's own head, forward solution or transform.",
 )
-_MOST_APART = 0.02  # metres between a forward solution's sensors and the recording's
+NOT_CORTEX = note(
+    "labels_not_cortex",
+    "Left out the labels {labels}, which are not cortex.",
+    "Labels that are not cortex were left out.",
+)
 
 
 def lead_field(
@@ -43,54 +47,67 @@ def lead_field(
 
     Solutions are kept in the folder `store`, or else in the user's cache.
     """
+    import mne
     from platformdirs import user_cache_path
 
-    given = Head.of(head)
-    with _through_mne():
+    given, store, remarks = Head.of(head), store or user_cache_path("ggmts") / "heads", []
+    if not isinstance(atlas, str):
+        labels = _checked_labels(atlas)
+        if walls := [label.name for label in labels if not is_cortex(label)]:
+            remarks.append(NOT_CORTEX(labels=walls))
+        atlas = list(filter(is_cortex, labels))
+    with mne.use_log_level("error"):
         if given.subject is None:
-            sensors, places, gain, cortex = _from_forward(recording, given, atlas, subjects_dir)
-        else:
-            subject = find_subject(given.subject, subjects_dir)
-            store = store or user_cache_path("ggmts") / "heads"
-            sensors, places, gain, cortex = _from_subject(recording, subject, given, atlas, store)
-        outside, origins = outside_fields(sensors, cortex)
-    # Cortex that the atlas leaves out must not lend its coupling to the nearest label.
-    labelled = places.region >= 0
-    outside = np.concatenate([outside, gain[:, ~labelled]], axis=1)
-    origins += ["cortex outside the atlas"] * int(np.sum(~labelled))
-    return LeadField(
-        channels=sensors.names,
-        types=sensors.info.get_channel_types(),
-        gain=gain[:, labelled],
-        points=places.points[labelled],
-        region=places.region[labelled],
-        regions=places.regions,
-        outside=outside,
-        origins=origins,
-        unplaced=sensors.unplaced,
-        remarks=sensors.remarks,
-    )
+            return _from_forward(recording, given, atlas, subjects_dir, remarks)
+        subject = find_subject(given.subject, subjects_dir)
+        places = _places(subject, atlas, subjects_dir, store)
+        return _from_subject(recording, subject, given, places, store, remarks)
 
 
 def check_head(head: Any, atlas: Any, subjects_dir: PathLike | None) -> list[Path]:
     """Return the files of a head that is given by name. The template is fetched if need be."""
     given = Head.of(head)
     if given.subject is None:
-        return [_existing(given.forward)]
+        name = contents_of(_existing(given.forward)).subject
+        if given.forward.suffix == ".h5":
+            name = _subject_of(_read_forward(given.forward)["src"])
+        return [given.forward, *(atlas_files(atlas, name, subjects_dir) if name else [])]
     subject = find_subject(given.subject, subjects_dir)
-    labels = [subject.folder / "label" / f"{side}.{atlas}.annot" for side in ("lh", "rh")]
-    if not all(map(Path.is_file, labels)):
-        read_labels(atlas, subject)  # which says what there is
-    transform = _existing(given.transform) if given.transform else subject.transform()
-    return [subject.source_space(), subject.conductor(), transform, *labels]
+    labels = atlas_files(atlas, given.subject, subjects_dir)
+    conductors = dict.fromkeys(one.path for one in subject.conductors())
+    return [subject.source_space(), *conductors, _transform(subject, given), *labels]
 
 
-@contextmanager
-def _through_mne() -> Iterator[None]:
-    import mne
+def memory_of(head: Any, subjects_dir: PathLike | None) -> int:
+    """Return the bytes that a head given by name needs while its lead field is made."""
+    given = Head.of(head)
+    if given.subject is None:
+        return 5 * _existing(given.forward).stat().st_size
+    model = find_subject(given.subject, subjects_dir).conductors()[-1]
+    # The matrix between all vertices, at 8 bytes each: as read and copied, or as it is inverted.
+    return 200_000_000 + 8 * sum(model.sizes) ** 2 * (2 if model.is_solved else 5)
 
-    with mne.use_log_level("error"), reading("head", "a head model", "Check its files with MNE."):
-        yield
+
+def _lead_field(
+    sensors: Sensors, places: Places, fields: Arrays, remarks: list[Remark]
+) -> LeadField:
+    gain, outside, origins = fields
+    alone, sensor_names = single_sensors(sensors.names)
+    # Cortex that the atlas leaves out must not lend its coupling to the nearest label.
+    labelled = places.region >= 0
+    unlabelled = ["cortex outside the atlas"] * int(np.sum(~labelled))
+    return LeadField(
+        channels=sensors.names,
+        types=sensors.types,
+        gain=gain[:, labelled],
+        points=places.points[labelled],
+        region=places.region[labelled],
+        regions=places.regions,
+        outside=np.concatenate([outside, alone, gain[:, ~labelled]], axis=1),
+        origins=[*map(str, origins), *sensor_names, *unlabelled],
+        unplaced=sensors.unplaced,
+        remarks=[*sensors.remarks, *remarks],
+    )
 
 
 def _existing(path: Path) -> Path:
@@ -99,157 +116,177 @@ def _existing(path: Path) -> Path:
     return path
 
 
-def _labels(atlas: Any, subject: str | None, subjects_dir: PathLike | None) -> Sequence[Any]:
-    if not isinstance(atlas, str):
-        return list(atlas)
-    if not subject:
-        raise InputError("head: its source space names no subject. Give atlas as MNE labels.")
-    return read_labels(atlas, find_subject(subject, subjects_dir))
+def _checked_labels(atlas: Any) -> list[Any]:
+    import mne
+
+    labels = list(atlas)
+    if not all(isinstance(label, mne.Label | mne.BiHemiLabel) for label in labels):
+        raise InputError("atlas: give the name of a parcellation, or a list of MNE labels.")
+    return labels
+
+
+def _transform(subject: Subject, given: Head) -> Path:
+    return _existing(given.transform) if given.transform else subject.transform()
 
 
 def _from_subject(
-    recording: Recording, subject: Subject, given: Head, atlas: Any, store: Path
-) -> tuple[Sensors, Places, RealArray, RealArray]:
+    recording: Recording,
+    subject: Subject,
+    given: Head,
+    places: Places,
+    store: Path,
+    remarks: list[Remark],
+) -> LeadField:
+    frame = Frame(read_transform(_transform(subject, given)), places.centre)
+    scalp, skull = (
+        partial(_surface, subject, frame, store, is_scalp) for is_scalp in (True, False)
+    )
+    sensors = sensors_on(recording, frame, scalp, skull)
+    if frame.is_template and not given.transform and not sensors.is_eeg.all():
+        remarks = [*remarks, MEG_ON_TEMPLATE()]
+    model = subject.conductor(with_eeg=bool(sensors.is_eeg.any()))
+
+    def solve() -> Arrays:
+        gain = _solve(recording.source, sensors, places.points, frame.to_mri, model)
+        return gain, *outside_fields(sensors, frame.from_mri(places.points))
+
+    inputs = [sensors.types, sensors.coils, sensors.points, sensors.axes, frame.to_mri]
+    fields = kept(store, ".npy", [*inputs, places.points, state_of(model.path)], solve)
+    return _lead_field(sensors, places, fields, remarks)
+
+
+def _places(subject: Subject, atlas: Any, subjects_dir: PathLike | None, store: Path) -> Places:
+    """Return a subject's places. Those of a parcellation are kept, so no other job reads it."""
     import mne
 
-    to_mri = mne.read_trans(_existing(given.transform) if given.transform else subject.transform())
-    if to_mri["from"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
-        to_mri = mne.transforms.invert_transform(to_mri)
-    if isinstance(atlas, str):
-        places = _named_places(subject, atlas, _state(subject.source_space()))
-    else:
-        places = _places(subject, list(atlas))
-    cortex = mne.transforms.apply_trans(mne.transforms.invert_transform(to_mri), places.points)
-    sensors = sensors_of(recording, cortex)
-    if subject.is_template and not given.transform and not sensors.is_eeg.all():
-        sensors = replace(sensors, remarks=[*sensors.remarks, MEG_ON_TEMPLATE()])
+    path, name = subject.source_space(), subject.folder.name
 
-    geometry = [[one["coil_type"], *one["loc"]] for one in sensors.info["chs"]]
-    parts = [np.array(geometry, float), sensors.points, places.points, to_mri["trans"]]
-    key = hashlib.sha256(repr(_state(subject.conductor())).encode())
-    for part in parts:
-        key.update(np.ascontiguousarray(part).tobytes())
-    solve = partial(_solve, sensors, places.points, to_mri, subject.conductor())
-    return sensors, places, _kept(store / f"{key.hexdigest()[:20]}.npy", solve), cortex
+    def find(labels: Sequence[Any]) -> Places:
+        with reading(str(path), "a source space", "mne.setup_source_space makes one."):
+            source_space = mne.read_source_spaces(path)
+        return places_in(labels, source_space, name)
+
+    if not isinstance(atlas, str):
+        return find(atlas)
+    files = atlas_files(atlas, name, subjects_dir)
+    sources, points, region, regions, centre = kept(
+        store,
+        ".places",
+        [state_of(file) for file in (path, *files)],
+        lambda: list(vars(find(read_labels(atlas, files[0].parents[1]))).values()),
+    )
+    return Places(sources, points, region, regions.tolist(), centre)
 
 
-def _kept(path: Path, solve: Callable[[], RealArray]) -> RealArray:
-    """Return a stored gain, or else solve and store it while any other job that needs it waits."""
-    from filelock import FileLock
-
-    with suppress(OSError, ValueError, EOFError):
-        return np.asarray(np.load(path))
-    with ExitStack() as stack:
-        with suppress(OSError, NotImplementedError):  # without a store, it only takes longer
-            path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_suffix(".lock")))
-        with suppress(OSError, ValueError, EOFError):
-            return np.asarray(np.load(path))
-        gain = solve()
-        with suppress(OSError), atomic(path) as temporary:
-            np.save(temporary, gain)
-    return gain
+def _surface(subject: Subject, frame: Frame, store: Path, is_scalp: bool) -> Surface:
+    path = subject.conductor(with_eeg=is_scalp).path
+    layers = kept(store, ".layers", [state_of(path)], lambda: [s["rr"] for s in _layers(path)])
+    return Surface(layers[0 if is_scalp else -1], frame)
 
 
-def _state(path: Path) -> tuple[str, int, int]:
-    return path.name, path.stat().st_size, path.stat().st_mtime_ns
-
-
-@lru_cache(maxsize=4)
-def _named_places(subject: Subject, atlas: str, state: object) -> Places:
-    return _places(subject, read_labels(atlas, subject))
-
-
-def _places(subject: Subject, labels: Sequence[Any]) -> Places:
+def _layers(path: Path) -> list[Any]:
+    """Return a head model's surfaces, from the outside in."""
     import mne
 
-    sources = mne.read_source_spaces(subject.source_space())
-    return places_in(labels, sources, np.vstack([part["rr"][part["vertno"]] for part in sources]))
+    with reading(str(path), "a head model", "mne.make_bem_model makes one."):
+        return sorted(mne.read_bem_surfaces(path), key=lambda surface: -surface["id"])
 
 
-def _solve(sensors: Sensors, points: RealArray, to_mri: Any, conductor: Path) -> RealArray:
+def _solve(
+    source: str, sensors: Sensors, points: RealArray, to_mri: RealArray, model: Contents
+) -> RealArray:
     """Return the gain, (channels, places, 3). It is zero at a place outside the skull."""
     import mne
 
-    solution = _solution(conductor, _state(conductor), bool(sensors.is_eeg.any()))
-    if sensors.is_eeg.any() and len(solution["surfs"]) < 3:
-        raise InputError(
-            f"{conductor}: EEG needs a head model of three layers, and this has one. Make it with "
-            "mne.make_bem_model and conductivity=(0.3, 0.006, 0.3)."
-        )
+    solution = _solution(model, state_of(model.path), bool(sensors.is_eeg.any()))
     upward = np.tile([0.0, 0.0, 1.0], (len(points), 1))
     sources = mne.setup_volume_source_space(pos={"rr": points, "nn": upward})
-    forward = mne.make_forward_solution(sensors.info, to_mri, sources, solution)
-    rows = [forward["sol"]["row_names"].index(name) for name in sensors.info.ch_names]
+    transform = mne.Transform("head", "mri", to_mri)
+    try:
+        forward = mne.make_forward_solution(
+            sensors.info(), transform, sources, solution, on_inside="ignore"
+        )
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{source}: MNE cannot compute the fields of its sensors in {model.path.name}. It "
+            f"says: {str(error).rstrip('.')}. Make a forward solution, and give that as head.",
+            kind="no_forward_solution",
+        ) from None
+    inside = forward["src"][0]["vertno"]
+    if len(inside) < 0.8 * len(points):  # a tight skull cuts off a few percent
+        raise InputError(
+            f"{model.path}: {1 - len(inside) / len(points):.0%} of the cortex lies outside this "
+            "skull. Check that the head model and the source space are of one subject."
+        )
+    rows = [forward["sol"]["row_names"].index(name) for name in sensors.names]
     gain = np.zeros((len(rows), len(points), 3))
-    gain[:, forward["src"][0]["vertno"]] = forward["sol"]["data"][rows].reshape(len(rows), -1, 3)
+    gain[:, inside] = forward["sol"]["data"][rows].reshape(len(rows), -1, 3)
     return gain
 
 
 @lru_cache(maxsize=1)
-def _solution(path: Path, state: object, with_eeg: bool) -> Any:
+def _solution(model: Contents, state: object, with_eeg: bool) -> Any:
     import mne
 
-    if path.name.endswith("-sol.fif"):
-        return mne.read_bem_solution(path)
-    surfaces = mne.read_bem_surfaces(path)
-    brain = mne.io.constants.FIFF.FIFFV_BEM_SURF_ID_BRAIN
-    return mne.make_bem_solution([one for one in surfaces if with_eeg or one["id"] == brain])
+    with reading(str(model.path), "a head model", "mne.make_bem_model makes one."):
+        if model.is_solved and (with_eeg or len(model.sizes) == 1):
+            return mne.read_bem_solution(model.path)
+        return mne.make_bem_solution(_layers(model.path)[0 if with_eeg else -1 :])
 
 
 def _from_forward(
-    recording: Recording, given: Head, atlas: Any, subjects_dir: PathLike | None
-) -> tuple[Sensors, Places, RealArray, RealArray]:
+    recording: Recording,
+    given: Head,
+    atlas: Any,
+    subjects_dir: PathLike | None,
+    remarks: list[Remark],
+) -> LeadField:
     import mne
 
-    forward = given.forward
-    if isinstance(forward, Path):
-        forward = mne.read_forward_solution(_existing(forward))
+    forward = _read_forward(given.forward) if isinstance(given.forward, Path) else given.forward
     if not isinstance(forward, mne.Forward):
         raise InputError(
             f"head is a {type(forward).__name__}. Give a subject, an mne.Forward or its file."
         )
-    to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
-    labels = _labels(atlas, forward["src"][0].get("subject_his_id"), subjects_dir)
-    in_mri = mne.transforms.apply_trans(to_mri, forward["source_rr"])
-    places = places_in(labels, forward["src"], in_mri)
-    sensors, rows = _matched(recording, forward["info"])
-    data = forward["sol"]["data"][rows].reshape(len(rows), forward["nsource"], -1)
+    if isinstance(atlas, str):
+        files = atlas_files(atlas, _subject_of(forward["src"]), subjects_dir)
+        atlas = _labels(atlas, files[0].parents[1], tuple(map(state_of, files)))
+    to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+    in_mri = [{**part, "rr": moved(to_mri, part["rr"])} for part in forward["src"]]
+    places = places_in(atlas, in_mri, None)
+    frame = Frame(to_mri, places.centre)
+    sensors, rows = sensors_in(recording, forward, frame)
+    data = forward["sol"]["data"].reshape(forward["sol"]["nrow"], forward["nsource"], -1)
     gain = np.zeros((len(rows), len(places.sources), 3))
-    gain[:, :, : data.shape[2]] = data[:, places.sources]
-    return sensors, places, gain, forward["source_rr"][places.sources]
+    gain[:, :, : data.shape[2]] = data[np.ix_(rows, places.sources)]
+    fields = gain, *outside_fields(sensors, frame.from_mri(places.points))
+    return _lead_field(sensors, places, fields, remarks)
 
 
-def _matched(recording: Recording, theirs: Any) -> tuple[Sensors, list[int]]:
-    """Return the recording's sensors as a forward solution has them, and their rows in it."""
+def _subject_of(source_space: Any) -> str:
+    if not (name := source_space[0].get("subject_his_id")):
+        raise InputError("head: its source space names no subject. Give atlas as MNE labels.")
+    return str(name)
+
+
+@lru_cache(maxsize=1)
+def _labels(atlas: str, folder: Path, state: object) -> list[Any]:
+    return read_labels(atlas, folder)
+
+
+def _read_forward(path: Path) -> Any:
+    found = contents_of(_existing(path))
+    if found.is_whole and found.kind != "forward":
+        raise InputError(
+            f"{path}: it holds neither a forward solution nor a transform. Give one of those as "
+            "head, or the name of a subject."
+        )
+    return _forward(path, state_of(path))
+
+
+@lru_cache(maxsize=1)
+def _forward(path: Path, state: object) -> Any:
     import mne
 
-    row_of = {channel_key(name): row for row, name in enumerate(theirs["ch_names"])}
-    keys = {n: (channel_key(n), channel_key(recording.labels.get(n, n))) for n in recording.nodes}
-    found = {n: row_of[key] for n, own in keys.items() for key in own if key in row_of}
-    names, rows = list(found), list(found.values())
-    unplaced = {n: "it is not in the forward solution" for n in recording.nodes if n not in found}
-    check_count(recording, names, unplaced)
-
-    info = mne.create_info(names, recording.sfreq or 1, [mne.channel_type(theirs, r) for r in rows])
-    for channel, row in zip(info["chs"], rows, strict=True):
-        own = theirs["chs"][row]
-        coil = own["coil_type"] & 0xFFFF
-        channel.update(loc=own["loc"], coil_type=coil, coord_frame=own["coord_frame"])
-    is_eeg = np.array(info.get_channel_types()) == "eeg"
-    points = np.array([channel["loc"][:3] for channel in info["chs"]])
-    if not is_eeg.all():
-        info["dev_head_t"] = theirs["dev_head_t"]
-        points[~is_eeg] = mne.transforms.apply_trans(theirs["dev_head_t"], points[~is_eeg])
-    apart = [
-        np.linalg.norm(point - recording.positions[name])
-        for name, point in zip(names, points, strict=True)
-        if name in recording.positions
-    ]
-    if apart and np.median(apart) > _MOST_APART:
-        raise InputError(
-            f"{recording.source}: its sensors do not match the head: they lie about "
-            f"{100 * np.median(apart):.3g} cm from those of the forward solution. Give the "
-            "solution that was made for this recording."
-        )
-    return Sensors(names, info, points, is_eeg, unplaced, []), rows
+    with reading(str(path), "a forward solution", "mne.make_forward_solution makes one."):
+        return mne.read_forward_solution(path, verbose="error")

@@ -1,12 +1,16 @@
 """The forms that the option `head` takes."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ggmts.head.contents import SUFFIXES, contents_of
 from ggmts.head.subject import TEMPLATE
 from ggmts.io.output import PathLike
+
+_TRANSFORM = re.compile(r"trans[^-_]*$")
 
 
 @dataclass(frozen=True)
@@ -26,14 +30,17 @@ class Head:
             return cls(forward=head)
         if not is_file_name(head):
             return cls(os.fspath(head))
-        if "trans" in Path(head).name.rsplit("-", 1)[-1].rsplit("_", 1)[-1]:
-            return cls(TEMPLATE, Path(head))
-        return cls(forward=Path(head))
+        path = Path(head)
+        # A file that is yet to be made, or is damaged, has only its name to go by.
+        found = contents_of(path)
+        if found.kind == "transform" or (not found.is_whole and _TRANSFORM.search(path.name)):
+            return cls(TEMPLATE, path)
+        return cls(forward=path)
 
 
 def is_file_name(head: PathLike) -> bool:
     """Tell a forward solution's or a transform's file from a subject's name."""
-    return os.fspath(head).lower().endswith((".fif", ".fif.gz", ".h5"))
+    return os.fspath(head).lower().endswith((*SUFFIXES, ".h5"))
 
 
 def head_of(own: str | None, usual: Any) -> Any:

@@ -22,7 +22,7 @@ _NEAREST = 0.012  # metres. A source's size keeps its field from growing closer 
 
 
 def outside_fields(sensors: Sensors, cortex: RealArray) -> tuple[RealArray, list[str]]:
-    """Return fields, (channels, origins, 3), and the name of each origin."""
+    """Return the fields of eyes and muscles, (channels, origins, 3), and each origin's name."""
     places = [("the eyes", point) for point in _EYES]
     places += [(name, point) for name, points in _MUSCLES.items() for point in points]
     right = np.array([point for _, point in places])
@@ -35,10 +35,14 @@ def outside_fields(sensors: Sensors, cortex: RealArray) -> tuple[RealArray, list
 
     one, other = fields[:, : len(_EYES)], fields[:, len(right) : len(right) + len(_EYES)]
     both_eyes = [one + other, one - other]
-    alone = np.zeros((len(sensors.names), len(sensors.names), 3))
-    alone[:, :, 0] = np.eye(len(sensors.names))
-    names += ["the eyes"] * 2 * len(_EYES) + [f"the sensor {name}" for name in sensors.names]
-    return np.concatenate([fields, *both_eyes, alone], axis=1), names
+    return np.concatenate([fields, *both_eyes], axis=1), names + ["the eyes"] * 2 * len(_EYES)
+
+
+def single_sensors(names: list[str]) -> tuple[RealArray, list[str]]:
+    """Return the same for what reaches only one sensor."""
+    alone = np.zeros((len(names), len(names), 3))
+    alone[:, :, 0] = np.eye(len(names))
+    return alone, [f"the sensor {name}" for name in names]
 
 
 def _fields(sensors: Sensors, points: RealArray, centre: RealArray) -> RealArray:
@@ -52,6 +56,6 @@ def _fields(sensors: Sensors, points: RealArray, centre: RealArray) -> RealArray
         upward = np.tile([0.0, 0.0, 1.0], (len(points), 1))
         sources = mne.setup_volume_source_space(pos={"rr": points, "nn": upward})
         sphere = mne.make_sphere_model(centre, head_radius=None)
-        forward = mne.make_forward_solution(sensors.info, None, sources, sphere, eeg=False)
+        forward = mne.make_forward_solution(sensors.info(), None, sources, sphere, eeg=False)
         fields[~sensors.is_eeg] = forward["sol"]["data"].reshape(-1, len(points), 3)
     return np.asarray(fields)
