@@ -258,7 +258,7 @@ def _from_forward(
     sensors, rows = sensors_in(recording, forward, frame)
     data = forward["sol"]["data"].reshape(forward["sol"]["nrow"], forward["nsource"], -1)
     gain = np.zeros((len(rows), len(places.sources), 3))
-    gain[:, :, : data.shape[2]] = data[np.ix_(rows, places.sources)]
+    gain[:, :, : data.shape[2]] = data[:, places.sources][rows]
     fields = gain, *outside_fields(sensors, frame.from_mri(places.points))
     return _lead_field(sensors, places, fields, remarks)
 

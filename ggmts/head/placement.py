@@ -147,7 +147,7 @@ class Frame:
 
     def from_mri(self, points: RealArray) -> RealArray:
         """Return points of the MRI in the head's frame."""
-        return moved(np.linalg.inv(self.to_mri), points)
+        return moved(np.asarray(np.linalg.inv(self.to_mri)), points)
 
 
 class Surface:

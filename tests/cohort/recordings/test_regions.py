@@ -72,6 +72,6 @@ def test_a_head_that_is_missing_stops_the_run_before_any_job(lab, config):
     lab.add("none", raw_of(19, 1))
     with pytest.raises(ggmts.InputError, match="column head is empty for none"):
         lab.run(subjects_dir=config["subjects_dir"])
-    with pytest.raises(ggmts.InputError, match="'nobody' is neither a file nor"):
+    with pytest.raises(ggmts.InputError, match=r'nobody"\S? is neither a file nor'):
         lab.run(**(config | {"head": "nobody"}))
     assert not lab.out.exists()
