@@ -1,4 +1,8 @@
-"""The BIDS sidecars of a recording: which apply to it, and what they add to its data file."""
+"""The BIDS sidecars of a recording: which apply to it, and what they add to its data file.
+
+The reader of mne-bids is not used, because it replaces the file's annotations with events.tsv
+and so can lose the marks of gaps.
+"""
 
 import json
 import os

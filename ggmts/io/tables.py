@@ -168,12 +168,13 @@ def commented_header(
 ) -> Row:
     """Return the names in a header that starts as a comment does, as from `numpy.savetxt`."""
     typed, names = split(comment, separator), split(comment.lstrip("#%/ "), separator)
-    if all(cell.startswith("#") for cell in typed):  # as in AFNI's "#1 #2 #4"
+    is_hashed = 2 * sum(cell.startswith("#") for cell in typed) > max(2, len(typed))
+    if is_hashed:  # as in AFNI's "#1 #2 #4"
         names = [cell.lstrip("# ") for cell in typed]
     if len(names) not in widths or len(names) < 2 or {":", "="} & set(comment):
         return []
-    if all(map(str.isdecimal, names)):  # the labels of an atlas, or a row that was commented out
-        return names if comment.count("#") > 1 or _are_unlike(names, below) else []
+    if is_hashed or all(map(str.isdecimal, names)):  # an atlas's labels, or a row of data
+        return names if (is_hashed and all(names)) or _are_unlike(names, below) else []
     if not all(map(is_text, names)):
         return []
     is_name = _PERCENT.fullmatch(typed[0].replace("% ", "%", 1)) or typed[0].lower().startswith(

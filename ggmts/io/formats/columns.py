@@ -145,8 +145,8 @@ def _has_row_labels(cells: _Cells) -> bool:
         return False
     try:
         first, second = cells.numbers(0), cells.numbers(1)
-    except InputError:  # labels may mix words and numbers
-        return True
+    except InputError:  # labels may mix words and whole numbers
+        return not any(re.fullmatch(r"-?\d*[.,]\d+", str(cell)) for cell in cells.text(0))
     if first is None or second is None or cells.header[:1] == [""]:
         return True
     is_whole = [np.array_equal(one[:CORNER], np.round(one[:CORNER])) for one in (first, second)]

@@ -24,7 +24,7 @@ _FEWEST_VOLUMES = 32  # so few channels could not be the volumes of a scan
 _USUAL_CHANNELS = 128  # beside more samples than there can be channels, so few need no evidence
 _ORDER = 4  # enough to see a band-pass filter, or mains noise near the Nyquist frequency
 # Differences in `_smoothness`. White noise gives under 0.1, unfiltered fMRI about 0.3, and
-# filtered fMRI over 2. Only the last overrules custom: a chain of coupled channels can give 0.5.
+# filtered fMRI over 2. Only the last needs no warning: a chain of coupled channels can give 0.5.
 _CLEAR, _BEYOND_DOUBT = 0.1, 1.0
 _COUNTS_ANYTHING = re.compile(
     r"|[stvx]|tr|tp|var|col(umn)?|row|obs|unnamed|vol(ume)?|frame|scan|sample|time(point)?"
@@ -34,16 +34,16 @@ _TURNED = note(
     "It was transposed, to {channels:#channel} of {times:#sample}, as {reason}.",
     "The data were transposed.",
 )
-_TURNED_AGAINST_CUSTOM = warning(
+_TURNED_IN_DOUBT = warning(
     "transposed",
     "It was transposed, to {channels:#channel} of {times:#sample}, as {reason}. If that is wrong, "
     "set {keep}.",
-    "The data were transposed, although they could have been read as they lay.",
+    "The data were transposed, although they might have been meant as they lay.",
 )
 _LOOKS_TURNED = warning(
     "looks_transposed",
-    "It was read as {channels:#channel} of {times:#sample}, but may be transposed: its values run "
-    "more smoothly from channel to channel than in time. Set {turn} if so, and otherwise {keep}.",
+    "It was read as {channels:#channel} of {times:#sample}, but may be transposed, as {reason}. "
+    "Set {turn} if it is, and otherwise {keep}.",
     "The data may be transposed, so that the nodes are points in time.",
 )
 
@@ -75,9 +75,9 @@ def is_transposed(grid: Grid, given: Reading, remarks: list[Remark]) -> bool:
         return False
     turn, keep = reader_option(transpose=True), reader_option(transpose=False)
 
-    def turned(reason: str) -> bool:
+    def turned(reason: str, is_sure: bool = not fits) -> bool:
         shape: dict[str, Any] = {"channels": times, "times": channels, "reason": reason}
-        remarks.append(_TURNED_AGAINST_CUSTOM(**shape, keep=keep) if fits else _TURNED(**shape))
+        remarks.append(_TURNED(**shape) if is_sure else _TURNED_IN_DOUBT(**shape, keep=keep))
         return True
 
     count = len(given.names) if isinstance(given.names, Sized) else None
@@ -88,16 +88,21 @@ def is_transposed(grid: Grid, given: Reading, remarks: list[Remark]) -> bool:
         return turned("there cannot be so many channels")
     values = _centred(grid.corner())
     lead = _smoothness(values.T) - _smoothness(values)
-    if lead > (_BEYOND_DOUBT if fits else _CLEAR) and (is_slow(sfreq) or not fits):
-        return turned("the values run smoothly that way")
-    if lead > _CLEAR:
-        remarks.append(_LOOKS_TURNED(channels=channels, times=times, turn=turn, keep=keep))
-    elif not fits and lead > -_CLEAR:
+    smooth, is_narrow = "the values run smoothly that way", times < _FEWEST_VOLUMES
+    if fits and lead > _BEYOND_DOUBT and is_slow(sfreq):
+        return turned(smooth)
+    if not fits and lead > _CLEAR:
+        return turned(smooth, is_sure=is_narrow or lead > _BEYOND_DOUBT)
+    if not fits and (is_narrow or lead > -_CLEAR):
         raise InputError(
             f"{grid.name}: as it lies it has {channels:,} channels of only {times:,} samples, and "
             f"nothing shows whether it is transposed. If it is, set {turn}. If not, set {keep}, or "
             "give a name for each channel in names."
         )
+    if lead > (_CLEAR if fits else -_BEYOND_DOUBT):
+        reason = "its values run more smoothly the other way" if fits else "that is a short series"
+        doubt = {"reason": reason, "turn": turn, "keep": keep}
+        remarks.append(_LOOKS_TURNED(channels=channels, times=times, **doubt))
     return False
 
 

@@ -38,19 +38,25 @@ def test_a_filtered_scan_is_read_alike_both_ways_round(shared_data, tmp_path, vo
 
 def test_an_unfiltered_scan_is_turned_only_where_it_would_be_refused(shared_data):
     scan = scipy.io.loadmat(shared_data / "hcp/101309/TC_rsfMRI_REST1_LR.mat")["tc"]
-    for values in (scan, scan[:, :300], scan[:, :80]):
+    for values in (scan, scan[:, :300]):
         upright = read_recording(values, sfreq=1.39)
         assert (len(upright.names), codes(upright)) == (94, [])
     for values in (scan, scan[:, :300]):
         assert_array_equal(read_recording(values.T, sfreq=1.39).segments, [values])
-    assert codes(read_recording(scan[:, :80].T, sfreq=1.39)) == ["looks_transposed"]
+    for values in (scan[:, :80], scan[:, :80].T):
+        recording = read_recording(values, sfreq=1.39)
+        assert (len(recording.names), codes(recording)) == (len(values), ["looks_transposed"])
 
 
-def test_a_chain_of_channels_is_never_taken_for_time():
+def test_a_chain_of_channels_is_never_taken_for_time_in_silence():
     chain = bold(100, 150, memory=0.6)
     assert codes(read_recording(chain, sfreq=0.5)) == ["looks_transposed"]
     assert codes(read_recording(bold(100, 150, memory=0.95))) == ["looks_transposed"]
     assert codes(read_recording(chain[:20], sfreq=0.5)) == []
+    assert codes(read_recording(chain.T)) == ["looks_transposed"]
+    assert codes(read_recording(chain[:, :80])) == ["transposed"]
+    with pytest.raises(InputError, match="transposed"):
+        read_recording(chain[:20].T)
     for options in ({"sfreq": 250}, {"names": list(map(str, range(100)))}):
         assert codes(read_recording(chain, **options)) == []
 
@@ -95,6 +101,9 @@ def test_numbers_that_label_rows_are_no_sample(tmp_path):
         recording = read_recording(tmp_path / "x.csv")
         assert recording.names == ["1", "2", "4", "7"]
         assert_array_equal(recording.segments, [table])
+    (tmp_path / "x.csv").write_text("#DIV/0!" + table.to_csv(header=False, index=False)[7:])
+    with pytest.raises(InputError, match=r"line 1.*not a number"):
+        read_recording(tmp_path / "x.csv")
 
 
 @pytest.mark.parametrize("header", ["#1\t#2\t#4\t#7", "# 1\t2\t4\t7", "1\t2\t4\t7"])
