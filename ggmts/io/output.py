@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+_ROWS_AT_ONCE = 20_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -64,31 +66,43 @@ def read_json(path: PathLike) -> Any:
 
 def to_tsv(table: "pd.DataFrame") -> str:
     """Return a table as TSV. Text that a spreadsheet would run as a formula gets a leading '."""
-    from pandas.api.types import is_numeric_dtype
-
-    safe = table.rename(columns=as_text)
-    for column in safe.columns:
-        if safe[column].dtype == np.float64:
-            safe[column] = _digits(safe[column].to_numpy())
-        elif not is_numeric_dtype(safe[column]):
-            changes = {v: as_text(v) for v in safe[column].unique() if isinstance(v, str)}
-            changes = {old: new for old, new in changes.items() if old != new}
-            if changes:
-                safe[column] = safe[column].astype(object).replace(changes)
-    return str(safe.to_csv(sep="\t", index=False, lineterminator="\n"))
+    return "".join(_pieces(table))
 
 
 def write_tsv(path: PathLike, table: "pd.DataFrame") -> None:
     """Write a table atomically, as `to_tsv` formats it."""
-    write_text(path, to_tsv(table))
+    with (
+        atomic(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
+    ):
+        file.writelines(_pieces(table))
 
 
-def _digits(values: np.ndarray) -> np.ndarray:
-    """Return the shortest text that reads back as each float, ten times faster than pandas."""
-    texts = np.empty(len(values), dtype=object)
-    texts[:] = msgspec.json.encode(values.tolist())[1:-1].decode().split(",")
-    texts[np.isnan(values)], texts[values == np.inf], texts[values == -np.inf] = "", "inf", "-inf"
+def _pieces(table: "pd.DataFrame") -> Iterator[str]:
+    """Yield the header and then blocks of rows, several times as fast as pandas."""
+    yield "\t".join(map(_cell, table.columns)) + "\n"
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        columns = [
+            _cells(column) for _, column in table.iloc[start : start + _ROWS_AT_ONCE].items()
+        ]
+        yield "\n".join(map("\t".join, zip(*columns, strict=True))) + "\n"
+
+
+def _cells(column: "pd.Series") -> list[str]:
+    if column.dtype != np.float64:
+        codes, distinct = column.factorize()
+        return list(np.array([*map(_cell, distinct.array), ""], dtype=object)[codes].tolist())
+    # JSON has the shortest text that reads back as each float, and null for the others.
+    values = column.to_numpy()
+    texts = msgspec.json.encode(values.tolist())[1:-1].decode().replace("null", "").split(",")
+    for row in np.flatnonzero(np.isinf(values)):
+        texts[row] = str(values[row])
     return texts
+
+
+def _cell(value: object) -> str:
+    text = str(as_text(value))
+    return '"' + text.replace('"', '""') + '"' if re.search('[\t\r\n"]', text) else text
 
 
 def as_text(value: object) -> object:
