@@ -241,7 +241,8 @@ def _keyed(path: Path, column: str, entity: str, faults: list[Remark]) -> dict[s
         cells = {k: "" if v == "n/a" else v for k, v in zip(table.columns, row, strict=True) if k}
         label = cells.pop(key).removeprefix(f"{entity}-")
         if rows.setdefault(label, cells) != cells:
-            faults.append(_LISTED_TWICE(source=path.name, line=line, label=f"{entity}-{label}"))
+            twice = f"{entity}-{label}"
+            faults.append(_LISTED_TWICE(source=path.name, line=line, label=twice, also=""))
     return rows
 
 

@@ -11,7 +11,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
 
-from ggmts.errors import InputError
+from ggmts.errors import InputError, listing
 from ggmts.io.failures import raise_if_transient
 from ggmts.io.output import PathLike
 from ggmts.io.tables import Table, read_table
@@ -193,8 +193,8 @@ def meaningful_columns(
 
 
 def row_problem(code: str, template: str, gist: str) -> RemarkKind:
-    """Declare a fault of one row."""
-    return warning(code, "{source}, line {line}: " + template, gist)
+    """Declare a fault of one row. The field `also` may name further rows that have it."""
+    return warning(code, "{source}, line {line}: " + template + "{also}", gist)
 
 
 _EMPTY = row_problem(
@@ -242,7 +242,7 @@ class Cells:
     problems: list[Remark] = field(default_factory=list)
 
     def refuse(self, kind: RemarkKind, **fields: Any) -> None:
-        self.problems.append(kind(source=self.source, line=self.line, **fields))
+        self.problems.append(kind(source=self.source, line=self.line, also="", **fields))
 
     def text(self, column: str, *, required: bool = False) -> str:
         """Return a cell, which must be filled if it is `required` and the sheet has the column."""
@@ -453,9 +453,9 @@ def _stated_once(problems: list[Remark]) -> list[Remark]:
         if len(others) < _MOST_ROWS_NAMED or "line" not in problem.fields:
             kept.append(problem)
         elif problem is first:
-            template = first.template + " The same holds for lines {lines:12}."
-            lines = [other.fields["line"] for other in others]
-            kept.append(replace(first, template=template, fields=first.fields | {"lines": lines}))
+            lines = listing((other.fields["line"] for other in others), 12)
+            also = {"also": f" The same holds for lines {lines}."}
+            kept.append(replace(first, fields=first.fields | also))
     return kept
 
 

@@ -132,14 +132,12 @@ def _find_scan(found: Sidecars, folder: Path, table: Name) -> None:
     def scan(name: Name) -> dict[str, str]:
         return {key: label for key, label in name.entities.items() if key in _SCAN_ENTITIES}
 
-    files = {
-        (name.suffix, name.extension, name.entities.get("desc")): folder / file
-        for file, name in _candidates(folder, table).items()
-        if scan(name) == scan(table)
-    }
-    found.outliers = files.get(("outliers", ".tsv", None))
-    if denoised := files.get(("bold", ".json", "denoised")):
-        found.description.insert(0, denoised)
+    for file, name in _candidates(folder, table).items():
+        kind = name.suffix + name.extension if scan(name) == scan(table) else ""
+        if kind == "outliers.tsv":
+            found.outliers = folder / file
+        elif kind == "bold.json" and name.entities.get("desc") == "denoised":
+            found.description.insert(0, folder / file)
 
 
 def merged_json(paths: list[Path]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def describe(
     report = sample.report()
     wanted = ("input", "variables", "nodes", "n", "notes", "warnings", "remarks")
     lost = {"unusable": sample.dropped | sample.unusable, "lacking": sample.lacking}
-    return {key: report[key] for key in wanted} | lost
+    return {key: report[key] for key in wanted} | lost | {"n_unnamed": source.n_unnamed}
 
 
 def estimate(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ggmts.core.arrays import RealArray
 from ggmts.errors import InputError, listing
+from ggmts.io.channels.names import count_unnamed
 from ggmts.io.tables import read_table
 from ggmts.remarks import Remark, note
 from ggmts.static.options import as_names
@@ -43,6 +44,7 @@ class SourceTable:
     text: dict[str, list[str]] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
     positions: list[int] = field(default_factory=list)  # of `names`, among all columns
+    n_unnamed: int = 0  # the columns of a file that only counts them
 
     def locate(self, positions: Sequence[int] | np.ndarray) -> str:
         """Name some rows as the user knows them."""
@@ -106,6 +108,7 @@ def _from_file(
     source = SourceTable(
         label, [], np.empty(0), list(compress(table.lines, keep)), "line", remarks=remarks
     )
+    source.n_unnamed = count_unnamed(columns)
     return _fill(source, columns, parsed, names)
 
 
