@@ -15,16 +15,16 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+
+
+# As the first rule, this is the default target only of a pipeline that has none before it.
+rule all:
+    input:
+        results,
+
+
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/plan.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/group.smk"
 include: "workflow/rules/report.smk"
-
-
-rule all:
-    default_target: True
-    input:
-        rules.collect.output,
-        rules.group.output,
-        rules.report.output,

@@ -16,14 +16,14 @@ from ggmts.group.result import COLUMNS, LONG_TABLES
 from ggmts.io.output import PathLike, read_json, write_text, write_tsv
 
 
-def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp: PathLike) -> None:
+def collect(
+    config: Config, plan_path: PathLike, manifest_path: PathLike, stamp: PathLike
+) -> list[Path]:
     """Write `graphs/`, `recordings.tsv` and the manifest that the group step and report read.
 
-    `stamp` is named after the config and the sheet. It exists only while the results are theirs.
+    `stamp` gets the name of the plan. Returns the files in `graphs/`.
     """
     plan, out = read_record(plan_path, Plan), Path(manifest_path).parent
-    for old in (out / WORK).glob("collected-*"):
-        old.unlink()
     manifest, files = plan.manifest, dict[str, Path]()
     for entry in manifest.recordings:
         if key := plan.estimate_keys.get(entry.id):
@@ -49,7 +49,8 @@ def collect(config: Config, plan_path: PathLike, manifest_path: PathLike, stamp:
     manifest.config, manifest.versions = {**config, manifest.kind: settings_of(config)}, versions()
     write_record(manifest_path, manifest)
     _prune(Path(plan_path), plan)
-    write_text(stamp, "")
+    write_text(stamp, Path(plan_path).name)
+    return [out / name for name in files]
 
 
 def _remove_group_results(out: Path) -> None:

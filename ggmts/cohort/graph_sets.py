@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from msgspec import Struct
+from msgspec.structs import fields
 
 from ggmts.cohort.manifest import Labels
 from ggmts.cohort.options import conditions_of, named_covariates
@@ -33,7 +34,11 @@ class Excerpt(Struct):
     tmin: float | None = None
     tmax: float | None = None
     files: list[tuple[str, int, int]] = []
-    """The `file_state` of each file that the recording consists of."""
+    """The `file_state` of each file that is read for it."""
+    size_bytes: int = 0
+    """Of the recording on disk."""
+    head_bytes: int = 0
+    """The memory that its head model takes to solve."""
     annotations: str | None = None
     """A separate file of events."""
     head: str | None = None
@@ -42,11 +47,12 @@ class Excerpt(Struct):
     @property
     def named_files(self) -> list[str]:
         """The files that the row names besides its recording."""
-        return [name for name in (self.annotations, self.head) if name and Path(name).is_absolute()]
+        names = (getattr(self, column) for column in FILE_COLUMNS if column != "path")
+        return [name for name in names if name and Path(name).is_absolute()]
 
-    @property
-    def size_bytes(self) -> int:
-        return sum(size for _, size, _ in self.files)
+
+FILE_COLUMNS = [field.name for field in fields(Excerpt) if field.type in (str, str | None)]
+"""The columns of the sheet, and keys of the config, that may name a file."""
 
 
 class GraphSet(Struct):

@@ -16,6 +16,7 @@ from ggmts.cohort.plan import plan
 from ggmts.cohort.records import Plan
 from ggmts.cohort.runner.project import load_project
 from ggmts.io.output import read_json
+from ggmts.spelling import as_config, spelt
 
 CHANNELS = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "T7", "T8", "O1", "O2"]
 
@@ -50,6 +51,7 @@ class Lab:
             self.add(f"s{len(self.rows)}")
         return self
 
+    @spelt(as_config)
     def run(self, **config):
         """Run the steps up to the graphs in this process, as the rules would."""
         project = load_project({"samples": str(self.sheet), "out": str(self.out), **config})

@@ -1,28 +1,30 @@
 # A batch is named after all that the plan orders for it. Were the plan an input, every new plan
 # would run every batch again.
 rule estimate:
+    input:
+        files_of(estimate_batch),
     output:
-        WORK / "estimate" / "batch-{batch}.json",
+        WORK / "estimate" / "batch-{key}.json",
     log:
-        LOGS / "estimate-{batch}.log",
+        LOGS / "estimate-{key}.log",
     conda:
         "../../envs/ggmts.yaml"
-    threads: PROJECT.config["n_jobs"]
+    threads: CONFIG["n_jobs"]
     resources:
         mem_mb=memory(estimate_request),
         runtime=runtime(estimate_request),
-    script:
-        "../scripts/estimate.py"
+    params:
+        step=step("estimate"),
+    shell:
+        STEP
 
 
 rule collect:
     input:
-        estimate_markers,
-        plan=PLAN,
+        estimates,
     output:
         manifest=OUT / "cohort.json",
-        stamp=STAMP,
-        graphs=touch(OUT / "graphs" / ".complete"),
+        graphs=OUT / folders.COLLECTED,
         recordings=report(OUT / "recordings.tsv", category="Tables"),
     log:
         LOGS / "collect.log",
@@ -31,14 +33,16 @@ rule collect:
     resources:
         mem_mb=memory(cohort_request),
         runtime=runtime(cohort_request),
-    script:
-        "../scripts/collect.py"
+    params:
+        step=step("collect"),
+    shell:
+        STEP
 
 
-# Lets other rules ask for one graph. `collect` has filed it already, unless it was deleted since.
+# Lets other rules ask for one of the graphs that `collect` has filed.
 rule graph:
     input:
-        graph_sources,
+        rules.collect.output.graphs,
     output:
         update(OUT / "graphs" / "{name}"),
     log:
@@ -49,6 +53,6 @@ rule graph:
     conda:
         "../../envs/ggmts.yaml"
     params:
-        stored=stored_graph,
+        name=checked_name,
     shell:
-        "test -e {output:q} || cp {params.stored:q} {output:q} 2> {log:q}"
+        "ls {output:q} > {log:q}"

@@ -1,6 +1,11 @@
+from ggmts.group.result import LONG_TABLES
+
+WANTS_LONG_TABLES = "long_tables" in CONFIG["group"]["exports"]
+
+
 rule group:
     input:
-        STAMP,
+        rules.collect.output.graphs,
         manifest=rules.collect.output.manifest,
     output:
         planned=report(OUT / "group" / "planned.tsv", category="Tables"),
@@ -15,6 +20,7 @@ rule group:
             OUT / "group" / "association_networks.tsv", category="Tables"
         ),
         map=report(OUT / "group" / "map.tsv", category="Tables"),
+        long=[OUT / "group" / name for name in LONG_TABLES if WANTS_LONG_TABLES],
         exports=directory(OUT / "exports"),
         summary=OUT / "group" / "summary.json",
     log:
@@ -24,5 +30,7 @@ rule group:
     resources:
         mem_mb=memory(group_request),
         runtime=runtime(group_request),
-    script:
-        "../scripts/group.py"
+    params:
+        step=step("group"),
+    shell:
+        STEP

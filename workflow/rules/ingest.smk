@@ -1,12 +1,25 @@
-rule ingest:
+# Waits for the files that other rules make, such as the sample sheet or cleaned recordings.
+checkpoint ready:
+    input:
+        awaited_files,
     output:
-        WORK / "ingest" / "batch-{batch}.json",
+        touch(READY),
+    localrule: True
+
+
+rule ingest:
+    input:
+        files_of(ingest_batch),
+    output:
+        WORK / "ingest" / "batch-{key}.json",
     log:
-        LOGS / "ingest-{batch}.log",
+        LOGS / "ingest-{key}.log",
     conda:
         "../../envs/ggmts.yaml"
     resources:
         mem_mb=memory(ingest_request),
         runtime=runtime(ingest_request),
-    script:
-        "../scripts/ingest.py"
+    params:
+        step=step("ingest"),
+    shell:
+        STEP

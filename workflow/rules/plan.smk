@@ -4,11 +4,13 @@ checkpoint plan:
     output:
         PLAN,
     log:
-        LOGS / "plan.log",
+        LOGS / "plan-{key}.log",
     conda:
         "../../envs/ggmts.yaml"
     resources:
         mem_mb=memory(plan_request),
         runtime=runtime(plan_request),
-    script:
-        "../scripts/plan.py"
+    params:
+        step=step("plan"),
+    shell:
+        STEP

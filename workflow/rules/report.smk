@@ -14,5 +14,7 @@ rule report:
     resources:
         mem_mb=memory(group_request),
         runtime=runtime(group_request),
-    script:
-        "../scripts/report.py"
+    params:
+        step=step("report"),
+    shell:
+        STEP

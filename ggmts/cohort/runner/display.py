@@ -19,7 +19,8 @@ _STAGES = {
     "group": "Comparing the groups",
     "report": "Drawing the report",
 }
-_READING_SHARE = 0.25  # of the time that a recording takes
+_READING_SHARE = 0.25  # of the bar
+_FEWEST_TIMED = 4  # recordings; several jobs may each end one at the same moment
 _FIRST_LINE, _LONGEST_SILENCE = 15.0, 900.0  # seconds, without a terminal
 
 
@@ -32,7 +33,9 @@ class Display:
         (out / WORK / PROGRESS).unlink(missing_ok=True)  # of a job that was killed
         self.stage, self.total, self.pending = "", 0, set[str]()
         self.start = self.next_look = monotonic()
-        self.stage_start, self.stage_pending, self.next_line = self.start, 0, _FIRST_LINE
+        self.timed: tuple[float, int] | None = None
+        """When the stage's first recording ended, and how many were left then."""
+        self.next_line = _FIRST_LINE
         self.said, self.bar = "", None
         if terminal:
             shape = "{percentage:3.0f}%|{bar:20}| {desc}"
@@ -63,9 +66,11 @@ class Display:
             keys = self._keys(stage)
             self.stage, self.total, self.pending = stage, len(keys), set(keys)
         store = self.out / WORK / stage
+        before = len(self.pending)
         self.pending = {key for key in self.pending if not (store / key / RESULT).exists()}
-        if new:
-            self.stage_start, self.stage_pending = now, len(self.pending)
+        # The first recording also bears the costs that all share, such as solving a head.
+        if new or (not self.timed and len(self.pending) < before):
+            self.timed = None if new else (now, len(self.pending))
         share, text = self._state(now)
         if (inner := self.out / WORK / PROGRESS).exists():
             text += f". {inner.read_text(encoding='utf-8')}"
@@ -85,13 +90,12 @@ class Display:
             return 1.0, text
         done = 1 - left / self.total
         text += f": {self.total - left} of {self.total} recordings"
-        share, work = _READING_SHARE + (1 - _READING_SHARE) * done, float(left)
+        if left and self.timed and (ended := self.timed[1] - left) >= _FEWEST_TIMED:
+            seconds = left * (now - self.timed[0]) / ended
+            text += f", about {tqdm.format_interval(seconds)} left in this step"
         if self.stage == "ingest":
-            share, work = _READING_SHARE * done, left + self.total * (1 / _READING_SHARE - 1)
-        if left and left < self.stage_pending:
-            seconds = work * (now - self.stage_start) / (self.stage_pending - left)
-            text += f", about {tqdm.format_interval(seconds)} left"
-        return share, text
+            return _READING_SHARE * done, text
+        return _READING_SHARE + (1 - _READING_SHARE) * done, text
 
     def _keys(self, stage: str) -> list[str]:
         if stage == "estimate":

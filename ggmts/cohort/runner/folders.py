@@ -1,6 +1,7 @@
 """The output folder: what lives where, and what must never be overwritten."""
 
 import hashlib
+import math
 import os
 import re
 import shutil
@@ -14,9 +15,13 @@ from ggmts.io.output import PathLike, atomic
 
 WORK = ".work"
 """Intermediate files, named after what they were computed from. Safe to delete."""
+COLLECTED = "graphs/.complete"
+"""Names the plan whose graphs are in the folder."""
 
 _OUTPUTS = ("recordings.tsv", "cohort.json", "report.html", "graphs", "group", "exports", "figures")
-_SAMPLES, _SAMPLE_BYTES = 8, 16_384  # covers a header or a sidecar whole
+_SAMPLE_BYTES = 16_384
+_INPUT_SAMPLES = 8  # cover a header or a sidecar whole
+_KEPT_SAMPLES = 64  # cover the graph of a hundred channels whole
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
@@ -40,14 +45,23 @@ def file_state(path: PathLike) -> tuple[str, int, int]:
         status = Path(path).stat()
     except FileNotFoundError:
         return str(path), -1, 0
-    mark = hashlib.blake2b(str(status.st_mtime_ns).encode(), digest_size=7)
+    number = status.st_mtime_ns
     if stat.S_ISREG(status.st_mode):
-        with suppress(PermissionError), Path(path).open("rb", buffering=0) as file:
-            last = max(0, status.st_size - _SAMPLE_BYTES)
-            for start in sorted({last * index // (_SAMPLES - 1) for index in range(_SAMPLES)}):
-                file.seek(start)
-                mark.update(file.read(_SAMPLE_BYTES))
-    return str(path), status.st_size, int.from_bytes(mark.digest())
+        with suppress(PermissionError):
+            number ^= checksum(path, _INPUT_SAMPLES)
+    return str(path), status.st_size, number
+
+
+def checksum(path: PathLike, samples: int = _KEPT_SAMPLES) -> int:
+    """Return a number that depends on a file's size, and on even samples that include its ends."""
+    with Path(path).open("rb", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        mark, last = hashlib.blake2b(str(size).encode(), digest_size=7), size - _SAMPLE_BYTES
+        stride = max(_SAMPLE_BYTES, math.ceil(last / (samples - 1)))
+        for start in (*range(0, last, stride), max(0, last)):
+            file.seek(start)
+            mark.update(file.read(_SAMPLE_BYTES))
+    return int.from_bytes(mark.digest())
 
 
 def link(source: Path, target: Path) -> None:

@@ -1,28 +1,72 @@
-"""What every job has in common: its log, and the line between a bad recording and a failure."""
+"""What every job has in common: its log, the files that it keeps, and whose fault a failure is."""
 
 import re
 import shutil
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from importlib import import_module
 from pathlib import Path
 
-from ggmts.cohort.manifest import Entry, list_reasons, read_manifest, read_record, write_record
+import msgspec
+import numpy as np
+
+from ggmts.cohort.manifest import Entry, list_reasons, read_record
 from ggmts.cohort.records import Batch, Job, Outcome, Plan
-from ggmts.cohort.runner.folders import WORK, file_state, file_stem
+from ggmts.cohort.runner.folders import COLLECTED, WORK, checksum, file_state, file_stem
+from ggmts.cohort.runner.project import saved_project
 from ggmts.core.parallel import single_threaded_blas
 from ggmts.core.progress import listening
 from ggmts.errors import AnalysisWarning, InputError, kind_of, listing
 from ggmts.io.failures import raise_if_transient
-from ggmts.io.output import PathLike, read_json, write_json, write_text
+from ggmts.io.output import PathLike, plain, read_json, write_json, write_text
 from ggmts.spelling import as_config, spelt
 
 RESULT = "result.json"
 ERROR = "error.txt"
 PROGRESS = "progress.txt"
 """How far a long computation within a job has come, while it lasts."""
+
+
+_CHECKSUMS = "checksums"
+_LARGE_BLOCK = 30 << 20  # bytes; glibc adapts to blocks of up to 32 MiB
+_MODULES = {"group": "ggmts.cohort.compare", "report": "ggmts.report.step"}
+
+
+def run_step(step: str, key: str, threads: str, log: str, *outputs: str) -> None:
+    """Write a rule's outputs, from the project that was saved when the run began.
+
+    `key` is that of the batch or the project that the rule was asked for.
+    """
+    # Once it has freed one large block, glibc reuses its memory for the arrays of each recording,
+    # where it would otherwise return it to the system and ask for it again.
+    np.empty(_LARGE_BLOCK, dtype=np.uint8)
+    with logged(log) as work:
+        out, module = work.parent, import_module(_MODULES.get(step, f"ggmts.cohort.{step}"))
+        project, manifest = saved_project(out), out / "cohort.json"
+        plan, written = work / project.plan_name, list(map(Path, outputs))
+        batches = read_record(plan, Plan).batches if step == "estimate" else project.batches
+        if step not in _MODULES and key not in (*batches, project.key):
+            raise InputError(
+                f"{out}: another command began here with other inputs or settings. Let it end, "
+                "then run this one again."
+            )
+        record = work / _CHECKSUMS / Path(log).stem
+        record.unlink(missing_ok=True)
+        if step == "ingest":
+            module.ingest(batches[key], work, outputs[0])
+        elif step == "plan":
+            module.plan(project.job, work, plan, project.config["group"])
+        elif step == "estimate":
+            module.estimate(batches[key], work, outputs[0], int(threads))
+        elif step == "collect":
+            written += module.collect(project.stated, plan, manifest, out / COLLECTED)
+        else:
+            getattr(module, f"write_{step}")(manifest)
+        if key not in batches:  # whose recordings each have their own
+            write_json(record, {_CHECKSUMS: _checksums(out, written)})
 
 
 @contextmanager
@@ -44,6 +88,7 @@ def logged(log: PathLike) -> Iterator[Path]:
         Path(log).open("w", encoding="utf-8", errors="backslashreplace", buffering=1) as stream,
         warnings.catch_warnings(),
         listening(tell),
+        spelt(as_config),
     ):
         warnings.simplefilter("ignore", AnalysisWarning)  # they are kept in the results
         try:
@@ -76,8 +121,7 @@ def run_batch(
         _check_unchanged(job)
         shutil.rmtree(folder, ignore_errors=True)
         try:
-            with spelt(as_config):
-                result = work(job, folder)
+            result = work(job, folder)
         except InputError as error:
             result = Outcome(str(error), fault=error.kind)
         except Exception as error:
@@ -90,7 +134,8 @@ def run_batch(
                 f"({type(error).__name__}: {error}). The log has the details; please report them.",
                 fault=kind_of(error),
             )
-        write_record(folder / RESULT, result)
+        kept = {_CHECKSUMS: _checksums(folder, folder.rglob("*"))}
+        write_json(folder / RESULT, msgspec.to_builtins(result, enc_hook=plain) | kept)
     write_json(marker, [job.key for job in batch.jobs])
 
 
@@ -106,11 +151,11 @@ def _check_unchanged(job: Job) -> None:
 
 def is_complete(folder: Path) -> bool:
     """Tell whether a recording's step has succeeded. Exclusions are worth another try."""
-    return (folder / RESULT).is_file() and not read_record(folder / RESULT, Outcome).reason
+    return not (_damaged(folder / RESULT, folder) or read_record(folder / RESULT, Outcome).reason)
 
 
-def stored_file(plan: Plan, work: Path, name: str) -> str:
-    """Return where the estimate step leaves a file of `graphs/`, or say why it leaves none."""
+def check_graph_name(plan: Plan, work: Path, name: str) -> None:
+    """Say why there will be no file of some name in `graphs/`."""
     bands = "|".join(map(re.escape, plan.manifest.bands))
     parts = re.fullmatch(rf"(.+)\.((?:{bands})\.(?:h5|tsv|spectra\.h5))", name)
     entries = (e for e in plan.manifest.recordings if parts and file_stem(e.id) == parts[1])
@@ -124,7 +169,6 @@ def stored_file(plan: Plan, work: Path, name: str) -> str:
     result = read_record(folder / RESULT, Outcome) if (folder / RESULT).exists() else Outcome()
     if reason := entry.reason or result.reason:
         raise InputError(f"there is no graphs/{name}, as {entry.id} was excluded. {reason}")
-    return str(folder / parts[2])
 
 
 def stop_if_strict(strict: bool, entries: Sequence[Entry]) -> None:
@@ -133,39 +177,40 @@ def stop_if_strict(strict: bool, entries: Sequence[Entry]) -> None:
         raise InputError(list_reasons("strict is true, and recordings would be excluded:", entries))
 
 
-_RESULTS = ("cohort.json", "recordings.tsv", "report.html", "group/*.*", "graphs/*.*.*")
+def discard_damaged(out: Path) -> None:
+    """Delete each kept file that is not as its step wrote it, so that it is made again.
 
-
-def discard_damaged(out: Path) -> list[Path]:
-    """Delete each damaged file, with the files that vouch for it, and return the damaged ones."""
-    work = out / WORK
-    steps = [path for path in work.glob("*/*/*") if (path.parent / RESULT).exists()]
-    steps = list(filter(_is_damaged, steps))
-    for path in steps:
-        shutil.rmtree(path.parent, ignore_errors=True)
-        for marker in [*path.parents[1].glob("batch-*.json"), *work.glob("plan-*.json")]:
+    A power cut or a broken copy leaves such files, and Snakemake trusts any file that exists.
+    """
+    work, damaged = out / WORK, []
+    for marker in work.glob("*/batch-*.json"):
+        try:
+            folders = [marker.parent / key for key in read_json(marker)]
+            found = [path for folder in folders for path in _damaged(folder / RESULT, folder)]
+        except ValueError:
+            found = [marker]
+        damaged += found
+        if found:
             marker.unlink()
-    patterns = (*_RESULTS, f"{WORK}/plan-*.json", f"{WORK}/*/batch-*.json")
-    others = [path for pattern in patterns for path in out.glob(pattern) if _is_damaged(path)]
-    for path in others:
-        path.unlink()
-    if steps or _lacks_graphs(out):
-        for stamp in work.glob("collected-*"):
-            stamp.unlink()
-    return steps + others
+    for record in (work / _CHECKSUMS).glob("*"):
+        # Snakemake sees for itself that a rule's output is missing, but graphs are no rule's.
+        damaged += [p for p in _damaged(record, out) if p.exists() or p.parent.name == "graphs"]
+    if damaged:
+        names = listing((path.relative_to(out) for path in dict.fromkeys(damaged)), 3)
+        print(f"Damaged files will be made again: {names}.", file=sys.stderr)
+        later = [out / COLLECTED, *work.glob("plan-*.json"), *(work / _CHECKSUMS).glob("*")]
+        for path in (*damaged, *later):
+            path.unlink(missing_ok=True)
 
 
-def _is_damaged(path: Path) -> bool:
+def _checksums(folder: Path, paths: Iterable[Path]) -> dict[str, int]:
+    return {path.relative_to(folder).as_posix(): checksum(path) for path in paths if path.is_file()}
+
+
+def _damaged(record: Path, folder: Path) -> list[Path]:
+    """Return the files of a folder that are missing or differ from a record, or else the record."""
     try:
-        if path.suffix == ".json":
-            read_json(path)
-    except ValueError:
-        return True
-    return path.is_file() and not path.stat().st_size
-
-
-def _lacks_graphs(out: Path) -> bool:
-    """Tell whether graphs that the manifest lists have since been deleted."""
-    recordings = read_manifest(path).recordings if (path := out / "cohort.json").exists() else []
-    paths = [out / name for entry in recordings for name in entry.graphs.values()]
-    return not all(path.exists() and path.with_suffix(".tsv").exists() for path in paths)
+        kept = {folder / name: number for name, number in read_json(record)[_CHECKSUMS].items()}
+    except (FileNotFoundError, ValueError, KeyError):
+        return [record]
+    return [path for path, number in kept.items() if not path.exists() or checksum(path) != number]

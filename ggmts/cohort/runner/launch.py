@@ -1,6 +1,6 @@
 """Running the packaged workflow through Snakemake."""
 
-import argparse
+import io
 import os
 import signal
 import socket
@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, redirect_stderr, suppress
 from functools import partial
 from itertools import count, pairwise
 from pathlib import Path
@@ -19,75 +19,59 @@ from typing import Any, Literal, NamedTuple, NoReturn
 import psutil
 from msgspec.structs import replace
 
-from ggmts.cohort.runner import ROOT, snakefile, snakemake_process
-from ggmts.cohort.runner.config import read_config
+from ggmts.cohort.runner import ROOT, snakefile
+from ggmts.cohort.runner.config import is_static
 from ggmts.cohort.runner.display import Display
 from ggmts.cohort.runner.folders import WORK
 from ggmts.cohort.runner.jobs import ERROR, discard_damaged
 from ggmts.cohort.runner.participants import adopt
 from ggmts.cohort.runner.project import Project, save_project
-from ggmts.cohort.runner.workers import ADDRESS, workers
-from ggmts.errors import InputError, listing
+from ggmts.cohort.runner.workers import ADDRESS, start_snakemake, workers
+from ggmts.errors import InputError
 from ggmts.io.output import write_json
 
-_NO_JOBS = ("-n", "--dry-run", "--dryrun", "--unlock", "--report", "--lint", "--dag", "--summary")
-_FLAGS = {
-    "executor": ("--executor", "-e"),
-    "cores": ("--cores", "-c"),
-    "jobs": ("--jobs", "-j"),
-    "software-deployment-method": ("--software-deployment-method", "--sdm", "--deployment"),
-    "use-conda": ("--use-conda",),
-    "use-apptainer": ("--use-apptainer", "--use-singularity"),
-    "use-envmodules": ("--use-envmodules",),
-}
-_OTHER_SOFTWARE = list(_FLAGS)[3:]
+_NO_JOBS = ("dryrun", "unlock", "report", "lint", "dag", "rulegraph", "summary", "list_rules")
+_OTHER_SOFTWARE = ("software_deployment_method", "use_conda", "use_apptainer", "use_envmodules")
+_LOG = "logs/snakemake.log"
 
 
 class PassedOn(NamedTuple):
     """Snakemake's options, and where they have its jobs run."""
 
     words: list[str]
-    runs_jobs: bool
-    is_local: bool
-    """The jobs run on this machine."""
-    needs_cores: bool
+    runs_jobs: bool = True
+    executor: str = "local"
+    needs_cores: bool = True
     """On a cluster, the cores of the login node would cap those of each job."""
-    shares_software: bool
+    shares_software: bool = True
     """The jobs run in this Python environment."""
+
+    @property
+    def is_local(self) -> bool:
+        return self.executor in ("local", "dryrun", "touch")
 
 
 def passed_on(extra: Sequence[str]) -> PassedOn:
-    """Read Snakemake's options. It will itself complain of any that are wrong."""
+    """Have Snakemake read its options, with any profile."""
+    if not (extra or os.environ.get("SNAKEMAKE_PROFILE")):
+        return PassedOn([])
+    from snakemake.cli import parse_args
+
     words = _from_here(extra)
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    for key, flags in _FLAGS.items():
-        parser.add_argument(*flags, dest=key, nargs="?", const=True, default=argparse.SUPPRESS)
-    parser.add_argument("--profile", "--workflow-profile", nargs="?", action="append", default=[])
-    typed = vars(parser.parse_known_args(words)[0])
-    given: dict[str, Any] = {}
-    for name in filter(None, typed.pop("profile") or [os.environ.get("SNAKEMAKE_PROFILE")]):
-        given |= _profile(name)
-    given |= typed
-    runs_jobs = not set(words) & set(_NO_JOBS)
-    is_local = given.get("executor", "local") in ("local", "dryrun", "touch")
-    has_cores = "cores" in given or (is_local and "jobs" in given)
-    needs_cores = (is_local or not runs_jobs) and not has_cores
-    shares_software = not any(map(given.get, _OTHER_SOFTWARE))
-    return PassedOn(words, runs_jobs, is_local, needs_cores, shares_software)
-
-
-def _profile(name: str) -> dict[str, Any]:
-    if name == "none":
-        return {}
-    settings = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))  # noqa: PTH111
-    for place in (Path(name), settings / "snakemake" / name, Path("/etc/xdg/snakemake") / name):
-        for path in (place, *sorted(place.glob("*.v*+.yaml"))[::-1], *place.glob("*.yaml")):
-            if path.is_file() and (path == place or path.name.startswith(("config.", "profile."))):
-                try:
-                    return read_config(path)
-                except ValueError:
-                    break
-    return {"executor": "unknown"}  # most profiles are for clusters
+    with redirect_stderr(io.StringIO()) as said:  # it will name its profile again
+        try:
+            given = vars(parse_args(["--workflow-profile", "none", *words])[1])
+        except (SystemExit, Exception) as error:
+            if getattr(error, "code", 1) == 0:  # --help
+                raise
+            reason = said.getvalue().strip().rpartition("\n")[2] or error
+            raise InputError(f"Snakemake refuses the options after --. {reason}") from None
+    options = PassedOn(words, not any(map(given.get, _NO_JOBS)), given["executor"] or "local")
+    has_cores = given["cores"] or (options.is_local and given["jobs"])
+    return options._replace(
+        needs_cores=(options.is_local or not options.runs_jobs) and not has_cores,
+        shares_software=not any(map(given.get, _OTHER_SOFTWARE)),
+    )
 
 
 def _from_here(extra: Sequence[str]) -> list[str]:
@@ -102,9 +86,6 @@ def _from_here(extra: Sequence[str]) -> list[str]:
         elif profile and (packaged := ROOT / "workflow" / "profiles" / value).is_dir():
             words[index] = str(packaged)
     return words
-
-
-_LOG = "logs/snakemake.log"
 
 
 class Unfinished(OSError):
@@ -126,11 +107,12 @@ def launch(
     out, options = shown.resolve(), passed_on(extra)
     work = out / WORK
     work.mkdir(parents=True, exist_ok=True)
-    command = [sys.executable, "-m", snakemake_process.__name__, "--snakefile", snakefile()]
-    command += ["--configfile", f"{WORK}/config.json", "--rerun-incomplete", "--nolock"]
-    command += ["--cores", str(cores or "all")] if cores or options.needs_cores else []
-    command += ["--quiet", "rules", "host"] if options.runs_jobs and not verbose else []
-    command += ["--scheduler", "greedy", "--keep-going", *until.split(), *options.words]
+    target = [f"{WORK}/{project.plan_name}"] if until == "plan" else until.split()
+    words = [*target, "--snakefile", snakefile(), "--configfile", f"{WORK}/config.json"]
+    words += ["--cores", str(cores or "all")] if cores or options.needs_cores else []
+    words += ["--quiet", "rules", "host"] if options.runs_jobs and not verbose else []
+    words += ["--rerun-incomplete", "--nolock", "--scheduler", "greedy", "--keep-going"]
+    words += options.words
 
     with stoppable(), locked(shown / WORK) as held:
         # Snakemake sees no user's path or id in a pattern or a command: only "." and hashes.
@@ -138,20 +120,15 @@ def launch(
         save_project(project, out)
         write_json(work / "config.json", {**project.config, "_whole": True})
         (work / ERROR).unlink(missing_ok=True)
-        if damaged := discard_damaged(out):
-            names = listing((path.relative_to(out) for path in damaged), 3)
-            print(f"Damaged files will be made again: {names}.", file=sys.stderr)
+        discard_damaged(out)
         adopt(out)
         environment = _environment(work, options.is_local)
-        start = partial(subprocess.Popen, command, cwd=out, pass_fds=held)
+        start = partial(start_snakemake, words, str(out), held)
         if options.runs_jobs:
             with closing(Display(project, out, sys.stderr.isatty() and not verbose)) as display:
                 status = _watch(start, environment, options, display, verbose)
-            if not (status or verbose or until == "plan" or display.has_begun()):
-                print("Nothing to be done: the results are up to date.", file=sys.stderr)
         else:
-            process = start(env=environment)
-            with supervised(process, is_local=True):
+            with supervised(process := start(environment), PassedOn([]), out):
                 status = process.wait()
 
     if status and (work / ERROR).exists():
@@ -163,8 +140,11 @@ def launch(
             f"the run did not finish. See the messages above and {shown / 'logs'}. Finished work "
             "is kept: run the same command again to go on."
         )
-    last = project.plan_name if until == "plan" else project.stamp_name
-    return options.runs_jobs and (work / last).exists()
+    if until == "plan" or not options.runs_jobs:
+        return options.runs_jobs and (work / project.plan_name).exists()
+    if (is_finished := project.is_collected(out)) and not (verbose or display.has_begun()):
+        print("Nothing to be done: the results are up to date.", file=sys.stderr)
+    return is_finished
 
 
 def _environment(work: Path, is_local: bool) -> dict[str, str]:
@@ -188,29 +168,38 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _watch(
-    start: Callable[..., subprocess.Popen[Any]],
+    start: Callable[..., psutil.Process],
     environment: dict[str, str],
     options: PassedOn,
     display: Display,
     verbose: bool,
 ) -> int:
     """Run Snakemake with its messages in the log. Meanwhile, start workers and show progress."""
-    path, fork = display.out / _LOG, options.is_local and options.shares_software
+    project, out = display.project, display.out
+    path, fork = out / _LOG, options.is_local and options.shares_software
+    will_read = not (is_static(project.config) or project.is_collected(out))
     path.parent.mkdir(exist_ok=True)
     with ExitStack() as stack:
         log = stack.enter_context(path.open("w"))
         said = stack.enter_context(path.open(encoding="utf-8", errors="replace"))
-        address, serve = stack.enter_context(workers(str(display.out), fork))
-        process = start(env={**environment, ADDRESS: address}, stderr=log)
-        stack.enter_context(supervised(process, options.is_local))
+        address, serve = stack.enter_context(workers(str(out), fork, will_read))
+        process = start({**environment, ADDRESS: address}, log.fileno())
+        stack.enter_context(supervised(process, options, out))
         while True:
-            status = process.poll()
+            status = _status(process, 0)
             if verbose:
                 sys.stderr.write(said.read())
             if status is not None:
                 return status
             serve(0.05)
             display.update()
+
+
+def _status(process: psutil.Process, seconds: float) -> int | None:
+    """Return the exit status, if the process ends within some time."""
+    with suppress(psutil.TimeoutExpired):
+        return int(process.wait(seconds) or 0)
+    return None
 
 
 BEAT_SECONDS = 4.0
@@ -226,8 +215,8 @@ def locked(work: Path) -> Iterator[tuple[int, ...]]:
     descriptors that Snakemake must inherit.
     """
     busy = InputError(
-        f"{work.parent}: another run is still writing here. Wait for it to end, or stop its "
-        "snakemake process, then run the same command again."
+        f"{work.parent}: another run is still writing here. Wait for it to end, or stop it, then "
+        "run the same command again."
     )
     pulse, host, stop = work / "running", socket.gethostname(), threading.Event()
 
@@ -314,31 +303,34 @@ def stoppable() -> Iterator[None]:
 
 
 @contextmanager
-def supervised(snakemake: subprocess.Popen[Any], is_local: bool) -> Iterator[None]:
+def supervised(snakemake: psutil.Process, options: PassedOn, out: Path) -> Iterator[None]:
     """End Snakemake and its jobs if the block is left by an exception."""
     try:
         yield
     except BaseException as error:
-        # Ctrl-C has reached Snakemake too, and a second one would keep it from cancelling its jobs.
-        if not (is_local or isinstance(error, KeyboardInterrupt)) and os.name == "posix":
-            snakemake.send_signal(signal.SIGINT)  # makes it cancel the jobs in the queue
-        jobs = _descendants(snakemake) if is_local else []
-        snakemake.terminate()  # makes it start no more jobs, and wait for those that run
-        for _ in range(10 * _PATIENCE_SECONDS):
-            for job in jobs:
-                with suppress(psutil.Error):
-                    job.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                snakemake.wait(0.1)
-                break
-            jobs = _descendants(snakemake) if is_local else []
-        snakemake.kill()
-        snakemake.wait()
+        with suppress(psutil.NoSuchProcess):
+            # Ctrl-C has reached Snakemake too, and a second would keep it from cancelling its jobs.
+            if not (options.is_local or isinstance(error, KeyboardInterrupt) or psutil.WINDOWS):
+                snakemake.send_signal(signal.SIGINT)  # makes it cancel the jobs in the queue
+            snakemake.terminate()  # makes it start no more jobs, and wait for those that run
+            for _ in range(10 * _PATIENCE_SECONDS):
+                for job in snakemake.children(recursive=True) if options.is_local else ():
+                    with suppress(psutil.Error):
+                        job.terminate()
+                if _status(snakemake, 0.1) is not None:
+                    break
+            snakemake.kill()
+            snakemake.wait()
+        if options.executor == "slurm":
+            _cancel_queued(out)
         raise
 
 
-def _descendants(process: subprocess.Popen[Any]) -> list[psutil.Process]:
-    with suppress(psutil.Error):
-        if process.poll() is None:
-            return psutil.Process(process.pid).children(recursive=True)
-    return []
+def _cancel_queued(out: Path) -> None:
+    """Snakemake overlooks the jobs that it is submitting, or asking about, when it is stopped."""
+    with suppress(OSError):
+        asked = ["squeue", "--me", "--noheader", "--format", "%i|%Z|%k"]
+        lines = subprocess.run(asked, capture_output=True).stdout.splitlines()
+        ours = os.fsencode(f"|{out}|rule_")
+        if numbers := [line.partition(b"|")[0] for line in lines if ours in line]:
+            subprocess.run([b"scancel", *numbers], capture_output=True)

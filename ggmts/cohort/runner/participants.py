@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from ggmts.cohort.manifest import Entry, read_manifest, write_record
-from ggmts.cohort.runner.folders import WORK, file_stem, link
+from ggmts.cohort.runner.folders import COLLECTED, WORK, file_stem, link
 from ggmts.cohort.runner.jobs import RESULT, is_complete
 from ggmts.io.output import write_text
 
@@ -43,7 +43,7 @@ def share(own: Path) -> bool:
     """
     out = own.parents[1]
     ids = {entry.id for entry in read_manifest(own / "cohort.json").recordings}
-    whole = (out / "group").exists() or any((out / WORK).glob("collected-*"))
+    whole = (out / "group").exists() or (out / COLLECTED).exists()
     kept = set()
     if whole and (out / "cohort.json").exists():
         kept = ids & {entry.id for entry in read_manifest(out / "cohort.json").recordings}

@@ -5,8 +5,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,29 +19,29 @@ from ggmts.cohort.manifest import list_problems, read_record, write_record
 from ggmts.cohort.options import named_covariates
 from ggmts.cohort.records import Batch, HeadTask, Job, PlanRequest
 from ggmts.cohort.runner.config import Config, complete, is_static, settings_of
-from ggmts.cohort.runner.folders import WORK, check_output_folder, file_state
+from ggmts.cohort.runner.folders import COLLECTED, WORK, check_output_folder, file_state
 from ggmts.errors import InputError, listing
 from ggmts.group.options import FIGURES, GroupColumns
 from ggmts.head.option import head_of, is_file_name
 from ggmts.io.files import recording_files
-from ggmts.io.output import plain, read_json, to_json
+from ggmts.io.output import plain, to_json
 from ggmts.io.sheet import UNREADABLE, Sheet, SheetRow, read_sheet
 from ggmts.options.declare import options_of
 from ggmts.remarks import Remark
 from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import READING, Settings
 
-_WORK_FORMAT = 4  # of the records in .work; results in another format are computed anew
+_WORK_FORMAT = 5  # of the records in .work; results in another format are computed anew
 _NOT_ANALYSIS = ("samples", "out", "n_jobs")
 _OPTIONAL_READERS = ("antio", "curryreader", "pymef", "mffpy", "neo", "pyxdf")
-SAVED = f"{WORK}/project.json"
-_FILE_OPTIONS = ("nodes", "known_present", "known_absent")
+_SAVED = f"{WORK}/project.json"
+FILE_OPTIONS = ("nodes", "known_present", "known_absent")
 
 
 class Project(Struct):
     """Everything that the Snakefile and its jobs need to know.
 
-    The plan, the stamp and the batches are named by a hash of what they come from. A changed input
+    The plan and the batches are named by a hash of what they come from. A changed input
     or setting therefore asks for a file that does not exist yet, whatever Snakemake remembers.
     """
 
@@ -50,14 +49,27 @@ class Project(Struct):
     sets: list[GraphSet]
     remarks: list[Remark]
     batches: dict[str, Batch]
-    plan_name: str = ""
-    stamp_name: str = ""
-    """Of the file in `.work` that exists only while the results are those of this project."""
+    origin: str = ""
+    """Changes with the config and the sheet alone."""
+    key: str = ""
+    """Changes with everything that the results depend on."""
 
     def __post_init__(self) -> None:
-        if not self.plan_name:
-            self.plan_name = f"plan-{digest(self.job)}.json"
-            self.stamp_name = f"collected-{digest([self.plan_name, self.stated])}"
+        self.key = self.key or digest([self.job, self.config["group"]])
+
+    @property
+    def plan_name(self) -> str:
+        return f"plan-{self.key}.json"
+
+    def is_collected(self, out: Path) -> bool:
+        """Tell whether the graphs in a folder are this project's."""
+        stamp = out / COLLECTED
+        return stamp.exists() and stamp.read_bytes() == self.plan_name.encode()
+
+    @property
+    def files(self) -> set[tuple[str, int, int]]:
+        """The state of every file that is read."""
+        return {state for one in self.sets for excerpt in one.excerpts for state in excerpt.files}
 
     @property
     def stated(self) -> Config:
@@ -74,67 +86,56 @@ class Project(Struct):
 def load_project(given: Mapping[Any, Any]) -> Project:
     """Check the config and the sheet, and raise all their problems together."""
     config, problems = complete(given)
-    sheet = _read_rows(config)
+    origin, sheet = origin_of(config), _read_rows(config)
     sets = [] if sheet.problems else graph_sets(sheet, config)
     problems += map(str, sheet.problems + covariate_problems(sheet, config))
     if sheet.rows:
         problems += _sheet_problems(sheet, config)
-    head_problems, heads = ([], []) if problems else settle_heads(config, sets)
-    problems += head_problems
+    problems = problems or _settle_heads(config, sets)
     inputs = [config["samples"], *(row["path"] for row in sheet.rows)]
     problems += check_output_folder(Path(config["out"]), inputs)
     if problems:
         count = f"{len(problems)} problems" if len(problems) > 1 else "1 problem"
         raise InputError(list_problems(f"{count}, so nothing was run:", problems))
-    for key in _FILE_OPTIONS:  # jobs run in another folder
+    for key in FILE_OPTIONS:  # jobs run in another folder
         if isinstance(config[key], str) and os.path.isfile(config[key]):  # noqa: PTH113
             config[key] = str(Path(config[key]).absolute())
 
     # Installing a reader, or making a file readable, must give an excluded recording another try.
     readers = [name for name in _OPTIONAL_READERS if find_spec(name)]
     empty = empty_batch(config)
-    shared = [_WORK_FORMAT, empty, option_files(config), version("ggmts"), readers, heads]
-    paths = {excerpt.path for one in sets for excerpt in one.excerpts}
-    files = {path: list(map(file_state, recording_files(path).paths)) for path in paths}
+    shared, options = [_WORK_FORMAT, empty, version("ggmts"), readers], option_files(config)
+    state_of, parts_of = cache(file_state), cache(lambda path: recording_files(path).paths)
     taken = defaultdict(list)
     for excerpt in (excerpt for one in sets for excerpt in one.excerpts):
         taken[excerpt.path].append(digest(excerpt))
     for one in sets:
         for excerpt in one.excerpts:
-            excerpt.files = files[excerpt.path] + list(map(file_state, excerpt.named_files))
+            own = list(map(state_of, parts_of(excerpt.path)))
+            excerpt.size_bytes = sum(size for _, size, _ in own)
+            excerpt.files += [*own, *map(state_of, excerpt.named_files), *options]
         readable = [os.access(state[0], os.R_OK) for e in one.excerpts for state in e.files]
         # A file is examined once, on all the stretches that are taken from it.
         one.key = digest(
             [one.excerpts, [sorted(taken[e.path]) for e in one.excerpts], readable, shared]
         )
     batches = make_batches([Job(s.key, s.excerpts) for s in sets], empty, config["batch_size"])
-    return Project(config, sets, sheet.remarks, batches)
+    return Project(config, sets, sheet.remarks, batches, origin)
+
+
+def origin_of(config: Config) -> str:
+    """Return a key that changes with the release, the config and the sheet."""
+    return digest([version("ggmts"), config, file_state(config["samples"])])
 
 
 def save_project(project: Project, out: Path) -> None:
     """Keep the project for the run's jobs, which must not depend on what the inputs become."""
-    with suppress(OSError, ValueError):
-        if saved_project(out) == project:
-            return  # the file's time tells Snakemake when the project last changed
-    write_record(out / SAVED, project)
+    write_record(out / _SAVED, project)
 
 
 def saved_project(out: Path) -> Project:
     """Return the project as it was when the run began."""
-    return read_record(out / SAVED, Project)
-
-
-def open_project(given: Mapping[Any, Any], is_job: bool) -> tuple[Project, str]:
-    """Return the Snakefile's project and its faults. With faults, it has no recordings."""
-    config = complete(given)[0]
-    out = Path(config["out"])
-    try:
-        if given.get("_whole") and not is_job and given != read_json(out / WORK / "config.json"):
-            raise InputError("give the settings before --, with --config FILE or --set KEY=VALUE.")
-        saved = (is_job or given.get("_whole")) and (out / SAVED).exists()
-        return saved_project(out) if saved else load_project(given), ""
-    except InputError as error:
-        return Project(config, [], [], {}), str(error)
+    return read_record(out / _SAVED, Project)
 
 
 def empty_batch(config: Config) -> Batch:
@@ -154,7 +155,7 @@ def empty_batch(config: Config) -> Batch:
 
 def option_files(config: Config) -> list[Any]:
     """Return the state of the files that a table's options name."""
-    names = [config[key] for key in _FILE_OPTIONS if isinstance(config.get(key), str)]
+    names = [config[key] for key in FILE_OPTIONS if isinstance(config.get(key), str)]
     return [file_state(name) for name in names if os.path.isfile(name)]  # noqa: PTH113
 
 
@@ -231,25 +232,26 @@ def bytes_on_disk(jobs: Sequence[Job]) -> int:
     return sum(_files(jobs).values())
 
 
-def settle_heads(config: Config, sets: list[GraphSet]) -> tuple[list[str], list[Any]]:
-    """Complete the config for brain regions. Return its problems, and the state of the heads."""
+def _settle_heads(config: Config, sets: list[GraphSet]) -> list[str]:
+    """Complete the config and the excerpts for brain regions, and return the problems.
+
+    The template is fetched here, as the nodes of a cluster may have no network.
+    """
     own = {one.labels.id: one.excerpts[0].head for one in sets}
     if "head" not in config or not (config["head"] or any(own.values())):
-        return [], []
+        return []
     from ggmts.head.forward import check_head
     from ggmts.head.subject import TEMPLATE, subjects_folder
 
     if not config["head"] and (lacking := [name for name, head in own.items() if not head]):
         remedy = "Fill it in, or set head in the config for all who have none."
-        return [
-            f"{config['samples']}: the column head is empty for {listing(lacking)}. {remedy}"
-        ], []
+        return [f"{config['samples']}: the column head is empty for {listing(lacking)}. {remedy}"]
     # Jobs run in another folder, and perhaps with another home.
     config["subjects_dir"] = str(subjects_folder(config["subjects_dir"]))
     # Where all have their own, the config's serves only those who give just a transform.
     config["head"] = _absolute(config["head"] or TEMPLATE)
 
-    problems, files = [], set()
+    problems, state_of = [], cache(file_state)
     try:
         settings = Settings.among(config)
         config |= {"coupling": settings.coupling, "measures": settings.measures}
@@ -260,10 +262,14 @@ def settle_heads(config: Config, sets: list[GraphSet]) -> tuple[list[str], list[
     for head in dict.fromkeys(own.values()):
         try:
             given = head_of(head, config["head"])
-            files.update(check_head(given, config["atlas"], config["subjects_dir"]))
+            files = check_head(given, config["atlas"], config["subjects_dir"])
         except InputError as error:
             problems.append(str(error))
-    return list(dict.fromkeys(problems)), [file_state(str(path)) for path in sorted(files)]
+            continue
+        for one in sets:
+            if own[one.labels.id] == head:
+                one.excerpts[0].files = list(map(state_of, files))
+    return list(dict.fromkeys(problems))
 
 
 def _absolute(head: Any) -> Any:

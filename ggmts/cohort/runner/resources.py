@@ -33,7 +33,9 @@ def for_batch(batch: Batch) -> Request:
     slow = settings.get("search", "single") != "single" or settings.get("method") == "lasso"
     seconds = _seconds(bytes_on_disk([job]) for job in batch.jobs) * (_SLOW if slow else 1)
     largest = max(map(bytes_on_disk, bundles(batch.jobs)))
-    return Request(int(_BASE_MB + _BYTES_IN_MEMORY * largest / 1e6), math.ceil(5 + seconds / 60))
+    head = max(excerpt.head_bytes for job in batch.jobs for excerpt in job.excerpts)
+    memory = _BASE_MB + (_BYTES_IN_MEMORY * largest + head) / 1e6
+    return Request(int(memory), math.ceil(5 + seconds / 60))
 
 
 def for_cohort(project: Project) -> Request:

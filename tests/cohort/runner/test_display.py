@@ -9,10 +9,10 @@ from ggmts.io.output import write_text
 
 @pytest.fixture
 def run(lab, monkeypatch):
-    """Four recordings, the log of an earlier run, and a clock that the test sets."""
+    """Eight recordings, the log of an earlier run, and a clock that the test sets."""
     lab.now, lab.project = (
         0.0,
-        load_project({"samples": str(lab.fill(4).sheet), "out": str(lab.out)}),
+        load_project({"samples": str(lab.fill(8).sheet), "out": str(lab.out)}),
     )
     monkeypatch.setattr(display, "monotonic", lambda: lab.now)
     write_text(lab.out / "logs" / "report.log", "")
@@ -27,17 +27,18 @@ def read(run, shown, now, *indices):
     shown.update()
 
 
-def test_without_a_terminal_there_are_a_few_lines(run, capsys):
+def test_without_a_terminal_there_are_a_few_lines_and_no_guess_from_a_slow_start(run, capsys):
     shown = display.Display(run.project, run.out, terminal=False)
     shown.update()
-    read(run, shown, 1, 0)
-    read(run, shown, 5, 1)
-    read(run, shown, 21, 2)
-    read(run, shown, 30)
-    # Two were read in 20 s. One is left, and estimating all four counts as reading twelve.
+    read(run, shown, 1)
+    read(run, shown, 25, 0)  # which had a head to solve
+    read(run, shown, 40, 1, 2)
+    read(run, shown, 65, 3, 4)
+    read(run, shown, 70)
     assert capsys.readouterr().err.splitlines() == [
-        "Reading: 1 of 4 recordings.",
-        "Reading: 3 of 4 recordings, about 02:10 left.",
+        "Reading: 0 of 8 recordings.",
+        "Reading: 1 of 8 recordings.",
+        "Reading: 5 of 8 recordings, about 00:30 left in this step.",
     ]
 
 

@@ -103,7 +103,8 @@ def test_damaged_files_are_made_again(lab, capsys):
     assert "Damaged files will be made again" in capsys.readouterr().err
     assert all((lab.out / name).stat().st_size for name in names)
     assert (lab.out / names[3]).read_bytes() == graph
-    assert discard_damaged(lab.out) == []
+    discard_damaged(lab.out)
+    assert not capsys.readouterr().err
 
 
 def test_new_graphs_never_stand_beside_the_results_of_old_ones(lab):
@@ -125,7 +126,7 @@ def test_new_graphs_never_stand_beside_the_results_of_old_ones(lab):
         ("--executor=slurm --jobs 9", "", False, False, True),
         ("--profile slurm", "", False, False, True),
         ("--profile slurm -n", "", False, True, True),
-        ("--profile unheard-of", "", False, False, True),
+        ("--profile slurm -np", "", False, True, True),
         ("--profile mine", "use-conda: true", True, True, False),
         ("--profile mine -e local", "executor: slurm", True, True, True),
     ],
@@ -136,4 +137,5 @@ def test_snakemakes_options_tell_where_jobs_run(
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     (tmp_path / "snakemake" / "mine").mkdir(parents=True)
     (tmp_path / "snakemake" / "mine" / "config.v8+.yaml").write_text(profile)
-    assert passed_on(words.split())[2:] == (is_local, needs_cores, shares_software)
+    options = passed_on(words.split())
+    assert (options.is_local, *options[3:]) == (is_local, needs_cores, shares_software)

@@ -14,15 +14,13 @@ from ggmts.cohort.manifest import BandLimits, Labels, Manifest
 from ggmts.cohort.records import Batch, Job
 from ggmts.cohort.runner import resources
 from ggmts.cohort.runner.config import complete
-from ggmts.cohort.runner.jobs import run_batch
+from ggmts.cohort.runner.jobs import run_batch, run_step
 from ggmts.cohort.runner.project import (
     Project,
     load_project,
     make_batches,
-    open_project,
     save_project,
 )
-from ggmts.cohort.runner.steps import run_step
 
 
 def project_of(lab, **config):
@@ -43,7 +41,7 @@ def edit_in_place(path):
 
 def jobs(count, size):
     files = [(f"/{i}.edf", size, 0) for i in range(count)]
-    return [Job(str(i), [Excerpt(file[0], files=[file])]) for i, file in enumerate(files)]
+    return [Job(str(i), [Excerpt(file[0], size_bytes=size)]) for i, file in enumerate(files)]
 
 
 @pytest.mark.parametrize("suffix", [".vhdr", ".vmrk", ".eeg"])
@@ -122,19 +120,11 @@ def test_a_recording_that_changes_during_the_run_stops_it(lab):
         ingest(batch, lab.out, lab.out / "marker")
 
 
-def test_only_jobs_take_the_saved_project(lab):
-    given = {"samples": str(lab.fill(1).sheet), "out": str(lab.out)}
-    save_project(first := load_project(given), lab.out)
-    lab.fill(1)
-    assert open_project(given, is_job=True) == (first, "")
-    assert len(open_project(given, is_job=False)[0].sets) == 2
-
-
 def test_a_job_refuses_the_project_of_another_command(lab, capsys):
-    stamp = lab.out / ".work" / project_of(lab.fill(1)).stamp_name
+    asked = project_of(lab.fill(1)).key
     save_project(project_of(lab, alpha=0.01), lab.out)
     with pytest.raises(SystemExit):
-        run_step("collect", [str(stamp)], str(lab.out / "logs" / "collect.log"), 1)
+        run_step("collect", asked, "1", str(lab.out / "logs" / "collect.log"))
     assert "another command began here" in capsys.readouterr().err
 
 

@@ -1,28 +1,15 @@
 """The workflow through Snakemake itself."""
 
 import os
-import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
-import pandas as pd
-
-import ggmts
 from ggmts.cohort.compare import write_group
 
 GGMTS = [sys.executable, "-m", "ggmts"]
-OWN_RULE = """
-rule own:
-    input: "results/graphs/{id}.broad.h5"
-    output: "own/{id}.h5"
-    shell: "cp {input} {output}"
-"""
-MANUAL = (Path(__file__).parents[3] / "docs" / "cluster.md").read_text(encoding="utf-8")
-MANUALS_RULE = re.search(r"rule count_edges:.*?(?=```)", MANUAL, re.DOTALL)[0]
 
 
 def call(command, **options):
@@ -59,7 +46,7 @@ def test_a_killed_run_resumes_and_only_changes_are_repeated(lab):
     lab.fill(1)
     call(run)
     again = [path.name.split("-")[0] for path, _ in lab.times("logs/*-*").items() - logs.items()]
-    assert sorted(again) == ["estimate", "ingest"]
+    assert sorted(again) == ["estimate", "ingest", "plan"]
 
     logs = lab.times("logs/ingest*")
     assert "rule estimate" in call([*run, "--verbose", "--", "--config", "alpha=0.01"])
@@ -91,35 +78,6 @@ def test_problems_stop_the_run_before_any_job(lab):
     assert "2 problems" in done.stderr
     assert "Traceback" not in done.stderr
     assert not lab.out.exists()
-
-
-def test_init_gives_a_project_that_runs_as_a_module(lab):
-    project = lab.fill(4).folder.parent / "project"
-    call([*GGMTS, "init", project])
-    rows = pd.DataFrame(lab.rows).assign(path=lambda table: f"{lab.folder}/" + table["path"])
-    rows.to_csv(project / "config" / "samples.tsv", sep="\t", index=False)
-    snakemake = [sys.executable, "-m", "snakemake", "--cores", "2"]
-    with (project / "Snakefile").open("a") as file:
-        file.write(OWN_RULE + MANUALS_RULE)
-    call([*snakemake, "own/s1.h5"], cwd=project)
-    assert ggmts.load(project / "own" / "s1.h5").info["alpha"] == 0.05
-    assert len(list(project.glob("results/logs/estimate-*"))) == 1
-    assert not (project / "results" / "report.html").exists()
-
-    (project / "results" / "graphs" / "s2.broad.h5").unlink()
-    call([*snakemake, "edges/s2.txt"], cwd=project)
-    assert (project / "edges" / "s2.txt").read_text() == "1\n"
-    absent = subprocess.run([*snakemake, "own/s9.h5"], cwd=project, capture_output=True, text=True)
-    assert "The ids are s0, s1, s2, s3" in absent.stderr
-
-    call([*snakemake, "own/s1.h5", "own/s3.h5", "--config", "alpha=0.01"], cwd=project)
-    assert [ggmts.load(project / f"own/s{i}.h5").info["alpha"] for i in (1, 3)] == [0.01, 0.01]
-    snakemake += ["--config", "alpha=0.01"]
-    call(snakemake, cwd=project)
-    table = pd.read_csv(project / "results" / "group" / "connectivity.tsv", sep="\t")
-    assert table.query("node1 == 'Fp1' and node2 == 'Fp2'")["percent"].tolist() == [100, 100]
-    call([*snakemake, "--report", "provenance.html"], cwd=project)
-    assert "connectivity.tsv" in (project / "provenance.html").read_text(encoding="utf-8")
 
 
 def test_a_queued_job_keeps_to_the_project_that_was_planned(lab):

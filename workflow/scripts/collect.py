@@ -1,3 +1,0 @@
-from ggmts.cohort.runner.workers import start_step
-
-start_step("collect", snakemake)
