@@ -52,12 +52,12 @@ class Inputs:
         named = self._made_among(_named_files(config))
         if named and problems:
             raise InputError(list_problems("nothing was run:", problems))
-        missing = not all(map(os.path.exists, named))
-        if missing and not _only_lacks_files(config):
+        if not all(map(os.path.exists, named)):
+            if saved := _saved_if_current(config):  # `temp` files are deleted once they have served
+                self._wait(named)
+                return saved
             self._wait(named, occasion=_OCCASION)
         self._wait(named)
-        if missing:  # as `temp` files are, once they have served
-            return saved_project(Path(config["out"]))
         project = load_project(given)
         # Sidecars, further parts and a head's files are known only now.
         others = [path for path, *_ in project.files if os.path.realpath(path) not in self._made]
@@ -125,18 +125,16 @@ def _names_of(path: str) -> Iterator[str]:
         yield Path(whole).as_posix()
 
 
-def _only_lacks_files(config: Config) -> bool:
-    """Tell whether the results are up to date, but for files that were deleted since."""
+def _saved_if_current(config: Config) -> Project | None:
+    """Return the last run's project if nothing has changed, but for files that were deleted."""
     out = Path(config["out"])
     with suppress(OSError, InputError):
         saved = saved_project(out)
-        return (
-            saved.origin == origin_of(config)
-            and saved.is_collected(out)
-            and (out / WORK / saved.plan_name).exists()
-            and all(file_state(state[0]) in (state, (state[0], -1, 0)) for state in saved.files)
-        )
-    return False
+        is_finished = saved.is_collected(out) and (out / WORK / saved.plan_name).exists()
+        changed = (s for s in saved.files if file_state(s[0]) not in (s, (s[0], -1, 0)))
+        if is_finished and saved.origin == origin_of(config) and not any(changed):
+            return saved
+    return None
 
 
 def _can_be_input(path: str) -> bool:

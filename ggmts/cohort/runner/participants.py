@@ -16,12 +16,14 @@ from ggmts.cohort.manifest import Entry, read_manifest, write_record
 from ggmts.cohort.runner.folders import COLLECTED, WORK, file_stem, link
 from ggmts.cohort.runner.jobs import RESULT, is_complete
 from ggmts.io.output import write_text
+from ggmts.remarks import warning
 
 FOLDER = "participants"
 _SHARED = f"{WORK}/shared"
-_SEPARATE = (
+_SEPARATE = warning(
+    "separate_runs",
     "These graphs come from separate runs, each with its own channels, duration and smoothing. "
-    "Run the level group before comparing them."
+    "Run the level group before comparing them.",
 )
 
 
@@ -96,7 +98,7 @@ def _list_together(out: Path, folders: Sequence[Path]) -> None:
     manifest = manifests[-1]
     if len(manifests) > 1:
         manifest.nodes = list(dict.fromkeys(node for each in manifests for node in each.nodes))
-        manifest.duration, manifest.notes, manifest.warnings = None, [], [_SEPARATE]
+        manifest.duration, manifest.notes, manifest.warnings = None, [], [str(_SEPARATE())]
     manifest.recordings = [entries[name] for name in sorted(entries)]
     write_record(out / "cohort.json", manifest)
     table = pd.concat(tables).drop_duplicates("id", keep="last").sort_values("id")

@@ -166,6 +166,7 @@ def _work(link: socket.socket, request: list[str]) -> None:
 def _fork(
     work: Callable[[], None], folder: str, streams: list[int], link: socket.socket | None = None
 ) -> int:
+    """Do some work in a copy of this process, and return its id. `link` gets the exit status."""
     import signal
     import traceback
 
@@ -177,9 +178,9 @@ def _fork(
         gc.freeze()  # collecting the parent's objects would copy their memory
         for server in _SERVERS:
             server.close()
-        for number in (signal.SIGTERM, signal.SIGHUP):
-            if callable(signal.getsignal(number)):
-                signal.signal(number, signal.SIG_DFL)
+        for request in (signal.SIGTERM, signal.SIGHUP):
+            if callable(signal.getsignal(request)):
+                signal.signal(request, signal.SIG_DFL)
         os.chdir(folder)
         for number, stream in enumerate(streams, start=1):
             os.dup2(stream, number)
