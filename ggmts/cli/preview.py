@@ -16,7 +16,7 @@ from ggmts.cohort.runner.jobs import RESULT
 from ggmts.cohort.runner.project import Project, empty_batch
 from ggmts.errors import InputError, listing
 from ggmts.io.read import event_counts
-from ggmts.report.caveats import sum_up
+from ggmts.report.caveats import remarks_of, sum_up
 from ggmts.report.terminal import wrapped
 
 _MOST_LABELS = 12
@@ -36,7 +36,7 @@ def choices(project: Project) -> str:
     """Return the plan's decisions, its warnings and its exclusions."""
     manifest = read_record(Path(project.config["out"]) / WORK / project.plan_name, Plan).manifest
     recordings = manifest.recordings
-    notes = manifest.notes + sum_up(recordings, are_warnings=False, stated=manifest.notes)
+    notes = manifest.notes + sum_up(recordings, are_warnings=False, stated=remarks_of(manifest))
     said = [f"note: {text}" for text in notes]
     said += [f"warning: {t}" for t in manifest.warnings + sum_up(recordings, are_warnings=True)]
     n_kept = sum(not entry.reason for entry in recordings)

@@ -103,7 +103,8 @@ def _regions(ax: Axes, layout: Layout, marked: IndexArray, text: dict[str, Any])
         for node, y in zip(own, _spaced(layout.xy[own, 1], gap), strict=True):
             short = layout.labels[node].removesuffix("-lh" if side < 0 else "-rh")
             line = pointer | {"relpos": (side < 0, 0.5)}
-            ax.annotate(short, layout.xy[node], (0.98 * side, y), arrowprops=line, bbox=box, **look)
+            look |= {"arrowprops": line, "bbox": box, "gid": f"node-{node}"}
+            ax.annotate(short, layout.xy[node], (0.98 * side, y), **look)
 
 
 def _spaced(heights: RealArray, gap: float) -> RealArray:

@@ -11,11 +11,11 @@ import numpy as np
 from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.stored import frequency_unit
 from ggmts.group.analysis import NOT_FAMILY_WISE
+from ggmts.group.result import ComparisonDesign, PlannedTest, Summary
 from ggmts.group.wording import Vocabulary, count, listing
 from ggmts.measures import MEASURES
 from ggmts.measures.coherence import COHERENCE
-from ggmts.report.results import Band, band_title, select
-from ggmts.report.summary import Comparison, Details, Summary
+from ggmts.report.results import Band, Details, band_title, select
 from ggmts.timeseries.steady.band import DELAYS_ALIGNED
 
 
@@ -42,12 +42,12 @@ CORRECTIONS = {
 JOINT = ", generalised to nodes of several variables"
 
 
-def some(number: int, graphs: Sized) -> str:
+def _some(number: int, graphs: Sized) -> str:
     """Return "every graph" or "3 of 8 graphs"."""
     return "every graph" if number == len(graphs) else f"{number:,} of {len(graphs):,} graphs"
 
 
-def family(manifest: Manifest) -> str:
+def _family(manifest: Manifest) -> str:
     """Return what one correction spans."""
     if len(manifest.bands) == 1:
         return "the whole graph"
@@ -77,8 +77,8 @@ def _timeseries(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
         f"A conditional-independence graph on {nodes} was estimated for each {unit}{length}, "
         f"with {_software(manifest)} and MNE-Python (Gramfort et al., 2013)."
     )
-    yield from of_data(manifest, bands)
-    yield from of_evidence(manifest, bands)
+    yield from _of_data(manifest, bands)
+    yield from _of_evidence(manifest, bands)
 
 
 def _lasso(own: Mapping[str, Any]) -> Iterator[str]:
@@ -146,7 +146,7 @@ def _known_edges(manifest: Manifest) -> Iterator[str]:
             yield f"{edges} taken as {state} in advance went untested."
 
 
-def of_data(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
+def _of_data(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
     """Yield the sentences on what went into the graphs of recordings."""
     yield from _spans(bands)
     if manifest.config.get("pool_runs"):
@@ -208,18 +208,18 @@ def _adaptations(graphs: Sequence[Details], own: Mapping[str, Any]) -> Iterator[
     if number := sum(graph.evoked_removed for graph in graphs):
         yield (
             "The evoked response, the mean over the epochs of each event type, was subtracted in "
-            f"{some(number, graphs)}."
+            f"{_some(number, graphs)}."
         )
     if lost := [g.n_channels - g.rank for g in graphs if 0 < g.rank < g.n_channels]:
         span = " to ".join(map(str, sorted({min(lost), max(lost)})))
         yield (
-            f"In {some(len(lost), graphs)} the rank of the data was {span} below the number of "
+            f"In {_some(len(lost), graphs)} the rank of the data was {span} below the number of "
             f"{signal}s, as after {causes}. Those data were analysed in the space that they "
             f"span{f', with every {signal} kept as a node' * (not own.get('head'))}."
         )
     if number := sum(graph.n_weak_directions > 0 for graph in graphs):
         yield (
-            f"In {some(number, graphs)}, combinations of {signal}s with almost no power, as "
+            f"In {_some(number, graphs)}, combinations of {signal}s with almost no power, as "
             "cleaning leaves them, were treated as lost rank."
         )
     weighted = [g.diagnostics.get("downweighted") or 0 for g in graphs if g.null == "robust"]
@@ -231,7 +231,7 @@ def _adaptations(graphs: Sequence[Details], own: Mapping[str, Any]) -> Iterator[
         )
     if number := sum(DELAYS_ALIGNED.code in graph.codes for graph in graphs):
         yield (
-            f"In {some(number, graphs)}, channels were shifted in time, since delays between them "
+            f"In {_some(number, graphs)}, channels were shifted in time, since delays between them "
             "would have biased the smoothing."
         )
 
@@ -252,7 +252,7 @@ _LOWEST_MAINS = 50  # Hz
 _Options = Mapping[str, Any]
 
 
-def of_evidence(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
+def _of_evidence(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
     """Yield the sentences from the Fourier transform to the measures of each pair."""
     own, graphs = manifest.config["timeseries"], [g for band in bands for g in band.details]
     yield from _spectra(manifest, own)
@@ -260,7 +260,7 @@ def of_evidence(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
         yield from _regions(own, graphs)
     elif number := sum(graph.conditioning == "neighbours" for graph in graphs):
         yield (
-            f"In {some(number, graphs)}, each pair was conditioned not on all other nodes, but on "
+            f"In {_some(number, graphs)}, each pair was conditioned not on all other nodes, but on "
             "the neighbours that forward selection chose for either of its ends (Belloni et al., "
             "2014)."
         )
@@ -342,7 +342,7 @@ def _evidence(own: _Options, graphs: Sequence[Details]) -> Iterator[str]:
     yield f"The evidence for an edge was {evidence}, referred to {laws[null]}."
     for other, number in nulls.items():
         yield (
-            f"In {some(number, graphs)}, for which that could not be used, the evidence was "
+            f"In {_some(number, graphs)}, for which that could not be used, the evidence was "
             f"referred to {laws[other]}."
         )
 
@@ -352,7 +352,7 @@ def _decision(manifest: Manifest, own: _Options) -> str:
     level, correction = f"α = {config['alpha']:g}", CORRECTIONS[config["correction"]]
     return {
         "single": f"Each edge was tested by itself at {level}, with {correction} over the pairs of "
-        f"{family(manifest)}.",
+        f"{_family(manifest)}.",
         "backward": f"Edges were removed by backward selection, with Šidák's correction at {level} "
         "in each step.",
         "hybrid": "Edges that were clear at a tenth of the level were kept, and each other edge "
@@ -369,7 +369,7 @@ def _strength(own: _Options, graphs: Sequence[Details]) -> Iterator[str]:
     joint = JOINT * bool(own.get("nodes"))
     yield f"Strength is the {what} over the band{joint}, corrected for bias."
     if number := sum("strength_low" in graph.columns for graph in graphs):
-        where = "" if number == len(graphs) else f" in {some(number, graphs)}"
+        where = "" if number == len(graphs) else f" in {_some(number, graphs)}"
         yield f"Its 95% interval was found{where} {how}, for each edge by itself."
 
 
@@ -442,6 +442,8 @@ def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> It
             "Of a subject's repeated recordings in one group, values were averaged, but the "
             "exact tests of presence used the first."
         )
+    if summary.planned:
+        yield from _planned(summary.planned, words, len(manifest.bands) > 1)
     if summary.comparisons:
         yield from _comparisons(summary, words)
         yield from _presence(summary, bands)
@@ -469,8 +471,14 @@ def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> It
         yield f"The tests of {words.noun(words.direct)} were repeated for {listing(others)}."
     if has_regions:
         yield (
-            f"The primary measure was {words.noun(words.leading)}. Significant pairs were grouped "
-            "into clusters of adjacent pairs, each reported by its largest effect."
+            f"The {'leading exploratory' if summary.planned else 'primary'} measure was "
+            f"{words.noun(words.leading)}. Significant pairs were grouped into clusters of "
+            "adjacent pairs, each reported by its largest effect."
+        )
+    if any(each.power for each in summary.planned) or any(each.power for each in summary.findings):
+        yield (
+            "The change in band power at a result's nodes was estimated in decibels, by the "
+            "result's own model, with an uncorrected 95% interval."
         )
     if summary.covariates:
         yield (
@@ -486,9 +494,32 @@ def of_groups(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> It
     if several := [name for name, applies in factors.items() if applies]:
         yield f"Permutation p-values were further multiplied by the number of {listing(several)}."
     yield (
-        f"Each kind of test was corrected as a family of its own, over {family(manifest)}, and "
+        f"Each kind of test was corrected as a family of its own, over {_family(manifest)}, and "
         f"reported at α = {summary.alpha:g}."
     )
+
+
+def _planned(tests: Sequence[PlannedTest], words: Vocabulary, has_bands: bool) -> Iterator[str]:
+    n_run = sum(not np.isnan(test.p_value) for test in tests)
+    yield (
+        f"The primary analysis was {count(n_run, 'planned test')}, by permutation, with "
+        f"{CORRECTIONS['holm']} among them alone."
+    )
+    for name, first in {test.name: test for test in tests}.items():
+        bands = list(dict.fromkeys(test.band for test in tests if test.name == name))
+        where = f" in the band{'s' * bool(bands[1:])} {listing(bands, 99)}" * has_bands
+        floor = ", from before its floor at zero," * first.before_floor
+        yield (
+            f"The test {name} took each subject's mean {words.noun(first.measure)}{floor}{where} "
+            f"over {first.definition}."
+        )
+    yield "Where a subject lacked some of these pairs, the mean allowed for their usual levels."
+    yield (
+        "The 95% interval of a planned test took its width from the permutations if there were "
+        "enough, and is uncorrected. Effect sizes are Cohen's d, of the changes where subjects "
+        "were paired, or for a score the partial correlation."
+    )
+    yield "All the following tests were exploratory."
 
 
 def _comparisons(summary: Summary, words: Vocabulary) -> Iterator[str]:
@@ -511,6 +542,7 @@ def _comparisons(summary: Summary, words: Vocabulary) -> Iterator[str]:
         f"{words.title(words.direct)} and overall density were compared by permuting "
         f"{_by_design(plain, _STATISTICS)}, on the normal scale."
     )
+    yield "Each pair's difference has an uncorrected 95% interval from Student's t."
     if any(each.design != "paired" for each in summary.comparisons):
         yield (
             "To allow for unequal variances, unpaired subjects were both relabelled and, "
@@ -528,7 +560,7 @@ def _comparisons(summary: Summary, words: Vocabulary) -> Iterator[str]:
 
 def _presence(summary: Summary, bands: Sequence[Band]) -> Iterator[str]:
     """Exact tests have no statistic. They are used wherever nothing has to be adjusted for."""
-    exact, permuted = list[Comparison](), list[Comparison]()
+    exact, permuted = list[ComparisonDesign](), list[ComparisonDesign]()
     for each in summary.comparisons:
         which = {"measure": "presence", "group1": each.group1, "group2": each.group2}
         tests = [select(band.tables.differences, **which) for band in bands]
@@ -552,7 +584,7 @@ def _discrete(summary: Summary) -> str:
     )
 
 
-def _by_design(comparisons: Sequence[Comparison], names: Mapping[str, str]) -> str:
+def _by_design(comparisons: Sequence[ComparisonDesign], names: Mapping[str, str]) -> str:
     designs = list(dict.fromkeys(each.design for each in comparisons))
     if len(designs) == 1:
         return names[designs[0]]

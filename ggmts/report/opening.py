@@ -1,93 +1,87 @@
-"""What the report's first screen says about the graphs themselves."""
+"""What the report and the terminal both open with: who was studied, and the results in order."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-import numpy as np
+from ggmts.cohort.manifest import Manifest
+from ggmts.group.result import Finding, PlannedTest, Summary, Verdict
+from ggmts.group.wording import count, listing
 
-from ggmts.core.arrays import RealArray
-from ggmts.group.stack import known_mean
-from ggmts.group.wording import listing
-from ggmts.report.results import Band, Effect
+_FEW_VERDICTS = 3  # of many comparisons, more than this would push the findings off the screen
 
-_STRONGEST = 3
-_CONNECTIONS = 7  # the rows that fit beside the verdict
-
-
-class Percentages(NamedTuple):
-    """Each group's percentage of recordings with an edge, in a few rows. None is untested."""
-
-    band: str
-    groups: list[str]
-    rows: list[tuple[str, list[float | None]]]
-    from_finding: range
-    measure: str
-    """What the main finding is about, which is seldom the percentages."""
-    of_lobes: bool = False
+Result = PlannedTest | Verdict | Finding
 
 
-def percentages(band: Band, main: Effect | None) -> Percentages:
-    """Return the mean over all pairs, the connections of the main finding, then the commonest."""
-    if band.has_regions:
-        return _of_lobes(band, main)
-    percent = np.array(list(band.by_group("percent").values()))
-    found = band.pairs(main.found).tolist()[: _CONNECTIONS // 2] if main else []
-    usual, strength = np.nan_to_num(known_mean(percent)), known_mean(band.stack.strength)
-    commonest = np.lexsort([-np.nan_to_num(strength), -usual])[:_CONNECTIONS]
-    chosen = list(dict.fromkeys([*found, *commonest[usual[commonest] > 0]]))[:_CONNECTIONS]
-    ends = band.stack.pairs().iloc[chosen].itertuples(index=False)
-    names = ["Mean of all pairs", *(f"{band.label(one)}–{band.label(two)}" for one, two in ends)]
-    values = np.vstack([known_mean(percent, axis=1), percent[:, chosen].T])
-    rows, measure = _rows(names, values), band.words.noun(main.measure) if main else ""
-    return Percentages(band.name, band.groups, rows, range(1, 1 + len(found)), measure)
+@dataclass(frozen=True)
+class Answer:
+    """Every result of a run, in the order in which a reader should meet them."""
 
+    planned: list[PlannedTest]
+    verdicts: list[Verdict]
+    """The clearest omnibus test of every band, and a few more if they are significant."""
+    findings: list[Finding]
+    """Those that say best where the graphs differ."""
+    other_verdicts: list[Verdict]
+    backing: list[Finding | Verdict]
+    """Significant results that say much the same again, by another test or measure."""
 
-def _of_lobes(band: Band, main: Effect | None) -> Percentages:
-    """Return the lobes of the main finding's peaks, and then the commonest pairs of lobes."""
-    table, regions = band.tables.lobes, band.tables.regions
-    percent = table["percent"].to_numpy(float).reshape(len(band.groups), -1)
-    ends = list(zip(table["lobe1"], table["lobe2"], strict=True))[: percent.shape[1]]
-    lobe = dict(zip(regions["region"], regions["lobe"], strict=True))
-    peaks = [{lobe[e.node1], lobe[e.node2]} for e in main.named.itertuples()] if main else []
-    found = list(dict.fromkeys(list(map(set, ends)).index(pair) for pair in peaks))
-    found = found[: _CONNECTIONS // 2]
-    usual = np.nan_to_num(known_mean(percent))
-    commonest = np.argsort(-usual, kind="stable")[: np.count_nonzero(usual)]
-    chosen = list(dict.fromkeys([*found, *commonest]))[:_CONNECTIONS]
-    names = [
-        " – ".join(ends[row]) if len(set(ends[row])) > 1 else f"within {ends[row][0]}"
-        for row in chosen
-    ]
-    rows = _rows(names, percent[:, chosen].T)
-    measure = band.words.noun(main.measure) if main else ""
-    return Percentages(band.name, band.groups, rows, range(len(found)), measure, of_lobes=True)
+    @classmethod
+    def of(cls, summary: Summary) -> "Answer":
+        """Put significant results first, and sound ones before confounded ones.
 
+        A significant interaction leads, since it qualifies the comparisons that it is made of.
+        """
+        crossed = {(c.group1, c.group2) for c in summary.comparisons if c.contrast == "interaction"}
 
-def _rows(names: list[str], values: RealArray) -> list[tuple[str, list[float | None]]]:
-    cells = np.where(np.isnan(values), np.array(None), values).tolist()
-    return list(zip(names, cells, strict=True))
+        def clarity(test: PlannedTest | Verdict) -> tuple[float, ...]:
+            qualifies = test.significant and (test.group1, test.group2) in crossed
+            return not test.significant, bool(test.confounded_by), not qualifies, test.p_adjusted
 
-
-def descriptions(bands: Sequence[Band]) -> list[str]:
-    """Describe each band's graphs."""
-    found = []
-    for band in bands:
-        shares = {group: known_mean(values) for group, values in band.by_group("percent").items()}
-        parts = [
-            f"{share:.{1 if share >= 1 else 2}f}% in {group}"
-            for group, share in shares.items()
-            if share >= 0
-        ]
-        if not parts:
-            continue
-        lead = f"Band {band.name}: the" if len(bands) > 1 else "The"
-        found.append(
-            f"{lead} connectivity percentage, averaged over all pairs, is {listing(parts)}."
+        ranked = sorted(summary.omnibus(), key=clarity)
+        clearest = {verdict.band: verdict for verdict in reversed(ranked)}.values()
+        few = [verdict for verdict in ranked[:_FEW_VERDICTS] if verdict.significant]
+        verdicts = [verdict for verdict in ranked if verdict in (*clearest, *few)]
+        bands = [each.band for each in verdicts] + [each.band for each in summary.findings]
+        findings = sorted(summary.findings, key=lambda each: bands.index(each.band))
+        further = [v for v in summary.verdicts if v.significant and v not in ranked]
+        return cls(
+            planned=sorted(summary.planned, key=lambda test: clarity(test)[:2]),
+            verdicts=verdicts,
+            findings=[each for each in findings if each.leads],
+            other_verdicts=[verdict for verdict in ranked if verdict not in verdicts],
+            backing=[*(each for each in findings if not each.leads), *further],
         )
-        means = np.nan_to_num(known_mean(band.values(band.words.direct)))
-        sizes = (np.abs(means) if band.is_signed else means) * (band.stack.present == 1).any(axis=0)
-        pairs = band.stack.pairs().assign(mean=means, size=sizes).query("size > 0")
-        top, sign = pairs.nlargest(_STRONGEST, "size").itertuples(index=False), "+" * band.is_signed
-        if names := [f"{one}–{two} ({value:{sign}.2g})" for one, two, value, _ in top]:
-            found[-1] += f" Strongest overall: {listing(names)}."
-    return found
+
+    @property
+    def band(self) -> str | None:
+        """The band of the very first result."""
+        results: list[Result] = [*self.planned, *self.verdicts, *self.findings]
+        return results[0].band if results else None
+
+
+def in_words(results: Iterable[Result]) -> list[str]:
+    """Return each result's sentence, with the change in power that goes with it."""
+    return [
+        f"{each.text} {power.text}" if (power := getattr(each, "power", None)) else each.text
+        for each in results
+    ]
+
+
+def people(manifest: Manifest) -> str:
+    """Say who was analysed, such as "16 people, each in rest and in move"."""
+    rows = [row for row in manifest.recordings if not row.reason]
+    who = [row.subject or row.id for row in rows]
+    total = len(set(who))
+    everyone = f"{total:,} {'person' if total == 1 else 'people'}"
+    if manifest.kind == "static" and all(row.subject in (None, row.id) for row in rows):
+        everyone = count(len(rows), "table")  # whose rows may be people themselves
+
+    parts = {}  # A sheet without groups repeats its conditions there.
+    for names in ([row.group for row in rows], [row.condition for row in rows]):
+        sizes = Counter(name for _, name in dict.fromkeys(zip(who, names, strict=True)) if name)
+        if set(sizes.values()) == {total}:
+            parts[f"each {listing([f'in {name}' for name in sizes])}"] = len(sizes)
+        else:
+            parts[listing([f"{size:,} in {name}" for name, size in sizes.items()])] = len(sizes)
+    return ", ".join([everyone, *(part for part, n_names in parts.items() if n_names > 1)])

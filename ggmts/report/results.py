@@ -9,21 +9,54 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from ggmts.cohort.manifest import Entry, Manifest, read_record
+from ggmts.cohort.manifest import Entry, Manifest
 from ggmts.cohort.stored import Cohort, frequency_unit
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.data import SIGNED, square
 from ggmts.graph.layout import Layout
+from ggmts.group.result import ComparisonDesign, Summary
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
 from ggmts.group.wording import Vocabulary
+from ggmts.io.output import read_json
 from ggmts.io.text import is_number, to_float
-from ggmts.report.summary import Comparison, Details, Summary
+from ggmts.remarks import Remark
+from ggmts.report.opening import Answer
 
 _NAMES = [
     *("band", "id", "group", "group1", "group2", "node1", "node2"),
     *("measure", "predictor", "confounded_by", "region", "leader"),
 ]
+RARE = 20
+"""A pair is rarely an edge if no group has it in more than this percentage."""
+
+
+class Details(msgspec.Struct):
+    """How one graph came about, from its `info`. Tables and earlier releases lack some of it."""
+
+    notes: list[str] = []
+    warnings: list[str] = []
+    remarks: list[Remark] = []
+    diagnostics: dict[str, float | None] = {}
+    null: str | None = None
+    conditioning: str = "all"
+    head: Any = None
+    rank: int = 0
+    n_channels: int = 0
+    n_weak_directions: int = 0
+    evoked_removed: bool = False
+    events: Any = None
+    tmin: float | None = None
+    tmax: float | None = None
+    columns: list[str] = []
+    """Those of the edge table that have any value."""
+    edges: Any = None
+    """The edge table, if the cohort is small enough for the page to hold them all."""
+
+    @property
+    def codes(self) -> set[str]:
+        """The kinds of remark that were made."""
+        return {remark.code for remark in self.remarks}
 
 
 @dataclass(frozen=True)
@@ -121,10 +154,15 @@ def band_title(manifest: Manifest, name: str) -> str:
     return f"{name} ({limits.low:.4g}–{limits.high:.4g} {frequency_unit(manifest)})"
 
 
+def read_summary(out: Path) -> Summary:
+    """Return the summary of the group step."""
+    return Summary.from_info(read_json(out / "group" / "summary.json"))
+
+
 def read_results(cohort: Cohort, layout: Layout) -> tuple[Summary, list[Band]]:
     """Return the summary, and the results of each band that has any."""
     folder, manifest = cohort.folder / "group", cohort.manifest
-    summary = read_record(folder / "summary.json", Summary)
+    summary = read_summary(cohort.folder)
     groups = [group.name for group in summary.groups]
     if not groups or len(manifest.nodes) < 2:
         return summary, []
@@ -187,7 +225,7 @@ class Effect:
     networks: pd.DataFrame
     p_adjusted: float
     confounded_by: str = ""
-    comparison: Comparison | None = None
+    comparison: ComparisonDesign | None = None
     predictor: str = ""
 
     @property
@@ -213,25 +251,29 @@ class Effect:
 
 
 def effects(band: Band, summary: Summary) -> list[Effect]:
-    """Return every effect that was tested in a band, the most noteworthy first."""
+    """Return every effect that was tested in a band. That of a sound verdict comes first."""
     found = [*_of_comparisons(band, summary), *_of_predictors(band, summary)]
-    return sorted((effect for effect in found if len(effect.edges)), key=priority)
+    verdict = next((each for each in Answer.of(summary).verdicts if each.band == band.name), None)
+
+    def answers(effect: Effect) -> bool:
+        if not (verdict and verdict.significant and effect.comparison) or verdict.confounded_by:
+            return False
+        asked = effect.comparison.group1, effect.comparison.group2, effect.measure
+        return asked == (verdict.group1, verdict.group2, verdict.measure)
+
+    tested = (effect for effect in found if len(effect.edges))
+    return sorted(tested, key=lambda effect: (not answers(effect), priority(effect)))
 
 
 def priority(effect: Effect) -> tuple[float, ...]:
-    """Put findings first, sound ones before confounded ones, and the leading measure before others.
-
-    A significant interaction leads, since it qualifies the comparisons that it is made of.
-    Associations come last, so that the main figure answers the omnibus test above it.
-    """
+    """Put findings first, sound ones before confounded ones, and then the leading measure."""
     return (
         not effect.significant,
         bool(effect.confounded_by),
         list(titles(effect.band)).index(effect.measure),
-        not (effect.significant and effect.is_interaction),
         effect.comparison is None,
         effect.p_adjusted,
-        -int(effect.band.significant(effect.edges).sum()),
+        -len(effect.found),
     )
 
 
@@ -271,7 +313,7 @@ def _effect(
     measure: str,
     tests: list[pd.DataFrame],
     size: str,
-    comparison: Comparison | None = None,
+    comparison: ComparisonDesign | None = None,
     predictor: str = "",
 ) -> Effect:
     tests = [select(table, measure=measure).rename(columns={size: "size"}) for table in tests]
@@ -281,10 +323,6 @@ def _effect(
     least = np.fmin.reduce(np.concatenate([t["p_adjusted"].to_numpy(float) for t in tests]))
     networks = networks[band.significant(networks)]
     return Effect(band, measure, edges, networks, least, confounder(edges), comparison, predictor)
-
-
-RARE = 20
-"""A pair is rarely an edge if no group has it in more than this percentage."""
 
 
 @dataclass(frozen=True)

@@ -1,36 +1,51 @@
-"""The data that the page's scripts show: its tables, its map, and every recording's graph."""
+"""The data that the page shows: its tables, its map, and every recording's graph."""
 
+import math
+import zlib
 from base64 import b64encode
 from collections import Counter
-from collections.abc import Sequence
-from functools import partial
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from msgspec import Struct
 
+from ggmts.cohort.manifest import Entry, Manifest
+from ggmts.core.arrays import RealArray
+from ggmts.core.divergence import pair_indices
+from ggmts.graph.anatomy import lobes
 from ggmts.graph.layout import DISC, FONT_SIZE
 from ggmts.graph.plot import EDGE_COLOURS, MOST_NAMED, SIGNED_COLOURS
+from ggmts.group.result import Summary
 from ggmts.group.stack import DIRECTED, known_mean
 from ggmts.group.wording import listing
-from ggmts.remarks import sentences
-from ggmts.report.figures.graphs import most_edges, on_page
-from ggmts.report.results import Band, coupling, indirect_pairs, number
-from ggmts.report.summary import Summary
+from ggmts.remarks import Remark, from_storage, sentences
+from ggmts.report.caveats import channels, remarks_of
+from ggmts.report.figures.canvas import GROUP_COLOURS, largest
+from ggmts.report.figures.graphs import ends_of, mark_codes, most_edges, on_page
+from ggmts.report.results import Band, Details, Effect, coupling, indirect_pairs, number
 
-Cell = str | float | None
-MOST_ROWS = 10_000
-_MOST_CATEGORIES = 7
+Json = dict[str, Any]
+_MOST_TESTS = 400_000  # rows of one table over all bands, which take about 5 MB
+_MOST_WITH_INTERVALS = 3  # groups; more would not fit across the page
+_MOST_CATEGORIES, _MOST_ALTERNATIVES = 7, 3
+_FIRST_ROWS = 6  # those that fit beside the verdict
+_ROLES = {"id": "recording", "region": "node", "node1": "node", "node2": "node"}
+_ROLES |= {"lobe1": "lobe", "lobe2": "lobe"}
+"""The columns by which a table follows the selection."""
+_FIRST_COLUMNS = [
+    *("name", "predictor", "group", "group1", "group2", "measure", "network", "node1", "node2"),
+    *("difference", "slope", "difference_low", "difference_high", "effect_size"),
+    *("p_value", "p_adjusted", "significant"),
+]
 _HEADINGS = {
     "node1": "Node 1",
     "node2": "Node 2",
     "group1": "Group 1",
     "group2": "Group 2",
-    "n_tested": "Tested",
-    "n_present": "Present",
-    "ci_low": "95% low",
-    "ci_high": "95% high",
+    "difference_low": "95% low",
+    "difference_high": "95% high",
+    "lost": "Lost nodes or channels",
     "p_value": "p",
     "p_adjusted": "Corrected p",
     "n1": "Subjects 1",
@@ -68,117 +83,209 @@ _HEADINGS = {
 }
 
 
-class Table(Struct):
-    """The first rows of a table of `total` rows, as a list per column."""
-
-    headings: list[str]
-    columns: list[list[Cell]]
-    total: int
-    note: str = ""
+def packed(values: np.ndarray) -> Json:
+    """Return an array of unsigned integers as the page's script unpacks it."""
+    stored = zlib.compress(values.astype(values.dtype.newbyteorder("<")).tobytes(), 3)
+    return {"packed": b64encode(stored).decode(), "bytes": values.itemsize}
 
 
-class RecordingData(Struct):
-    """What the viewer says about one graph."""
-
-    file: str | None
-    notes: list[str]
-    warnings: list[str]
-    edges: Table | None
-
-
-class MapData(Struct):
-    """The recordings as `points`, and what they can be coloured by, with a value per recording."""
-
-    points: list[tuple[int, float, float, bool]]
-    """The row of each recording, its x and y, and whether it is an outlier."""
-    shares: list[float]
-    ids: list[str]
-    subjects: list[str | None]
-    colourings: list[tuple[str, list[Cell]]]
+def page_data(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> Json:
+    """Return what the scripts need. Its arrays are to be `packed`."""
+    first = bands[0]
+    rows = {recording.id: row for row, recording in enumerate(first.recordings)}
+    return {
+        "nodes": first.stack.nodes,
+        "lobes": lobes(first.stack.centres) if first.has_regions else [],
+        "recordings": [
+            {"id": own.id, "group": cell, "subject": own.subject}
+            for own, cell in zip(first.recordings, first.membership, strict=True)
+        ],
+        "excluded": [[own.id, own.reason] for own in manifest.recordings if own.id not in rows],
+        "layout": _layout(first),
+        "palette": GROUP_COLOURS,
+        "bands": [_of_band(band, summary, bands) for band in bands],
+    }
 
 
-class BandData(Struct):
-    """One band. `graphs` holds every recording's edges, with sizes as a share of `top`."""
-
-    tables: dict[str, Table]
-    graphs: list[str]
-    marks: list[str]
-    top: float
-    details: list[RecordingData]
-    map: MapData
-
-
-def band_data(band: Band, summary: Summary, bands: Sequence[Band]) -> BandData:
-    """Return the tables, graphs and map of one of the bands."""
-    stored, quality = band.tables, _quality(band, bands)
-    connectivity = stored.connectivity.drop(columns="band")
-    if len(connectivity) > MOST_ROWS or band.has_regions:
-        connectivity = connectivity.sort_values("mean_strength", ascending=False, kind="stable")
-    names = "omnibus", "differences", "density", "networks", "associations", "association_networks"
-    tables = {name: _tests(band, getattr(stored, name)) for name in names}
-    tests = tables["differences"]
-    tables["differences"] = tests[(tests["measure"] != DIRECTED) | tests["p_value"].notna()]
-    tables |= {"connectivity": connectivity}
+def _of_band(band: Band, summary: Summary, bands: Sequence[Band]) -> Json:
+    said = [_remarks(*own, band) for own in zip(band.recordings, band.details, strict=True)]
+    quality = _quality(band, said, [each.name for each in bands])
+    figures = quality.select_dtypes("number").columns.drop("warnings")
+    tables = {"recordings": _table(quality, fold=figures), **_tests(band, summary, len(bands))}
+    tables["connectivity"] = _side_by_side(band, band.tables.connectivity, "with the edge")
+    edges = {
+        recording.id: own.edges
+        for recording, own in zip(band.recordings, band.details, strict=True)
+        if own.edges is not None
+    }
+    each = pd.concat(edges, names=["id"]).reset_index("id") if edges else pd.DataFrame()
+    tables["edges"] = _table(each)
     if band.has_regions:
-        for name in ("regions", "lobes"):
-            own = getattr(stored, name).drop(columns="band")
-            tables[name] = own.sort_values("percent", ascending=False, kind="stable")
-        tables["places"] = edge_places(band)
-    if band.stack.arrows:
-        leaders = stored.directions.drop(columns=["n_leader1", "n_leader2", "leader"])
-        tables["directions"] = _tests(band, leaders.assign(confounded_by=None))
+        tables["regions"] = _side_by_side(band, band.tables.regions, "with any edge")
+        tables["lobes"] = _side_by_side(band, band.tables.lobes, "with any edge")
+        tables["places"] = _table(_places(band, each), {"recordings": -1})
     if found := coupling(band):
-        tables["indirect"] = indirect_pairs(band, found)
-    details = [
-        RecordingData(
-            recording.graphs.get(band.name),
-            _sentences(band, bands, row, "notes"),
-            _sentences(band, bands, row, "warnings"),
-            None if own.edges is None else _table(own.edges),
-        )
-        for row, (recording, own) in enumerate(zip(band.recordings, band.details, strict=True))
-    ]
-    return BandData(
-        tables={name: _table(_in_words(band, table)) for name, table in tables.items()}
-        | {"recordings": _without_constants(quality)},
-        graphs=packed_graphs(band),
-        marks=packed_marks(band),
-        top=float(edge_sizes(band).max()) or 1,
-        details=details,
-        map=_map(band, summary, quality),
-    )
+        nouns = {f"mean_{name}": f"mean_{noun}" for name, noun in band.words.nouns.items()}
+        tables["indirect"] = _table(indirect_pairs(band, found).rename(columns=nouns))
+    return {
+        "name": band.name,
+        "title": band.title,
+        "tables": tables,
+        "map": _map(band, summary, quality),
+        "files": [recording.graphs.get(band.name) for recording in band.recordings],
+        "notes": [sentences(own, warnings=False) for own in said],
+        "warnings": [sentences(own, warnings=True) for own in said],
+        **_graphs(band),
+    }
 
 
-def _sentences(
-    band: Band, bands: Sequence[Band], row: int, kind: Literal["notes", "warnings"]
-) -> list[str]:
+def _remarks(recording: Entry, graph: Details, band: Band) -> list[Remark]:
     """Return what is said of a recording and its graph in this band, and not of other bands."""
-    own = (one for one in band.recordings[row].remarks if one.band in (None, band.name))
-    said = sentences((one.about(band=None) for one in own), warnings=kind == "warnings")
-    return said or getattr(band.details[row], kind)
+    said = remarks_of(recording)
+    if not recording.remarks and len(recording.graphs) > 1:  # Its sentences mix the bands.
+        said = from_storage({"notes": graph.notes, "warnings": graph.warnings})
+    return [one.about(band=None) for one in said if one.band in (None, band.name)]
 
 
-def _tests(band: Band, table: pd.DataFrame) -> pd.DataFrame:
-    """Sort tests by their p-values, after any peaks, and mark the findings."""
-    doubted = table["confounded_by"].notna()
-    verdicts = np.where(band.significant(table), np.where(doubted, "confounded", "yes"), "no")
-    table = table.drop(columns=["band", "statistic", "contrast"], errors="ignore")
-    order = [name for name in ("p_adjusted", "p_value") if name in table]
-    table = table.assign(significant=verdicts).sort_values(order, kind="stable")
-    return table.sort_values("peak", ascending=False, kind="stable") if "peak" in table else table
+def _tests(band: Band, summary: Summary, n_bands: int) -> dict[str, Json]:
+    """Return each table of tests, with its findings marked and first."""
+    names = "omnibus", "differences", "density", "networks", "associations", "association_networks"
+    tests = {name: getattr(band.tables, name) for name in names}
+    pairs = tests["differences"]
+    tests["differences"] = pairs[(pairs["measure"] != DIRECTED) | pairs["p_value"].notna()]
+    if band.stack.arrows:
+        leaders = band.tables.directions.drop(columns=["n_leader1", "n_leader2", "leader"])
+        tests["directions"] = leaders.assign(confounded_by=None)
+    if summary.planned:
+        planned = pd.DataFrame(map(vars, summary.planned)).replace({"confounded_by": {"": None}})
+        tests["planned"] = planned[planned["band"] == band.name].filter(
+            [*_FIRST_COLUMNS, "confounded_by"]
+        )
+    found = {}
+    for name, table in tests.items():
+        note, most = "", _MOST_TESTS // n_bands
+        if len(table) > most:
+            note = f"Of {len(table):,} tests, these are the {most:,} with the smallest p-values. "
+            table = table.iloc[np.sort(np.argsort(table["p_value"].to_numpy(float))[:most])]
+        codes = band.significant(table) * (1 + table["confounded_by"].notna().to_numpy())
+        verdicts = pd.Categorical.from_codes(codes, pd.Index(["no", "yes", "confounded"]))
+        table = table.assign(significant=verdicts)
+        if "measure" in table:
+            table["measure"] = table["measure"].astype("category").map(band.words.noun)
+        rest = table.columns.drop(
+            [*_FIRST_COLUMNS, "band", "statistic", "contrast"], errors="ignore"
+        )
+        order = {"peak": -1, "p_adjusted": 1, "p_value": 1}
+        fold = ["group1", "group2", "predictor", "n1", "n2"]
+        found[name] = _table(table.filter([*_FIRST_COLUMNS, *rest]), order, fold, note)
+    return found
 
 
-def _in_words(band: Band, table: pd.DataFrame) -> pd.DataFrame:
-    """Call the measures what the findings call them."""
-    table = table.rename(
-        columns={f"mean_{name}": f"mean_{noun}" for name, noun in band.words.nouns.items()}
-    )
-    return (
-        table.assign(measure=table["measure"].map(band.words.noun)) if "measure" in table else table
-    )
+def _side_by_side(band: Band, table: pd.DataFrame, counted: str) -> Json:
+    """Return a table of percentages with one row for all the groups, the commonest first."""
+    n_rows, leading = len(table) // len(band.groups), band.words.leading
+    ends = table.head(n_rows).filter(["node1", "node2", "region", "lobe", "lobe1", "lobe2"])
+    wide = {f"Percentage {counted}": table["percent"], "Tested": table["n_tested"]}
+    if len(band.groups) <= _MOST_WITH_INTERVALS:
+        limits = table["ci_low"].round() * 1000 + table["ci_high"].round()
+        spans = {own: f"{own // 1000:.0f}–{own % 1000:.0f}" for own in limits.dropna().unique()}
+        wide["95% interval"] = limits.astype("category").map(spans)
+    if f"mean_{leading}" in table:
+        wide[f"Mean {band.words.noun(leading)}"] = table[f"mean_{leading}"]
+    # The usual order is made here, since no one column gives it.
+    sizes = table.get(f"mean_{band.words.direct}", table["percent"]).abs()
+    keys = (own.to_numpy(float).reshape(len(band.groups), -1) for own in (sizes, table["percent"]))
+    order = np.lexsort([-np.nan_to_num(known_mean(own)) for own in keys])
+    result = _table(ends.iloc[order])
+    for over, values in wide.items():
+        for index, group in enumerate(band.groups):
+            column = _column(values.iloc[index * n_rows + order])
+            bar = GROUP_COLOURS[index % len(GROUP_COLOURS)] if values.name == "percent" else None
+            result["columns"].append(column | {"heading": group, "over": over, "bar": bar})
+    return result
 
 
-def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> MapData:
+class Percentages(NamedTuple):
+    """The few percentages of the first screen: a name, whether it is a finding, and the groups."""
+
+    rows: list[tuple[str, bool, list[float | None]]]
+    measure: str
+    """What the main finding is about, which is seldom the percentages."""
+
+
+def first_percentages(band: Band, main: Effect | None) -> Percentages:
+    """Return the places of the main finding, then the commonest pairs of nodes or of lobes."""
+    table = band.tables.lobes if band.has_regions else band.tables.connectivity
+    percent = table["percent"].to_numpy(float).reshape(len(band.groups), -1)
+    usual = np.nan_to_num(known_mean(percent))
+    found: list[int] = band.pairs(main.named).tolist() if main else []
+    if band.has_regions:
+        ends = table[["lobe1", "lobe2"]].to_numpy()
+        lobe = np.array(lobes(band.stack.centres))[ends_of(band.layout, np.array(found, int))]
+        found = [list(map(set, ends)).index(set(pair)) for pair in lobe.T]
+        commonest = np.argsort(-usual, kind="stable")
+    else:
+        labels = np.array(band.layout.labels, object)
+        ends = labels[np.column_stack(pair_indices(len(labels)))]
+        commonest = np.lexsort([-np.nan_to_num(known_mean(band.stack.strength)), -usual])
+    found = list(dict.fromkeys(found))[: _FIRST_ROWS // 2]
+    common = [row for row in commonest[:_FIRST_ROWS] if usual[row] > 0]
+
+    def cells(values: RealArray) -> list[float | None]:
+        return [None if np.isnan(value) else value for value in values.tolist()]
+
+    rows = [("Mean of all pairs", False, cells(known_mean(percent, 1)))] * (not band.has_regions)
+    for row in list(dict.fromkeys([*found, *common]))[:_FIRST_ROWS]:
+        one, two = ends[row]
+        name = f"within {one}" if one == two else f"{one}–{two}"
+        rows.append((name, row in found, cells(percent[:, row])))
+    return Percentages(rows, band.words.noun(main.measure) if main and found else "")
+
+
+def _places(band: Band, edges: pd.DataFrame) -> pd.DataFrame:
+    """Return each edge of brain regions, with how often other places could be its ends."""
+
+    def tally(cells: pd.Series) -> str:
+        counts = Counter(name for cell in cells.dropna() for name in cell.split(", ") if name)
+        # The eyes and muscles matter most to a reader, so they are never among "3 more".
+        ranked = sorted(counts.most_common(), key=lambda item: item[0] in band.stack.nodes)
+        return listing([f"{name} ({number})" for name, number in ranked], _MOST_ALTERNATIVES)
+
+    if edges.empty:
+        return edges
+    ends = {end: (end, tally) for end in ("alternatives1", "alternatives2") if end in edges}
+    by_pair = edges.groupby(["node1", "node2"], sort=False)
+    return by_pair.agg(recordings=("strength", "size"), **ends).reset_index()
+
+
+def _quality(band: Band, said: list[list[Remark]], bands: list[str]) -> pd.DataFrame:
+    nodes, tested = np.array(band.stack.nodes), ~np.isnan(band.stack.present)
+    first, second = pair_indices(len(nodes))
+    placed, rows = band.tables.map.set_index("id"), []
+    for index, (recording, own) in enumerate(zip(band.recordings, band.details, strict=True)):
+        n_tests = sum(
+            np.bincount(end[tested[index]], minlength=len(nodes)) for end in (first, second)
+        )
+        dropped = channels([one for one in said[index] if one.code == "channels_dropped"])
+        # `quality` repeats the diagnostics of every band, as <diagnostic>_<band>.
+        repeats = {f"{key}_{name}" for key in own.diagnostics for name in bands}
+        rows.append(
+            {
+                "id": recording.id,
+                "group": band.membership[index],
+                "subject": None if recording.subject == recording.id else recording.subject,
+                "lost": ", ".join(dict.fromkeys([*nodes[n_tests == 0], *dropped])) or None,
+                "outlier": bool(placed["outlier"].get(recording.id, False)),
+                "distance": placed["distance"].get(recording.id),
+                "warnings": len(sentences(said[index], warnings=True)),
+                **{key: value for key, value in recording.quality.items() if key not in repeats},
+                **own.diagnostics,
+            }
+        )
+    return pd.DataFrame(rows).assign(density=100 * known_mean(band.stack.present, axis=1))
+
+
+def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> Json:
     """Offer the groups, every column of the sample sheet, and the quality figures that vary."""
     rows = band.recordings
     columns = [("Group", pd.Series(band.membership))]
@@ -187,7 +294,7 @@ def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> MapData:
         columns += [
             (n.title(), pd.Series([getattr(r, n) for r in rows])) for n in ("group", "condition")
         ]
-    if any(row.subject not in (None, row.id) for row in rows):
+    if quality["subject"].count():
         columns.append(("Subject", quality["subject"]))
     for name, texts in pd.DataFrame([row.covariates for row in rows], dtype=object).items():
         numbers = texts.map(number).astype(float)
@@ -196,157 +303,102 @@ def _map(band: Band, summary: Summary, quality: pd.DataFrame) -> MapData:
     figures = quality.select_dtypes("number").replace([np.inf, -np.inf], np.nan).items()
     columns += [(_heading(str(name)), values) for name, values in figures if values.nunique() > 1]
     ids, placed = [row.id for row in rows], band.tables.map.dropna(subset=["x", "y"])
-    return MapData(
-        points=[(ids.index(p.id), p.x, p.y, bool(p.outlier)) for p in placed.itertuples()],
-        shares=np.nan_to_num(summary.map.get(band.name, [0, 0])).tolist(),
-        ids=ids,
-        subjects=[row.subject for row in rows],
-        colourings=[(name, _cells(values)) for name, values in columns],
-    )
+    return {
+        "points": [(ids.index(p.id), p.x, p.y, bool(p.outlier)) for p in placed.itertuples()],
+        "shares": np.nan_to_num(summary.map.get(band.name, [0, 0])).tolist(),
+        "colourings": [_column(values) | {"heading": name} for name, values in columns],
+    }
 
 
-def _quality(band: Band, bands: Sequence[Band]) -> pd.DataFrame:
-    rows = []
-    for index, recording in enumerate(band.recordings):
-        group, own = band.membership[index], band.details[index]
-        row = {"id": recording.id, "group": group, "subject": recording.subject}
-        # `quality` repeats the diagnostics of every band, as <diagnostic>_<band>.
-        repeats = {f"{key}_{each.name}" for key in own.diagnostics for each in bands}
-        quality = {key: value for key, value in recording.quality.items() if key not in repeats}
-        n_warnings = len(_sentences(band, bands, index, "warnings"))
-        rows.append({**row, "warnings": n_warnings, **quality, **own.diagnostics})
-    table = pd.DataFrame(rows).assign(density=100 * known_mean(band.stack.present, axis=1))
-    return table.assign(distance=table["id"].map(band.tables.map.set_index("id")["distance"]))
+def _layout(band: Band) -> Json:
+    """Return what draws a graph as the figures do, in points and with y downward."""
+    layout = on_page(band.layout)
+    scale = 72 * layout.radius * np.array([1, -1])
+    views = [(view * scale).round(1).tolist() for view in (layout.xy, *layout.views)]
+    ramps = EDGE_COLOURS, SIGNED_COLOURS
+    plain, signed = (ramp(np.linspace(0, 1, 32), bytes=True)[:, :3].tolist() for ramp in ramps)
+    return {
+        "names": band.layout.labels,
+        "labels": layout.labels,  # "" where there is no room
+        "views": [[None if np.isnan(point[0]) else point for point in view] for view in views],
+        "outline": [(line * scale).round(1).tolist() for line in layout.outline],
+        "radius": 72 * layout.radius,
+        "half": round(36 * layout.inches, 1),
+        "font": FONT_SIZE,
+        "disc": 36 * DISC if layout.discs else None,
+        "colours": plain,
+        "signed": signed if band.is_signed else None,
+        "most": most_edges(layout),
+        "most_named": MOST_NAMED,
+    }
 
 
-def _without_constants(quality: pd.DataFrame) -> Table:
-    """Move the figures that are the same in every recording to a note below the table."""
-    figures = quality.select_dtypes("number").dropna(axis="columns")
-    same = {name: own for name, own in figures.items() if own.nunique() == 1 < len(own)}
-    table = _table(quality.drop(columns=list(same)))
-    if words := [f"{_heading(str(name))} {own.iloc[0]:.4g}" for name, own in same.items()]:
-        table.note = f"The same in every row: {'; '.join(words)}."
-    return table
+def _graphs(band: Band) -> Json:
+    """Return two bytes for each recording and pair.
+
+    A level is 0 for untested and 1 for absent. From 2 up it is the square root of an edge's size,
+    as a share of `top`. A mark is one of `mark_codes`, plus 8 for a negative edge.
+    """
+    present, values = band.stack.present, band.values(band.words.direct)
+    is_edge, arrows = present == 1, band.stack.arrows
+    sizes = np.nan_to_num(values[is_edge])
+    levels, marks = (present == 0).astype(np.uint8), np.zeros(present.shape, np.uint8)
+    marks[is_edge] = 8 * (sizes < 0) * band.is_signed
+    if arrows:
+        marks[is_edge] = marks[is_edge] + mark_codes(arrows.leads, arrows.induced == 1)[is_edge]
+    sizes = np.abs(sizes) if band.is_signed else sizes.clip(0)
+    levels[is_edge] = 2 + np.rint(253 * np.sqrt(sizes / largest(sizes)))
+    return {"levels": levels, "marks": marks, "top": largest(sizes)}
+
+
+def _table(
+    table: pd.DataFrame,
+    order: Mapping[str, int] | None = None,
+    fold: Iterable[str] = (),
+    note: str = "",
+) -> Json:
+    """Return a table by columns, to be sorted by those in `order`, with 1 for ascending.
+
+    Empty columns are left out, and any of `fold` that is the same in every row goes to the note.
+    """
+    columns, same = {}, []
+    for name in table:
+        column: Json = _column(table[name]) | {"heading": _heading(name), "role": _ROLES.get(name)}
+        if name in fold and len(table) > 1 and column["codes"].all() and len(column["levels"]) == 2:
+            same.append(column)
+        elif len(column["levels"]) > 1:
+            columns[name] = column
+    if words := [f"{column['heading']} is {column['levels'][1]}" for column in same]:
+        note += f"In every row, {listing(words, len(words))}."
+    names = list(columns)
+    keys = [(names.index(name), way) for name, way in (order or {}).items() if name in names]
+    return {"columns": list(columns.values()), "folded": same, "order": keys, "note": note}
 
 
 def _heading(column: str) -> str:
     return _HEADINGS.get(column, column.replace("_", " ").capitalize())
 
 
-def _table(table: pd.DataFrame) -> Table:
-    shown = table.head(MOST_ROWS).dropna(axis="columns", how="all")
-    return Table(list(map(_heading, shown)), [_cells(shown[name]) for name in shown], len(table))
+def _column(values: pd.Series) -> Json:
+    """Return the distinct values, after a missing one, and each row's place among them.
 
-
-def _cells(column: pd.Series) -> list[Cell]:
-    if pd.api.types.is_bool_dtype(column):
-        column = column.map({True: "yes", False: "no"})
-    elif pd.api.types.is_float_dtype(column):
-        column = column.map(_rounded, na_action="ignore")
-    return list(column.astype(object).where(column.notna(), None))
-
-
-def _rounded(value: float) -> str | float:
-    if abs(value) < 1000:
-        return float(f"{value:.3g}")
-    return str(value) if np.isinf(value) else round(value)
-
-
-_MOST_ALTERNATIVES = 3
-
-
-def edge_places(band: Band) -> pd.DataFrame:
-    """Return each edge, commonest first, with how often other places could be its ends."""
-    tables = [own.edges for own in band.details if own.edges is not None]
-    if not sum(map(len, tables)):
-        return pd.DataFrame()
-    by_pair = pd.concat(tables).groupby(["node1", "node2"], sort=False)
-    ends = [name for name in ("alternatives1", "alternatives2") if name in tables[0]]
-    tally = partial(_tally, regions=band.stack.nodes)
-    table = by_pair.agg(recordings=("strength", "size"), **{end: (end, tally) for end in ends})
-    return table.reset_index().iloc[np.argsort(-table["recordings"].to_numpy(), kind="stable")]
-
-
-def _tally(cells: pd.Series, regions: list[str]) -> str:
-    counts = Counter(name for cell in cells.dropna() for name in cell.split(", ") if name)
-    # The eyes and muscles matter most to a reader, so they are never among "3 more".
-    ranked = sorted(counts.most_common(), key=lambda item: item[0] in regions)
-    return listing([f"{name} ({number})" for name, number in ranked], _MOST_ALTERNATIVES)
-
-
-class LayoutData(Struct):
-    """The layout in points, with y downward."""
-
-    names: list[str]
-    labels: list[str]
-    """The names that there is room for, and "" for the others."""
-    xy: list[list[float]]
-    views: list[list[list[float] | None]]
-    outline: list[list[list[float]]]
-    half: float
-    font: float
-    disc: float | None
-    colours: list[list[int]]
-    signed: list[list[int]] | None
-    """With instant coupling, the colours from the most negative edge to the most positive."""
-    most: int
-    most_named: int
-
-
-def layout_data(band: Band) -> LayoutData:
-    """Return what draws a graph as the figures do."""
-    layout = on_page(band.layout)
-    scale = 72 * layout.radius * np.array([1, -1])
-    views = [(view * scale).round(1).tolist() for view in layout.views]
-    signed = SIGNED_COLOURS(np.linspace(0, 1, 32), bytes=True)[:, :3].tolist()
-    return LayoutData(
-        names=band.layout.labels,
-        labels=layout.labels,
-        xy=(layout.xy * scale).round(1).tolist(),
-        views=[[None if np.isnan(point[0]) else point for point in view] for view in views],
-        outline=[(line * scale).round(1).tolist() for line in layout.outline],
-        half=round(36 * layout.inches, 1),
-        font=FONT_SIZE,
-        disc=36 * DISC if layout.discs else None,
-        colours=EDGE_COLOURS(np.linspace(0, 1, 32), bytes=True)[:, :3].tolist(),
-        signed=signed if band.is_signed else None,
-        most=most_edges(layout),
-        most_named=MOST_NAMED,
-    )
-
-
-def edge_sizes(band: Band) -> np.ndarray:
-    """Return what sets the width of each line."""
-    values = np.nan_to_num(band.values(band.words.direct))
-    return np.abs(values) if band.is_signed else values.clip(0)
-
-
-def packed_graphs(band: Band) -> list[str]:
-    """Return each recording's pairs as bytes: 0 untested, 1 absent, 2 to 255 present.
-
-    Present edges hold the square root of their size, as a share of the band's greatest.
-    A 0 or a 1 is followed by the length of its run, since most pairs of a large graph are absent.
+    Numbers keep three digits, so even a million rows have few values, and take two bytes each.
     """
-    sizes, present = edge_sizes(band), band.stack.present
-    levels = 2 + np.rint(253 * np.sqrt(sizes / (sizes.max() or 1)))
-    codes = np.where(present == 1, levels, present == 0)
-    return [b64encode(_in_runs(row)).decode() for row in codes.astype(np.uint8)]
+    if pd.api.types.is_bool_dtype(values):
+        values = values.map({True: "yes", False: "no"})
+    is_number = pd.api.types.is_numeric_dtype(values)
+    if is_number:
+        exact = values.to_numpy(float, na_value=np.nan)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            step = 10.0 ** np.clip(np.floor(np.log10(np.abs(exact))) - 2, -300, 0)
+            values = pd.Series(np.round(exact / step) * step + 0.0)
+    codes, found = pd.factorize(values, sort=is_number)
+    levels = list(map(_number if is_number else str, found))
+    codes = (codes + 1).astype(np.min_scalar_type(len(levels)))
+    return {"levels": [None, *levels], "codes": codes, "is_number": is_number}
 
 
-def packed_marks(band: Band) -> list[str]:
-    """Return a byte per edge: 1 or 2 if that end leads, plus 4 if induced and 8 if negative."""
-    codes, arrows = np.zeros(band.stack.present.shape, dtype=np.uint8), band.stack.arrows
-    if arrows:
-        codes[:] = (arrows.leads > 0) + 2 * (arrows.leads < 0) + 4 * (arrows.induced == 1)
-    if band.is_signed:
-        codes[band.values(band.words.direct) < 0] += 8
-    edges = (own[present == 1] for own, present in zip(codes, band.stack.present, strict=True))
-    return [b64encode(own.tobytes().rstrip(b"\0")).decode() for own in edges]
-
-
-def _in_runs(codes: np.ndarray) -> bytes:
-    begins = (codes > 1) | (np.arange(len(codes)) % 255 == 0)
-    begins[1:] |= codes[1:] != codes[:-1]
-    starts = np.flatnonzero(begins)
-    runs = np.column_stack([codes[starts], np.diff(starts, append=len(codes))]).astype(np.uint8)
-    return runs[np.column_stack([np.ones(len(starts), dtype=bool), codes[starts] <= 1])].tobytes()
+def _number(value: float) -> str | float:
+    if abs(value) < 1000:
+        value = float(f"{value:.3g}")
+    return str(value) if math.isinf(value) else int(value) if value.is_integer() else value

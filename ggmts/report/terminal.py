@@ -4,24 +4,28 @@ import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
-from ggmts.cohort.manifest import list_reasons, read_manifest, read_record
+from ggmts.cohort.manifest import list_reasons, read_manifest
 from ggmts.group.wording import count
 from ggmts.report import caveats
-from ggmts.report.summary import Summary
+from ggmts.report.opening import Answer, in_words, people
+from ggmts.report.results import read_summary
 
 WHOLE = "logs/summary.txt"
 _WIDTH = 100
 # With a line each for what is left over, two gaps and the last two lines, these make 20.
 _RESULT_LINES, _CAVEAT_LINES = 7, 7
 _MOST_REASONS = 6
+_MOST_PLANNED = 12
+_EXPLORATORY = "The results below were not planned, and are exploratory."
 
 
 @dataclass(frozen=True)
 class Closing:
     """All that a finished run has to say."""
 
+    verdicts: list[str]
+    """The planned tests, and the verdict of every band. These are never left out."""
     results: list[str]
-    """The omnibus tests, then the findings."""
     no_findings: list[str]
     warnings: list[str]
     notes: list[str]
@@ -31,16 +35,18 @@ class Closing:
     def whole(self) -> str:
         """Return every sentence, each on a line."""
         said = _marked("warning", self.warnings) + _marked("note", self.notes)
-        return _paragraphs(self.results + self.no_findings, said, [self.outcome])
+        return _paragraphs(self.verdicts + self.results + self.no_findings, said, [self.outcome])
 
     def brief(self) -> str:
         """Return the leading results, and as many of the warnings as fit beside them."""
-        found = self.results + self.no_findings
-        results, n_shown = _leading(found, _RESULT_LINES)
+        results = [line for text in self.verdicts for line in wrapped(text)]
+        more, n_shown = _leading(self.results + self.no_findings, _RESULT_LINES - len(results))
+        results += more
         if n_hidden := len(self.results[n_shown:]):
             results.append(f"The report has {count(n_hidden, 'more result')}.")
         # Where nothing was tested, the notes say what was done instead.
-        said = _marked("warning", self.warnings) + _marked("note", self.notes) * (not self.results)
+        notes = [] if self.verdicts or self.results else self.notes
+        said = _marked("warning", self.warnings) + _marked("note", notes)
         room = _RESULT_LINES + 1 - len(results) + _CAVEAT_LINES
         cautions, n_shown = _leading(said, room)
         hidden = {"more warning": len(self.warnings[n_shown:])}
@@ -54,21 +60,37 @@ class Closing:
 def closing(out: Path) -> Closing:
     """Read what there is to say."""
     manifest, has_report = read_manifest(out / "cohort.json"), (out / "report.html").exists()
-    summary = read_record(out / "group" / "summary.json", Summary) if has_report else None
+    summary = read_summary(out) if has_report else None
     recordings = manifest.recordings
     n_analysed = sum(not entry.reason for entry in recordings)
     outcome = [f"Analysed {n_analysed} of {len(recordings)} recordings."]
+    if any(entry.subject not in (None, entry.id) for entry in recordings):
+        outcome[0] += f" They are of {people(manifest)}."
     if n_analysed < len(recordings):
         outcome.append(list_reasons("Excluded:", recordings, _MOST_REASONS))
     label, name = ("Report", "report.html") if has_report else ("Graphs", "graphs")
     outcome.append(f"{label}: {(out / name).absolute()}")
     return Closing(
-        results=[each.text for each in summary.leading()] if summary else [],
+        *(_results(Answer.of(summary)) if summary else ([], [])),
         no_findings=summary.no_findings if summary else [],
         warnings=caveats.warnings(manifest, summary),
         notes=caveats.notes(manifest, summary),
         outcome="\n".join(outcome),
     )
+
+
+def _results(answer: Answer) -> tuple[list[str], list[str]]:
+    """Return what must be printed, and what follows as far as there is room."""
+    first, rest = answer.planned[:_MOST_PLANNED], answer.planned[_MOST_PLANNED:]
+    verdicts = in_words(first)
+    if rest:
+        n_found = sum(test.significant for test in rest)
+        verdicts.append(
+            f"group/planned.tsv has {count(len(rest), 'more planned test')}, with "
+            f"{count(n_found, 'significant result')}."
+        )
+    verdicts += [_EXPLORATORY] * bool(first) + in_words(answer.verdicts)
+    return verdicts, in_words([*answer.findings, *answer.other_verdicts, *answer.backing])
 
 
 def wrapped(text: str) -> list[str]:

@@ -1,6 +1,12 @@
 """Reading a methods text as a reviewer would. A sentence that nothing checks fails the test."""
 
+import base64
+import json
 import re
+import zlib
+
+import numpy as np
+import pandas as pd
 
 from ggmts.cohort.stored import read_cohort
 from ggmts.report.results import read_results
@@ -42,6 +48,18 @@ def results_of(folder):
     """Return the manifest, the summary and the bands, as the report reads them."""
     cohort = read_cohort(folder / "cohort.json", edge_rows=1000)
     return cohort.manifest, *read_results(cohort, layout_of(cohort))
+
+
+def page_table(folder, name):
+    """Return a table of the page's first band, as its script unpacks it."""
+    stored = re.search(r'id="data"[^>]*>(.*?)</script>', (folder / "report.html").read_text())[1]
+    columns = {}
+    for column in json.loads(stored)["bands"][0]["tables"][name]["columns"]:
+        unpacked = zlib.decompress(base64.b64decode(column["codes"]["packed"]))
+        codes = np.frombuffer(unpacked, f"<u{column['codes']['bytes']}")
+        heading = ": ".join(filter(None, [column.get("over"), column["heading"]]))
+        columns[heading] = np.array(column["levels"], object)[codes]
+    return pd.DataFrame(columns)
 
 
 def items(listing):

@@ -7,6 +7,7 @@ import pytest
 import ggmts
 from ggmts.cohort.compare import write_group
 from ggmts.graph.anatomy import TEMPLATE_CENTRES
+from ggmts.remarks import for_storage, note, warning
 from ggmts.report.step import write_report
 from validation.synthetic import to_strength, write_cohort
 
@@ -25,7 +26,7 @@ def awkward(tmp_path_factory):
             "id": f"<b>{index}</b>",
             "group": groups[index % 2],
             "quality": {"sfreq": 250.0, "rank": float("nan")},
-            "warnings": ["<b>noisy</b>"] * (index == 3),
+            **for_storage([warning("made_up", "<b>noisy</b>")()] * (index == 3)),
         }
         recordings.append((entries, dict(zip(["../$a$", "@b"], to_strength(latent), strict=True))))
     lost = {"id": "=3+3", "group": "gone", "status": "excluded", "reason": "<b>truncated</b>"}
@@ -70,6 +71,39 @@ def study(tmp_path_factory):
         pairs = pd.MultiIndex.from_frame(graph.edges[["node1", "node2"]])
         graph.profile = pd.DataFrame(curves, pairs, freqs)
         graph.info["sfreq"] = 250.0
+        graph.save(path)
+    write_group(manifest)
+    write_report(manifest)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def planned(tmp_path_factory):
+    """Ten people in two conditions and two bands, with a planned test in the second band.
+
+    There v–w is stronger and power is doubled in "move", and the first person is an outlier. The
+    second has lost x, and the eleventh was excluded.
+    """
+    rng = np.random.default_rng(0)
+    latent = rng.normal(-3, 0.2, size=(20, 2, 10))
+    latent[1::2, 1, 0] += 1
+    latent[:2, 1, 5:] += 8
+    latent[2:4, :, [1, 4, 7, 8]] = np.nan
+    said = note("made_up", "Of {what}.")
+    remarks = [said(what="the recording"), *(said(what=b).about(band=b) for b in ("alpha", "beta"))]
+    recordings = []
+    for index, (alpha, beta) in enumerate(to_strength(latent)):
+        subject, group = f"s{index // 2}", ["rest", "move"][index % 2]
+        entries = {"id": f"{subject}_{group}", "subject": subject, "group": group}
+        recordings.append((entries | for_storage(remarks), {"alpha": alpha, "beta": beta}))
+    lost = {"id": "s10_rest", "group": "rest", "status": "excluded", "reason": "It is empty."}
+    test = {"pairs": [["v", "w"]], "minus": {"pairs": [["v", "z"]]}, "band": "beta"}
+    config = {"group": {"n_permutations": 500, "planned": {"hand": test}}}
+    folder = tmp_path_factory.mktemp("planned")
+    manifest = write_cohort(folder, "vwxyz", [(lost, {}), *recordings], config=config)
+    for index in range(20):
+        graph = ggmts.load(path := folder / f"graphs/{index + 1}-1.h5")
+        graph.info["power"] = {n: (1 + index % 2) * rng.uniform(1, 1.01) for n in graph.nodes}
         graph.save(path)
     write_group(manifest)
     write_report(manifest)

@@ -21,6 +21,10 @@ def with_leaders(graph, index):
     )
 
 
+def with_power(graph, index):
+    graph.info["power"] = dict.fromkeys(graph.nodes, 1 + index % 2 + index % 5 / 10)
+
+
 def with_signs(graph, _):
     graph.info["coupling"] = "instant"
     graph.edges["partial_correlation"] = np.sqrt(graph.edges["strength"]) - 0.2
@@ -43,7 +47,7 @@ def anatomy(run):
 
 @claim(r"The primary measure was lagged coherence\. .* clusters .* reported by its largest effect")
 def peaks(run):
-    assert run.summary.leading()[0].measure == "coherence"
+    assert run.summary.omnibus()[0].measure == "coherence"
     found = run.differences.query("measure == 'coherence' and p_adjusted <= 0.05")
     highest = found["difference"].abs().groupby(found["cluster"]).idxmax()
     assert len(found) and sorted(highest) == found.index[found["peak"]].tolist()

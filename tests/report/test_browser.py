@@ -1,15 +1,14 @@
+import json
 import os
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import ggmts
-from ggmts.cohort.compare import write_group
-from ggmts.report.step import write_report
-from validation.synthetic import to_strength, write_cohort
+from ggmts.report.terminal import closing
 
 QUIET = [
     "--disable-gpu",
@@ -37,164 +36,288 @@ def browser():
 @pytest.fixture
 def page(browser, tmp_path, request):
     """The report, away from its folder. Every test checks that it stays silent and offline."""
-    named = [name for name in ("study", "brains", "two_bands") if name in request.fixturenames]
+    named = [name for name in ("study", "brains", "planned") if name in request.fixturenames]
+    if "cohort" in request.fixturenames:
+        named = [request.getfixturevalue("cohort")]
     folder = request.getfixturevalue(named[0] if named else "awkward")
     address = Path(shutil.copy(folder / "report.html", tmp_path)).as_uri()
-    page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
+    page = browser.new_page(offline=True, viewport={"width": 1280, "height": 720})
     messages, requests = [], []
     page.on("console", lambda message: messages.append(message.text))
     page.on("pageerror", lambda error: messages.append(str(error)))
     page.on("request", lambda sent: requests.append(sent.url))
     page.goto(address)
+    page.wait_for_selector("body.ready")
     yield page
     page.close()
     assert messages == []
-    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert {url for url in requests if not url.startswith("data:")} == {address}
 
 
-@pytest.fixture(scope="module")
-def two_bands(tmp_path_factory):
-    """The groups differ in the second band, where the first two recordings are alike outliers."""
-    latent = np.random.default_rng(0).normal(-3, 0.2, size=(20, 2, 10))
-    latent[1::2, 1, 0] += 1
-    latent[:2, 1, 5:] += 8
-    notes = ["Of the recording.", "Of alpha.", "Of beta."]
-    recordings = [
-        ({"group": "ab"[index % 2], "notes": notes}, {"alpha": alpha, "beta": beta})
-        for index, (alpha, beta) in enumerate(to_strength(latent))
-    ]
-    folder = tmp_path_factory.mktemp("two_bands")
-    manifest = write_cohort(folder, "vwxyz", recordings, config={"group": {"n_permutations": 500}})
-    for number, note in enumerate(notes[1:]):
-        graph = ggmts.load(path := folder / f"graphs/0-{number}.h5")
-        graph.info["notes"] = [note]
-        graph.save(path)
-    write_group(manifest)
-    write_report(manifest)
-    return folder
+def table(page, name):
+    return page.locator(f"[data-table={name}]:not([data-brief])")
 
 
-def column(table, heading):
-    index = table.locator("th").all_inner_texts().index(heading)
-    return table.locator(f"td:nth-child({index + 1})").all_inner_texts()
+def column(shown, heading):
+    """Return the cells of a column, with the headings above it joined by a colon."""
+    return shown.locator(".screen table").evaluate(
+        """(table, heading) => {
+            const index = table.querySelector(`[aria-label="${heading}"]`).parentNode.cellIndex;
+            return [...table.tBodies[0].rows].map((row) => row.cells[index].textContent);
+        }""",
+        heading,
+    )
 
 
-def test_figures_load_and_names_stay_text(page):
-    widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
-    assert len(widths) == 14 and min(widths) > 0
-    assert page.locator("b").count() == 0
+def pairs(shown):
+    return list(map("–".join, zip(column(shown, "Node 1"), column(shown, "Node 2"), strict=True)))
+
+
+def settle(page):
+    """Wait until the page has followed a change of its address."""
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+
+
+def choose(page, **choices):
+    for menu, value in choices.items():
+        page.select_option(f"#{menu.rstrip('_')}", value)
+        settle(page)
+
+
+def click(page, shape):
+    """Click where a shape is seen, whatever lies on top of it."""
+    shape.evaluate("shape => shape.scrollIntoView({block: 'center'})")
+    box = shape.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    settle(page)
+
+
+def saved(page, button):
+    with page.expect_download() as saving:
+        button.click()
+    return saving.value.path()
+
+
+def read(path):
+    return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=[""])
+
+
+def test_names_stay_text_on_the_page_in_its_address_and_in_a_saved_table(page):
     assert page.locator("#graph text").all_text_contents()[:3] == ["<b>x</b>", "=1+1", "$A1$"]
     assert page.locator("#exclusions td").all_inner_texts() == ["=3+3", "gone", "<b>truncated</b>"]
+    choose(page, band="@b", node="=1+1", with_="</script><b>脑", recording="<b>3</b>")
+    page.reload()
+    page.wait_for_selector("body.ready")
+    assert pairs(table(page, "connectivity")) == ["=1+1–</script><b>脑"]
+    assert "<b>noisy</b>" in page.inner_text("#about") and page.locator("b").count() == 0
+    own = read(saved(page, table(page, "differences").get_by_text("Save as TSV")))
+    assert own[["Node 1", "Group 1"]].to_numpy().tolist() == [["'=1+1", "'=2+2"]] * 2
 
 
-def test_band_selector_changes_figures_and_tables(page, awkward):
-    saved = pd.read_csv(awkward / "group/differences.tsv", sep="\t")["p_adjusted"]
-    found = (saved <= 0.05).to_numpy().reshape(2, -1).sum(axis=1)
-    highlighted = page.locator("[data-table=differences] tr.significant")
-    assert page.locator("figure:visible").count() == 8
-    assert highlighted.count() == found[0] > found[1]
-    page.select_option("#band", index=1)
-    assert (
-        page.locator("[data-band] figure:visible small").all_inner_texts() == ["@b (1–30 Hz)"] * 6
+def test_a_node_clicked_in_a_graph_shows_its_connections_in_each_group(page, study):
+    click(page, page.locator("#main-figure text").get_by_text("C3", exact=True))
+    own = read(study / "group/connectivity.tsv").query("node1 == 'C3' or node2 == 'C3'")
+    own.index = own["node1"] + "–" + own["node2"]
+    shown, graphs = (
+        table(page, "connectivity"),
+        page.locator("[data-file$='_graphs.svg'] .follows > g"),
     )
-    assert highlighted.count() == found[1]
+    assert sorted(pairs(shown)) == sorted(set(own.index))
+    for (group, rows), graph in zip(own.groupby("group", sort=False), graphs.all(), strict=True):
+        percent = list(map(float, column(shown, f"Percentage with the edge: {group}")))
+        assert percent == rows["percent"][pairs(shown)].tolist()
+        drawn = graph.locator("[data-pair]").all_text_contents()
+        assert sorted(drawn) == sorted(rows.index[rows["percent"] > 0])
+    assert page.locator("#percentages tbody tr:visible").first.inner_text().startswith("P3\t100")
+    for name in ("differences", "associations", "edges"):
+        assert all("C3" in pair for pair in pairs(table(page, name)))
+    assert page.locator("#associations [data-panel='1']").evaluate("g => g.style.opacity") == "0.3"
+
+    # The first panel of the main figure is about one pair, and a matrix's cell is too.
+    click(page, page.locator("#main-figure text").get_by_text("C3–P3"))
+    assert pairs(shown) == ["C3–P3"]
+    matrix = page.locator("[data-file$='percent-matrices.svg'] image").first
+    matrix.scroll_into_view_if_needed()
+    box = matrix.bounding_box()
+    page.mouse.click(box["x"] + 7.5 / 8 * box["width"], box["y"] + 6.5 / 8 * box["height"])
+    settle(page)
+    assert pairs(shown) == ["O1–O2"]
+    page.click("#clear")
+    settle(page)
+    assert len(pairs(shown)) == 15 and page.locator(".follows *").count() == 0
 
 
-def test_page_opens_at_the_band_of_the_main_finding_and_tables_name_their_band(page, two_bands):
-    omnibus = page.locator("[data-table=omnibus]")
-    assert set(page.locator("figure:visible small").all_inner_texts()) == {"beta (1–30 Hz)"}
-    assert omnibus.inner_text().startswith("Band: beta")
-    assert column(omnibus, "Significant") == ["yes"]
-    page.select_option("#band", index=0)
-    assert omnibus.inner_text().startswith("Band: alpha")
+def test_a_filter_takes_whole_names_and_pairs_in_any_spelling(page, brains):
+    shown = table(page, "connectivity")
+    page.evaluate("data.nodes.push('cuneus')")  # a name that is part of another, as C3 is of FC3
+    for text, n_rows in {"cuneus": 0, "cune": 3, "INSULA-lh": 3, "cune–lingual": 1}.items():
+        shown.get_by_label("Filter").fill(text)
+        assert len(pairs(shown)) == n_rows, text
+    for dash in ("–", "-", " – ", " ", ", "):
+        shown.get_by_label("Filter").fill(f"insula-lh{dash}cuneus-lh")
+        assert pairs(shown) == ["cuneus-lh–insula-lh"]
+    table(page, "differences").get_by_label("Filter").fill("presence lingual-lh-cuneus-lh")
+    assert pairs(table(page, "differences")) == ["cuneus-lh–lingual-lh"]
+    choose(page, node="cuneus-lh", with_="precentral-lh")
+    assert column(table(page, "lobes"), "Percentage with any edge: a") == ["100"]
 
 
-def test_viewer_leaves_out_the_notes_of_other_bands(page, two_bands):
-    for index, own in enumerate(["Of alpha.", "Of beta."]):
-        page.select_option("#band", index=index)
-        assert page.locator("#about li").all_inner_texts() == ["Of the recording.", own]
+def test_the_address_keeps_the_selection_through_links_and_back(page, planned):
+    choose(page, band="alpha", recording="s4_move")
+    page.click("nav >> text=Methods")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("body.ready")
+    assert page.inner_text("#shown") == "s4_move, alpha (1–30 Hz)"
+    assert "graphs/10-0.h5" in page.inner_text("#about")
+    assert table(page, "recordings").locator(".chosen a").inner_text() == "s4_move"
+    choose(page, recording="s10_rest")
+    assert page.inner_text("#viewer") == "It was excluded: It is empty."
+    page.go_back()
+    settle(page)
+    assert page.input_value("#recording") == "s4_move" and page.locator("#graph svg").count()
+    page.evaluate("location.hash = 'node=C9'")
+    settle(page)
+    assert page.inner_text("#unknown") == "This report has no C9."
 
 
-def test_names_of_outliers_that_lie_together_do_not_cover_each_other(page, two_bands):
+def test_another_band_keeps_the_view_and_changes_the_first_screen(page, planned):
+    shown = table(page, "differences")
+    assert page.input_value("#band") == "beta"
+    shown.get_by_label("Filter").fill("strength v")
+    shown.get_by_role("button", name="Difference").click()
+    top = shown.bounding_box()["y"]
+    choose(page, band="alpha")
+    own = read(planned / "group/differences.tsv")
+    own = own.query("band == 'alpha' and measure == 'strength' and node1 == 'v'")["difference"]
+    assert list(map(float, column(shown, "Difference"))) == pytest.approx(sorted(own), rel=0.006)
+    assert "band alpha" in shown.inner_text() and abs(shown.bounding_box()["y"] - top) < 2
+    assert set(page.locator("h3 small:visible, th small:visible").all_inner_texts()) == {
+        "alpha (1–30 Hz)"
+    }
+
+
+def test_a_bands_viewer_has_each_note_once_and_none_of_another_band(page, planned):
+    for band in ("alpha", "beta"):
+        choose(page, band=band)
+        assert page.locator("#about li").all_inner_texts() == ["Of the recording.", f"Of {band}."]
+
+
+def test_the_table_of_recordings_says_who_lost_a_node_and_who_is_an_outlier(page, planned):
+    shown = table(page, "recordings")
     one, two = (name.bounding_box() for name in page.locator("#map .point text").all())
-    assert abs(one["y"] - two["y"]) >= one["height"]
+    assert abs(one["y"] - two["y"]) >= one["height"]  # although the outliers lie together
+    for text, subject in (("x", "s1"), ("yes", "s0"), ("s1", "s1")):
+        shown.get_by_label("Filter").fill(text)
+        assert column(shown, "Id") == [f"{subject}_rest", f"{subject}_move"]
+    assert column(shown, "Lost nodes or channels") == ["x", "x"]
 
 
-def test_tables_sort_page_and_filter(page, awkward):
-    saved = pd.read_csv(awkward / "group/connectivity.tsv", sep="\t")["mean_strength"][:30]
-    table = page.locator("[data-table=connectivity]")
+def test_planned_tests_lead_with_every_persons_value(page, planned):
+    assert page.inner_text("#verdicts li") == closing(planned).verdicts[0]
+    assert page.inner_text("header strong") == "10 people, each in rest and in move."
+    figure = page.locator("#main-figure figure")
+    box = figure.locator("svg").bounding_box()
+    assert figure.locator("h3").inner_text().startswith("Planned test: hand")
+    assert box["y"] + box["height"] <= 720
+    points = read(saved(page, figure.get_by_text("Save the points")))
+    for index, point in enumerate(points.sort_values("subject", kind="stable").itertuples(), 1):
+        strength = ggmts.load(planned / f"graphs/{index}-1.h5").edges["strength"]
+        assert point.value == pytest.approx(strength[0] - strength[3])
+    assert len(points) == 20
+    assert page.inner_text("#differences h2") == "Differences exploratory"
+    assert "+3 dB" in page.inner_text("#details [data-band=beta] .power")
+    expected = read(planned / "group/planned.tsv").iloc[0]
+    for heading, name in (("95% low", "difference_low"), ("Effect size", "effect_size")):
+        (cell,) = column(table(page, "planned"), heading)
+        assert float(cell) == pytest.approx(expected[name], rel=0.006)
+    click(page, figure.locator("[data-panel='1'] g[clip-path] > use").first)
+    assert page.input_value("#recording") == "s0_rest" and figure.locator(".ring").count() == 1
 
-    def shown():
-        return pytest.approx([float(text) for text in column(table, "Mean strength")], rel=0.006)
 
-    table.get_by_role("button", name="Mean strength").click()
-    assert sorted(saved)[:15] == shown()
-    table.get_by_role("button", name="Next").click()
-    assert sorted(saved)[15:] == shown()
-    table.get_by_role("button", name="Mean strength").click()
-    assert sorted(saved, reverse=True)[:15] == shown()
-    table.get_by_label("Filter").fill("$a1$ 001")
-    assert column(table, "Node 2") == ["001", "001"]
+@pytest.mark.parametrize("cohort", ["planned", "brains"])
+def test_paper_gets_every_band_finding_and_column(page, cohort, request):
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.set_viewport_size({"width": 703, "height": 1000})  # A4, less its margins
+    page.emulate_media(media="print")
+    folder, printed = request.getfixturevalue(cohort), page.inner_text("main")
+    summary = json.loads((folder / "group/summary.json").read_text())
+    assert summary["findings"]
+    assert all(each["text"] in printed for each in summary["findings"] + summary["planned"])
+    assert all(text in printed for text in summary["notes"])
+    assert page.evaluate("document.documentElement.scrollWidth") == 703
+    tests = read(folder / "group/differences.tsv")
+    found = table(page, "differences").locator("tr.significant:visible")
+    assert found.count() == (tests["p_adjusted"] <= 0.05).sum()
+    rows = table(page, "recordings").locator("tbody tr:visible")
+    assert rows.count() == len(read(folder / "group/map.tsv"))
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.locator("details[open]").count() == 0
+
+
+def test_tables_sort_page_and_choose_from_the_keyboard(page, study):
+    own = read(study / "group/connectivity.tsv").query("group == group[0]")
+    shown, heading = table(page, "connectivity"), f"Mean strength: {own['group'][0]}"
+
+    def values():
+        return pytest.approx(list(map(float, column(shown, heading))), rel=0.006)
+
+    shown.get_by_label(heading).press("Enter")
+    assert sorted(own["mean_strength"])[:15] == values()
+    page.keyboard.press("Enter")
+    assert sorted(own["mean_strength"], reverse=True)[:15] == values()
+    shown.get_by_text("Next").press("Enter")
+    assert sorted(own["mean_strength"], reverse=True)[15:] == values()
+    first = pairs(shown)[0]
+    shown.locator("a").first.press("Enter")
+    settle(page)
+    assert pairs(shown) == [first]
+    page.locator("#node").press("P")
+    settle(page)
+    assert all("P3" in pair for pair in pairs(shown))
 
 
 def test_viewer_draws_the_chosen_recording(page, awkward):
-    page.select_option("#band", index=1)
-    page.select_option("#recording", index=3)
+    choose(page, band="@b", recording="<b>3</b>")
     page.check("#all-edges")
     edges = ggmts.load(awkward / "graphs/3-1.h5").edges.query("present")
     drawn = page.locator("#graph path title").all_text_contents()
     assert sorted(drawn) == sorted(edges["node1"] + "–" + edges["node2"])
-    assert "<b>noisy</b>" in page.inner_text("#about")
-    assert column(page.locator("#recording-edges"), "Present").count("yes") == len(edges)
-
-
-def test_figure_can_be_saved(page, awkward):
-    with page.expect_download() as saving:
-        page.get_by_role("link", name="Save as SVG").first.click()
-    expected = awkward / "figures" / saving.value.suggested_filename
-    assert saving.value.path().read_bytes() == expected.read_bytes()
+    assert column(table(page, "edges"), "Present").count("yes") == len(edges)
 
 
 def test_first_screen_holds_the_verdict_the_percentages_and_the_main_finding(page, study):
-    verdicts = page.locator("#verdicts li:visible").all_inner_texts()
-    assert len(verdicts) == 3 and all("omnibus test" in text for text in verdicts)
-    assert not any("no clear evidence" in text for text in verdicts)
+    assert page.locator("#verdicts li:visible").all_inner_texts() == closing(study).verdicts
     assert page.inner_text("#main-figure h3") == (
         "Strength, the change from rest to move in patient against control: more negative at C3–P3"
     )
-    for part in ("#main-figure img", "#percentages"):
+    for part in ("#main-figure svg", "#percentages"):
         box = page.locator(part).bounding_box()
-        assert box["y"] + box["height"] <= 800
-    saved = pd.read_csv(study / "group/connectivity.tsv", sep="\t")
-    mean, finding = (
-        row.split("\t") for row in page.locator("#percentages tr").all_inner_texts()[1:3]
-    )
-    assert mean[1:] == [f"{p:.1f}%" for p in saved.groupby("group", sort=False)["percent"].mean()]
-    own = saved.query("node1 == 'C3' and node2 == 'P3'")["percent"]
-    assert finding == ["C3–P3", *(f"{percent:.0f}%" for percent in own)]
-    assert "which is about strength" in page.inner_text("#percentages .caption")
-    assert page.locator("#notes li:visible").count() == 0
-    page.click("#notes summary")
-    assert page.locator("#notes li:visible").count() > 0
+        assert box["y"] + box["height"] <= 720
+    percent = read(study / "group/connectivity.tsv")
+    rows = page.locator("#usual-percentages tr").all_inner_texts()
+    mean, finding = (row.split("\t") for row in rows[1:3])
+    assert mean[1:] == [f"{p:.1f}%" for p in percent.groupby("group", sort=False)["percent"].mean()]
+    own = percent.query("node1 == 'C3' and node2 == 'P3'")["percent"]
+    assert finding == ["C3–P3", *(f"{share:.0f}%" for share in own)]
+    assert "95% interval" in page.inner_text("#main-figure figcaption")
+
+    points = read(saved(page, page.locator("#main-figure").get_by_text("Save the points")))
+    graph = ggmts.load(study / "graphs/7-0.h5").edges.query("node1 == 'C3' and node2 == 'P3'")
+    assert points.set_index("id")["value"]["s3_move"] == pytest.approx(graph["strength"].item())
+    picture = saved(page, page.locator("#main-figure").get_by_text("Save as SVG"))
+    assert "C3–P3" in [node.text for node in ElementTree.parse(picture).iterfind(".//{*}text")]
 
 
-def test_every_section_is_linked_and_its_figures_load(page, study):
-    links = page.locator("nav a").evaluate_all("links => links.map(link => link.hash)")
-    sections = page.locator("section").evaluate_all("all => all.map(each => `#${each.id}`)")
-    assert links == sections
+def test_every_section_is_linked_and_has_its_results(page, study):
+    links = page.locator("nav div:first-child a").evaluate_all("all => all.map(a => a.hash)")
+    assert links == page.locator("section").evaluate_all("all => all.map(each => `#${each.id}`)")
     for name in ("#interaction", "#frequencies", "#associations", "#coupling"):
-        widths = page.locator(f"{name} img").evaluate_all("all => all.map(i => i.naturalWidth)")
-        assert min(widths) > 0
-
-
-def test_tables_of_the_omnibus_test_the_association_and_the_indirect_pair(page, study):
-    omnibus = page.locator("[data-table=omnibus]")
-    assert column(omnibus, "Significant") == ["yes"] * 3 + ["no"] * 2
-    slopes = page.locator("[data-table=associations] tr.significant td").all_inner_texts()
-    assert slopes[:4] == ["score", "strength", "O1", "O2"]
-    indirect = page.locator("[data-table=indirect]")
-    names = "Node 1", "Node 2", "Both ends are joined to"
-    assert [column(indirect, name) for name in names] == [["Fz"], ["Pz"], ["Cz"]]
+        assert page.locator(f"{name} figure").first.is_visible()
+    assert column(table(page, "omnibus"), "Significant") == ["yes"] * 3 + ["no"] * 2
+    assert pairs(table(page, "associations"))[0] == "O1–O2"
+    assert pairs(table(page, "indirect")) == ["Fz–Pz"]
+    assert column(table(page, "indirect"), "Both ends are joined to") == ["Cz"]
 
 
 def test_map_names_the_outlier_and_is_coloured_by_any_column(page, study):
@@ -211,10 +334,9 @@ def test_map_names_the_outlier_and_is_coloured_by_any_column(page, study):
     page.select_option("#colouring", label="score")
     assert page.locator("#map .key").all_text_contents()[::4] == ["0", "9"]
     page.locator("#map .point:has(circle) path").click()
-    assert page.locator("#recording option:checked").inner_text().startswith("s3_rest")
-    with page.expect_download() as saving:
-        page.click("#save-map")
-    assert "s3_rest" in saving.value.path().read_text()
+    settle(page)
+    assert page.inner_text("#shown") == "s3_rest"
+    assert "s3_rest" in saved(page, page.locator("#save-map")).read_text()
 
 
 def test_one_recording_is_drawn_on_a_brain_with_its_arrow_and_alternatives(brains, page):
@@ -229,7 +351,7 @@ def test_one_recording_is_drawn_on_a_brain_with_its_arrow_and_alternatives(brain
     line = page.locator("#graph path").first
     assert line.text_content() == "cuneus-lh → precentral-lh"
     assert line.get_attribute("stroke-dasharray") != "none"
-    assert column(page.locator("#recording-edges"), "Node 1 could be") == ["lingual-lh"]
-    page.select_option("#recording", "15")
+    assert column(table(page, "edges"), "Node 1 could be") == ["lingual-lh"]
+    choose(page, recording="r15")
     assert line.text_content() == "precentral-lh → cuneus-lh"
     assert line.get_attribute("stroke-dasharray") == "none"

@@ -1,14 +1,19 @@
 """What is said about many recordings, and the last lines of a run."""
 
 import json
+import re
 import shutil
 
+import numpy as np
 import pytest
 
-from ggmts.cohort.manifest import Entry, read_manifest
+from ggmts.cohort.compare import write_group
+from ggmts.cohort.manifest import Entry, Manifest, read_manifest
 from ggmts.remarks import sentences, warning
 from ggmts.report.caveats import sum_up
+from ggmts.report.opening import people
 from ggmts.report.terminal import Closing, closing
+from validation.synthetic import to_strength, write_cohort
 
 DROPPED = warning("dropped", "Dropped {channels}: {reason}.", "Channels were dropped.")
 
@@ -26,8 +31,8 @@ def dropped(*channels, reason="flat"):
 
 def test_what_the_cohort_has_stated_is_not_repeated_for_its_recordings():
     cohort = entries([dropped("F4")], [dropped("F4")])
-    assert sum_up(cohort, are_warnings=True, stated=["Band all: Something else."])
-    assert not sum_up(cohort, are_warnings=True, stated=[f"Band all: {dropped('F4')}"])
+    assert sum_up(cohort, are_warnings=True, stated=[dropped("Oz")])
+    assert not sum_up(cohort, are_warnings=True, stated=[dropped("F4").about(band="all")])
 
 
 def test_one_recordings_words_never_stand_for_the_others():
@@ -66,7 +71,9 @@ def test_the_last_lines_fit_a_screen_and_count_what_they_leave_out(n_results, n_
         return [f"<{kind}{index}> {'word ' * n_words}" for index in range(number)]
 
     results, warnings = texts("result", n_results), texts("warning", n_warnings)
-    said = Closing(results, [], warnings, texts("note", 9), "Analysed.\nReport: here")
+    said = Closing(
+        results[:1], results[1:], [], warnings, texts("note", 9), "Analysed.\nReport: here"
+    )
     brief, lines = said.brief(), said.brief().splitlines()
     assert len(lines) <= 20 and max(map(len, lines)) <= 100
     assert lines[0].startswith("<result0>") == bool(n_results)
@@ -81,8 +88,56 @@ def test_a_run_closes_with_its_verdict_then_its_findings(study, tmp_path):
     summary = json.loads((study / "group/summary.json").read_text())
     said = closing(study)
     significant = [each["text"] for each in summary["verdicts"] if each["significant"]]
-    assert said.results[:4] == [*significant, summary["findings"][0]["text"]]
-    assert said.outcome == f"Analysed 40 of 40 recordings.\nReport: {study / 'report.html'}"
+    assert sorted(said.verdicts) == sorted(significant) and "the change" in said.verdicts[0].lower()
+    assert said.results[0] == summary["findings"][0]["text"]
+    assert said.outcome.splitlines() == [
+        "Analysed 40 of 40 recordings. They are of 20 people, 10 in control and 10 in patient, "
+        "each in rest and in move.",
+        f"Report: {study / 'report.html'}",
+    ]
     shutil.copy(study / "cohort.json", tmp_path)
     assert closing(tmp_path).results == []
     assert read_manifest(tmp_path / "cohort.json").recordings[0].remarks == []
+
+
+def test_the_verdict_of_every_band_is_printed_and_the_clearest_first(tmp_path):
+    names = ["delta", "theta", "alpha", "beta", "gamma"]
+    latent = np.random.default_rng(0).normal(size=(16, 5, 3))
+    latent[1::2, 1:] += np.array([1.2, 1.2, 9, 1.2])[:, None]
+    rows = [
+        ({"group": "ab"[index % 2]}, dict(zip(names, to_strength(own), strict=True)))
+        for index, own in enumerate(latent)
+    ]
+    write_group(write_cohort(tmp_path, "xyz", rows, config={"group": {"n_permutations": 5000}}))
+    (tmp_path / "report.html").touch()
+    printed = re.findall(
+        r"Band (\w+): [^.]*omnibus", closing(tmp_path).brief().replace("\n   ", "")
+    )
+    assert sorted(printed) == sorted(names) and (printed[0], printed[-1]) == ("beta", "delta")
+
+
+def test_planned_tests_are_the_verdict_and_the_rest_is_exploratory(planned):
+    said = closing(planned)
+    test, divide, *of_bands = said.verdicts
+    assert "planned test hand" in test and "95% interval" in test and "d = " in test
+    assert "exploratory" in divide and len(of_bands) == 2
+    assert "Power at v and w is higher in move than in rest: +3 dB" in said.results[0]
+    assert not [text for text in said.notes if "in advance" in text]
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows", "expected"),
+    [
+        ("timeseries", ["s1 a -"], "1 person"),
+        ("timeseries", ["- a -", "- a -", "- b -"], "3 people, 2 in a and 1 in b"),
+        ("timeseries", ["s1 a -", "s1 a -", "s2 b -"], "2 people, 1 in a and 1 in b"),
+        ("timeseries", ["s1 x x", "s1 y y"], "1 person, each in x and in y"),
+        ("timeseries", ["s1 x x", "s1 y y", "s2 x x"], "2 people, 2 in x and 1 in y"),
+        ("static", ["- a -", "- b -"], "2 tables, 1 in a and 1 in b"),
+    ],
+)
+def test_people_are_counted_and_not_their_recordings(kind, rows, expected):
+    cells = ([None if word == "-" else word for word in row.split()] for row in rows)
+    listed = [Entry(f"r{i}", group, who, state) for i, (who, group, state) in enumerate(cells)]
+    listed.append(Entry("gone", "a", status="excluded", reason="It is empty."))
+    assert people(Manifest(kind=kind, config={}, bands={}, nodes=[], recordings=listed)) == expected

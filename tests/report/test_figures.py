@@ -47,6 +47,12 @@ def test_curves_are_means_with_one_standard_error(band, summary):
         assert set(shade.get_paths()[0].vertices[:, 1]) == {*(mean - error), *(mean + error)}
 
 
+def test_curves_are_shaded_where_the_difference_was_planted(band, summary):
+    comparison = next(each for each in summary.comparisons if each.title.endswith("in patient"))
+    (shade,) = curves(band, comparison).figure.axes[0].patches
+    assert (shade.get_x(), shade.get_width()) == (8.5, 3)
+
+
 def test_the_line_of_an_association_has_its_slope(band, summary):
     effect = next(each for each in effects(band, summary) if each.predictor)
     x, y = draw_effect(effect, "").figure.axes[1].lines[-1].get_data()

@@ -1,24 +1,25 @@
 """Figures and pages of more nodes and edges than can be told apart."""
 
-import base64
+from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 from ggmts.cohort.compare import write_group
 from ggmts.graph.layout import LINE, Layout, arrange
+from ggmts.report import tables
 from ggmts.report.figures import graphs
-from ggmts.report.figures.canvas import HIGHER, LOWER, WIDTH
+from ggmts.report.figures.canvas import HIGHER, LOWER, WIDTH, Sheet
 from ggmts.report.step import write_report
+from tests.report.claims import page_table, results_of
 from validation.synthetic import to_strength, write_cohort
 
 ATLAS = [f"Atlas_{side}_Area_{number}" for side in ("LH", "RH") for number in range(200)]
 
 
 def test_a_large_network_is_drawn_by_its_hubs():
-    layout, ax = arrange(ATLAS[:40], None, channels=False), Figure().add_subplot()
+    layout, ax = arrange(ATLAS[:40], None, channels=False), Sheet(6, 5).add_subplot()
     sizes = np.r_[np.linspace(1, 2, 39), -np.ones(38) / 2]  # all pairs of the first two nodes
     graphs.draw_differences(ax, layout, np.arange(77), sizes)
     higher, lower, lines = ax.collections
@@ -45,7 +46,7 @@ def test_a_large_circle_names_its_hubs_and_no_two_labels_touch():
 def test_a_crowded_head_names_its_hubs():
     xy = np.random.default_rng(0).uniform(-0.7, 0.7, (256, 2))
     layout = Layout([f"E{index}" for index in range(256)], xy, True, 7.0, 1.14)
-    ax = Figure().add_subplot()
+    ax = Sheet(6, 5).add_subplot()
     assert graphs.draw_network_nodes(ax, layout, np.arange(30)).inches <= WIDTH
     assert [text.get_text() for text in ax.texts] == [f"E{index}" for index in range(8)]
 
@@ -60,9 +61,18 @@ def test_the_report_of_400_nodes_fits_the_page_and_an_email(tmp_path):
     for path in tmp_path.glob("figures/*.svg"):
         width = ElementTree.parse(path).getroot().get("width")
         assert float(width.removesuffix("pt")) <= 72 * WIDTH + 0.01, path.name
-    packed = (tmp_path / "report.html").read_text().split('"graphs":["')[1].split('"')[0]
-    stream, present = iter(base64.b64decode(packed)), []
-    for code in stream:
-        present += [True] if code > 1 else [False] * next(stream)
-    assert present == (strengths[0] > 0.05).tolist()
-    assert len(packed) < 6 * sum(present)
+    table = page_table(tmp_path, "connectivity").set_index(["Node 1", "Node 2"])
+    shown = table.loc[list(combinations(ATLAS, 2)), "Percentage with the edge: a"].to_numpy(float)
+    assert np.allclose(shown, 100 * np.mean(np.array(strengths) > 0.05, axis=0), atol=0.05)
+
+
+def test_of_too_many_tests_the_page_keeps_the_smallest_p_values(study, monkeypatch):
+    monkeypatch.setattr(tables, "_MOST_TESTS", 50)
+    manifest, summary, bands = results_of(study)
+    table = tables.page_data(manifest, summary, bands)["bands"][0]["tables"]["differences"]
+    (column,) = (each for each in table["columns"] if each["heading"] == "p")
+    kept = sorted(column["levels"][code] for code in column["codes"])
+    assert kept == pytest.approx(
+        bands[0].tables.differences["p_value"].nsmallest(50).tolist(), rel=0.006
+    )
+    assert "these are the 50 with the smallest" in table["note"]

@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import proportion_confint
 
 import ggmts
 from ggmts.cohort.compare import write_group
+from ggmts.group.stack import set_mean
 from ggmts.measures import MEASURES
 from ggmts.report.methods import methods, of_groups
 from tests.report.claims import CORRECTIONS, items, results_of
-from tests.report.group_claims import as_regions, claim, with_leaders, with_signs
+from tests.report.group_claims import as_regions, claim, with_leaders, with_power, with_signs
 from validation.synthetic import to_strength, write_cohort
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
@@ -111,6 +113,57 @@ def statistic(run, measure, names):
         expected = stats.ttest_rel(second, first) if design == "paired" else welch
         z = stats.norm.isf(expected.pvalue / 2)
         assert abs(first_test(run, run.direct)["statistic"]) == pytest.approx(z, rel=0.03)
+
+
+@claim("Each pair's difference has an uncorrected 95% interval from Student's t")
+def interval(run):
+    (first, second), row = sides(run, "strength"), first_test(run, run.direct)
+    if first.index.equals(second.index) and not run.summary.covariates:
+        expected = stats.ttest_rel(second, first).confidence_interval()
+        assert [row["difference_low"], row["difference_high"]] == pytest.approx(expected, rel=1e-4)
+
+
+@claim(r"The primary analysis was (\d+) planned tests, .* \(Holm, 1979\) among them alone")
+def planned(run, number):
+    raw, adjusted = zip(*((t.p_value, t.p_adjusted) for t in run.summary.planned), strict=True)
+    assert len(raw) == int(number)
+    assert adjusted == pytest.approx(multipletests(raw, method="holm")[1])
+
+
+@claim(r"The test (\w+) took each subject's mean strength over the pairs? (.+)")
+def planned_set(run, name, pairs):
+    (test,) = (each for each in run.summary.planned if each.name == name)
+    for graph, (_, row) in zip(run.graphs, run.sheet.iterrows(), strict=True):
+        own = graph.edges[(graph.edges["node1"] + "–" + graph.edges["node2"]).isin(items(pairs))]
+        (point,) = (p for p in test.people if (p.subject, p.group) == (row["subject"], row["cell"]))
+        assert point.value == pytest.approx(own["strength"].mean())
+
+
+@claim("Where a subject lacked some of these pairs, the mean allowed for their usual levels")
+def planned_gaps(run):
+    assert set_mean(np.array([[1, 5], [2, 6], [3, np.nan]])) == pytest.approx([3, 4, 5], abs=1e-3)
+
+
+@claim("The 95% interval of a planned test .* Cohen's d, of the changes where subjects .*")
+def planned_size(run):
+    (first, second), test = sides(run, "strength"), run.summary.planned[0]
+    assert test.effect_size == pytest.approx((second - first).mean() / (second - first).std())
+    assert (test.p_value <= 0.05) == (test.difference_low * test.difference_high > 0)
+
+
+@claim("All the following tests were exploratory")
+def exploratory(run):
+    assert run.summary.planned
+
+
+@claim("The change in band power at a result's nodes was estimated in decibels, .* interval")
+def power(run):
+    change = run.summary.planned[0].power
+    levels = [
+        np.mean([10 * np.log10(g.info["power"][n]) for n in change.nodes]) for g in run.graphs
+    ]
+    means = run.sheet.assign(level=levels).groupby("cell")["level"].mean()
+    assert change.decibels == pytest.approx(means["b"] - means["a"])
 
 
 @claim("To allow for unequal variances, unpaired subjects were both relabelled .* was kept")
@@ -210,6 +263,7 @@ CROSSED = [
     {"group": "ab"[i % 2], "subject": f"s{i}", "condition": c} for i, c in product(range(16), "xy")
 ]
 PAIRED = people(subject=lambda i: i // 2)
+PLANNED = {"one": {"pairs": [["w", "x"]]}, "two": {"pairs": [["w", "z"], ["x", "y"]]}}
 DESIGNS = [
     (people(), {"seed": 3, "nbs_threshold": 0.05, "alpha": 0.1}, {"measures": ["coherence"]}),
     (people("abc"), {"correction": "sidak", "predictors": ["age"]}, {}),
@@ -221,7 +275,7 @@ DESIGNS = [
     (people(), {}, {"measures": ["coherence"], "dress": as_regions}),
     (people(), {}, {"dress": with_leaders}),
     (people(), {}, {"dress": with_signs}),
-    (PAIRED, {}, {}),
+    (PAIRED, {"planned": PLANNED}, {"dress": with_power}),
     (PAIRED, {"covariates": ["age"]}, {}),
     (people(subject=lambda i: i // 2 if i < 12 else i), {}, {}),
     (CROSSED, {}, {}),

@@ -10,9 +10,8 @@ import pytest
 import ggmts
 from ggmts.cohort.compare import write_group
 from ggmts.report.step import write_report
-from ggmts.report.tables import edge_places
 from tests.cohort.conftest import Lab
-from tests.report.claims import results_of
+from tests.report.claims import page_table
 from tests.report.node_claims import slow
 
 
@@ -32,9 +31,8 @@ def test_a_report_of_regions_leads_with_the_peak_on_a_brain(brains):
 
 
 def test_alternatives_are_counted_and_those_outside_the_brain_come_first(brains):
-    row = edge_places(results_of(brains)[2][0]).iloc[0]
-    assert (row["node1"], row["node2"], row["recordings"]) == ("cuneus-lh", "precentral-lh", 16)
-    assert row["alternatives1"] == "a neck muscle (1) and lingual-lh (16)"
+    (row,) = page_table(brains, "places").to_numpy().tolist()
+    assert row == ["cuneus-lh", "precentral-lh", 16, "a neck muscle (1) and lingual-lh (16)"]
 
 
 def test_the_exports_of_a_cohort_have_arrows(brains):
@@ -58,7 +56,8 @@ def test_a_report_of_slow_signals_shows_signs_and_speaks_of_no_eeg(tmp_path):
     write_group(lab.out / "cohort.json")
     write_report(lab.out / "cohort.json")
     text = text_of(lab.out).partition("References")[0]
-    assert re.search(r"Strongest overall: 0–1 \(-0\.\d+\)", text)
+    commonest = page_table(lab.out, "connectivity").iloc[0]
+    assert list(commonest[:2]) == ["0", "1"] and commonest.iloc[-1] < 0
     assert not re.findall("EEG|ICA|[Ss]mooth|[Cc]hannel|[Cc]oheren|mains|conduction|sensor", text)
     signed = np.genfromtxt(
         lab.out / "exports/recordings/id-s0_band-slow_meas-partialcorrelation_relmat.dense.tsv"

@@ -30,7 +30,6 @@ def report(folder, rows, n_nodes=3, **fields):
 def test_opens_with_findings_and_warnings(awkward):
     opening = prose(awkward).split("Every difference is")[0]
     assert "stronger in _<b>$g$</b> than in =2+2: <b>x</b>–=1+1" in opening
-    assert "Strongest overall: <b>x</b>–=1+1" in opening
     assert "Every recording of group gone was excluded" in opening
     assert "In <b>3</b>: <b>noisy</b>" in opening
     assert "Each of the 2 bands is corrected as its own family" in opening
@@ -38,12 +37,12 @@ def test_opens_with_findings_and_warnings(awkward):
 
 def test_names_stay_text_in_figures(awkward):
     figures = sorted((awkward / "figures").iterdir())
-    assert len(figures) == 14  # Six per band, and two of the finding in one.
+    assert len(figures) == 15  # Seven per band, and the significant differences of one.
     for path in figures:
         assert re.fullmatch(r"[\w-]+\.svg", path.name, re.ASCII)
         texts = " ".join(node.text or "" for node in ElementTree.parse(path).iterfind(".//{*}text"))
         if "finding" in path.name:
-            assert "<b>x</b>" in texts and "=1+1" in texts
+            assert "<b>x</b>" in texts
         elif "density" not in path.name:
             assert all(name in texts for name in ["<b>x</b>", "=1+1", "$A1$", "NA", "001"])
         if "difference" not in path.name:

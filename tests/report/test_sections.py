@@ -1,6 +1,5 @@
 """What the figures and the opening say about planted effects."""
 
-import json
 import re
 from xml.etree import ElementTree
 
@@ -10,6 +9,7 @@ import pytest
 import ggmts
 from ggmts.cohort.compare import write_group
 from ggmts.report.step import write_report
+from tests.report.claims import page_table
 from validation.synthetic import to_strength, write_cohort
 
 
@@ -37,7 +37,7 @@ def page_of(folder, shift=0.0, infos=({}, {}), groups="ab", **config):
 
 def test_curves_say_where_the_difference_lies(study):
     said = texts(study / "figures/broad_curves_patientmove-vs-patientrest.svg")
-    assert said[said.index("C3–P3") + 1] == "differs at 9–11 Hz"
+    assert said[said.index("C3–P3") + 1] == "differs where shaded"
     assert said.count("no frequency is significant") == 3
 
 
@@ -52,13 +52,11 @@ def test_a_simulated_chain_shows_its_ends_in_coherence_and_not_in_the_direct_gra
         graph.save(path)
     write_group(manifest)
     write_report(manifest)
-    page = (tmp_path / "report.html").read_text()
-    data = json.loads(re.search(r'id="data"[^>]*>(.*?)</script>', page)[1])
-    (row,) = zip(*data["bands"][0]["tables"]["indirect"]["columns"], strict=True)
+    (row,) = page_table(tmp_path, "indirect").itertuples(index=False)
     # Fz explains one of the three equal parts of the variance of Pz.
     assert row[:3] == ("Fz", "Pz", pytest.approx(1 / 3, abs=0.02)) and row[4:] == (0, "Cz")
     drawing = ElementTree.parse(tmp_path / "figures/b_coherence-graphs.svg")
-    panels = [drawing.find(f".//{{*}}g[@id='axes_{number}']") for number in (1, 2)]
+    panels = [drawing.find(f".//{{*}}g[@data-panel='{number}']") for number in (0, 1)]
     lines = [
         [line.get("style") for g in panel if "LineCollection" in g.get("id", "") for line in g]
         for panel in panels
@@ -89,7 +87,7 @@ def test_confounded_findings_are_marked_wherever_they_appear(tmp_path):
     assert len(claims) >= 2 and all("Confounded by bandwidth" in claim for claim in claims)
     assert "higher at x–y (confounded by bandwidth)" in opening
     assert "Significant differences: b against a (confounded by bandwidth)" in page
-    assert '"confounded"' in page.split('id="data"')[1].split("</script>")[0]
+    assert set(page_table(tmp_path, "differences")["Significant"]) == {"confounded", "no"}
 
 
 def test_a_confounded_association_within_one_group_is_the_main_finding(tmp_path):

@@ -47,8 +47,10 @@ function nameShifts(names) {
   });
 }
 
-function mapShape({ points, shares, ids, subjects }, [name, values], palette, ramp, choose) {
-  const { keys, look } = colouring(values, palette, ramp);
+function mapShape({ points, shares }, column) {
+  const [ids, subjects] = ["id", "subject"].map((key) => data.recordings.map((recording) => recording[key]));
+  const values = ids.map((_, row) => cell(column, row));
+  const { keys, look } = colouring(values, data.palette, data.layout.colours);
   const positions = mapPositions(points);
   const text = (x, y, words, more = {}) => shape("text", { x, y, dy: "0.35em", ...more }, words);
   const shorten = (words) => (words.length > 32 ? `${words.slice(0, 16)}…${words.slice(-15)}` : words);
@@ -60,23 +62,21 @@ function mapShape({ points, shares, ids, subjects }, [name, values], palette, ra
   const joins = [...bySubject.values()].filter((own) => own.length > 1)
     .map((own) => shape("polyline", { points: own.join(" "), fill: "none", stroke: "#c9ced4" }));
 
-  const marks = points.map(([row], index) => {
-    const mark = shape("g", { class: "point", transform: `translate(${positions[index]})` },
-      shape("title", {}, `${ids[row]} (${name}: ${cellText(values[row]) || "unknown"})`),
-      shape("path", { ...look(values[row]), stroke: "white", "stroke-width": 0.6 }));
-    mark.onclick = () => choose(row);
-    return mark;
-  });
+  const marks = points.map(([row], index) =>
+    shape("g", { class: "point", "data-recording": ids[row], transform: `translate(${positions[index]})` },
+      shape("title", {}, `${ids[row]} (${column.heading}: ${cellText(values[row]) || "unknown"})`),
+      shape("path", { ...look(values[row]), stroke: "white", "stroke-width": 0.6 })));
 
   const names = points.flatMap(([row, , , outlier], index) => {
     const [x, y] = positions[index];
-    return outlier ? [{ mark: marks[index], x, y, side: x > MAP.width / 2 ? -1 : 1, words: shorten(ids[row]) }] : [];
+    const stroke = row === chosen.row ? CHOSEN : outlier && "#1b1f24";
+    return stroke ? [{ mark: marks[index], stroke, x, y, side: x > MAP.width / 2 ? -1 : 1, words: shorten(ids[row]) }] : [];
   });
   nameShifts(names).forEach((shift, index) => {
-    const { mark, side, words } = names[index];
-    mark.append(shape("circle", { r: MAP.ring, fill: "none", stroke: "#1b1f24" }),
+    const { mark, stroke, side, words } = names[index];
+    mark.append(shape("circle", { r: MAP.ring, fill: "none", stroke }),
       text(side * MAP.gap, shift, words, { "text-anchor": side < 0 ? "end" : "start" }));
-    if (shift) mark.append(shape("line", { y1: Math.sign(shift) * MAP.ring, x2: side * (MAP.gap - 2), y2: shift, stroke: "#1b1f24" }));
+    if (shift) mark.append(shape("line", { y1: Math.sign(shift) * MAP.ring, x2: side * (MAP.gap - 2), y2: shift, stroke }));
   });
 
   const key = keys.slice(0, MAP.mostKeys).map((value, index) =>
@@ -97,6 +97,6 @@ function mapShape({ points, shares, ids, subjects }, [name, values], palette, ra
   shape("rect", { width: MAP.width, height: MAP.height, fill: "none", stroke: "#d9dde2" }),
   text(MAP.width / 2, MAP.height + 14, axis("First", shares[0]), { "text-anchor": "middle" }),
   text(-MAP.height / 2, -14, axis("Second", shares[1]), { "text-anchor": "middle", transform: "rotate(-90)" }),
-  text(MAP.width + 18, 10, shorten(name), { "font-weight": "bold" }),
+  text(MAP.width + 18, 10, shorten(column.heading), { "font-weight": "bold" }),
   ...joins, ...marks, ...key);
 }

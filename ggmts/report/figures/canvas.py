@@ -1,21 +1,27 @@
 """What all figures share: style, panels placed in inches, and SVG that is the same every run."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from matplotlib import style
+import pandas as pd
+from matplotlib import rc_context, style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from ggmts.core.arrays import RealArray
+from ggmts.graph.layout import FONT_SIZE
 
 WIDTH = 9.6
 """The widest a figure should be, in inches, to fit the page at full size."""
@@ -37,25 +43,80 @@ _STYLE = {
     "ytick.major.width": 0.6,
     "text.parse_math": False,
     "svg.fonttype": "none",
-    "svg.hashsalt": "ggmts",
 }
+
+
+class Sheet(Figure):
+    """A figure that knows what each panel shows, so that it can follow the page's selection."""
+
+    def __init__(self, width: float, height: float) -> None:
+        super().__init__(figsize=(width, height))
+        self.shown: dict[Axes, dict[str, Any]] = {}
+
+
+def shows(ax: Axes) -> dict[str, Any]:
+    """Return what a panel shows, to be added to. figure.js says what each key means."""
+    shown = cast(Sheet, ax.figure).shown
+    if ax not in shown:
+        ax.set_gid(f"panel-{len(shown)}")
+    return shown.setdefault(ax, {})
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """A figure, with the stem of its file name and its caption."""
+    """A figure, with the stem of its file name, its caption, and any points that may be saved."""
 
     name: str
     title: str
     caption: str
-    figure: Figure
+    figure: Sheet
+    points: pd.DataFrame | None = None
 
-    def to_svg(self) -> str:
-        """Return the figure as SVG whose labels can still be edited."""
+    def to_svg(self, salt: str) -> str:
+        """Return SVG whose labels can still be edited. Figures on one page need different salts."""
         stream = io.StringIO()
-        # Only colour keys are made of pixels, but each takes a canvas as large as the figure.
-        self.figure.savefig(stream, format="svg", dpi=100, metadata={"Date": None})
-        return stream.getvalue()
+        with rc_context({"svg.hashsalt": salt}):
+            # Only colour keys are made of pixels, but each takes a canvas as large as the figure.
+            self.figure.savefig(stream, format="svg", dpi=100, metadata={"Date": None})
+        return re.sub(r'<g id="(node|panel)-(\d+)"', r'<g data-\1="\2"', stream.getvalue())
+
+    def panels(self) -> list[dict[str, Any]]:
+        """Return what each panel shows, with its `box` in the SVG and its limits `x` and `y`."""
+        across, down = 72 * self.figure.get_size_inches()
+        found = []
+        for ax, shown in self.figure.shown.items():
+            left, bottom, width, height = ax.get_position().bounds
+            box = [left * across, (1 - bottom - height) * down, width * across, height * down]
+            limits = np.array([ax.get_xlim(), ax.get_ylim()]).tolist()
+            found.append(
+                {"box": np.round(box, 2).tolist(), "x": limits[0], "y": limits[1], **shown}
+            )
+        return found
+
+
+class Names(Artist):
+    """Labels that end at given places, each with its SVG id.
+
+    A `Text` measures itself, which took a fifth of the report's time. SVG aligns text unaided.
+    """
+
+    def __init__(self, labels: Sequence[tuple[float, float, str, str]], angle: float) -> None:
+        super().__init__()
+        self._labels, self._angle = labels, angle
+        self.set_clip_on(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Write each label, centred on its line."""
+        text = Text(size=FONT_SIZE, ha="right", rotation_mode="anchor")
+        font, context, turn = text.get_fontproperties(), renderer.new_gc(), np.radians(self._angle)
+        to_baseline = 0.35 * FONT_SIZE * np.array([np.sin(turn), -np.cos(turn)])
+        height = renderer.get_canvas_width_height()[1]
+        for *place, words, gid in self._labels:
+            x, y = self.get_transform().transform(place) + to_baseline
+            text.set_position((x, y))
+            renderer.open_group("text", gid)
+            renderer.draw_text(context, x, height - y, words, font, self._angle, mtext=text)
+            renderer.close_group("text")
 
 
 @contextmanager
@@ -101,7 +162,7 @@ def place(figure: Figure, left: float, top: float, width: float, height: float) 
 
 def panels(
     titles: Sequence[str], side: float, margin: float = 0, own_keys: bool = False
-) -> tuple[Figure, list[Axes]]:
+) -> tuple[Sheet, list[Axes]]:
     """Return square panels, with `margin` for labels to their left and below.
 
     There is room for a colour key below each panel if `own_keys`, or else below the last row.
@@ -110,23 +171,23 @@ def panels(
     columns = max(1, min(len(titles), int(WIDTH // cell)))
     rows = -(-len(titles) // columns)
     height = _TITLE + side + margin + (_KEY if own_keys else 0)
-    figure = Figure(figsize=(columns * cell, rows * height + (0 if own_keys else _KEY)))
+    figure = Sheet(columns * cell, rows * height + (0 if own_keys else _KEY))
     axes = []
-    for index, title in enumerate(titles):
+    for index, name in enumerate(titles):
         row, column = divmod(index, columns)
         indent = max(0, (row + 1) * columns - len(titles)) / 2  # Centres a short last row.
         left = (column + indent) * cell + margin + (cell - side - margin) / 2
         axes.append(place(figure, left, row * height + _TITLE, side, side))
-        _above(axes[-1], title, 10, size=9.5, weight="bold")
+        _above(axes[-1], name, 10, size=9.5, weight="bold")
     return figure, axes
 
 
-def pair_title(ax: Axes, node1: str, node2: str, remark: str) -> None:
-    """Name a pair above a panel, on two lines if one is too short, with a remark below it."""
+def title(ax: Axes, first: str, second: str, remark: str) -> None:
+    """Name a panel, on two lines if one is too short for both parts, with a remark below."""
     room = (ax.bbox.width / ax.figure.dpi + 0.45) * 72 / 0.72
-    names = [f"{node1}–{node2}"]
+    names = [first + second]
     if 9.5 * len(names[0]) > room:
-        names = [node2, f"{node1}–"]
+        names = [part.strip() for part in (second, first) if part]
     size = min(9.5, room / max(map(len, names)))
     for line, name in enumerate(names):
         _above(ax, name, 20 + line * 1.1 * size, size=size, weight="bold")

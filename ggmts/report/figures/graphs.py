@@ -1,7 +1,9 @@
 """Graphs on a head, a brain or a circle, kept readable however many nodes and lines they have."""
 
+import math
 from dataclasses import replace
 from os.path import commonprefix
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,25 +15,62 @@ from ggmts.core.divergence import pair_indices
 from ggmts.graph.data import square
 from ggmts.graph.layout import CHARACTER, LINE, Layout, label
 from ggmts.graph.plot import Marks, busiest, draw_edges, draw_nodes, edge_scale
+from ggmts.group.result import ComparisonDesign
 from ggmts.group.stack import DIRECTED
 from ggmts.report.figures import canvas
 from ggmts.report.figures.canvas import WIDTH, Drawing, colour_key, largest, panels
 from ggmts.report.results import Band, Coupling, confounder, marked, select, titles
-from ggmts.report.summary import Comparison
 
-_EDGES_PER_NODE, _MOST_EDGES = 3, 200  # the strongest edges are short, and so seldom cross
+_EDGES_PER_NODE, MOST_EDGES = 3, 200  # the strongest edges are short, and so seldom cross
 _ROOMY_NODES = 100  # beyond this, a wide line would cover several nodes
 _MOST_ON_BRAIN = 25  # these are long, and cross
 _MOST_IN_HAZE = 2000
 _PARTNERS = 4
 _SMALLEST_ZOOM = 0.7
+MOST_LINES = 40
+"""Lines between distant nodes cross, and more than about this many make a blot."""
+BRAIN = (
+    " The brain is a sketch. It is seen from above, front up, and each hemisphere's own "
+    "connections from its side."
+)
+_LINES_OF_MANY = 20
+_COMPACT_RADIUS = 2.6  # inches; with its labels, such a circle still fits one screen
+_LONGEST_LABEL = 22
+_NAMED_HUBS = 8
+_LARGEST_DISC = 0.5  # inches
 
 
 def most_edges(layout: Layout) -> int:
     """Return how many edges of a graph can be told apart."""
-    return min(
-        _EDGES_PER_NODE * len(layout.labels), _MOST_ON_BRAIN if layout.views else _MOST_EDGES
-    )
+    return min(_EDGES_PER_NODE * len(layout.labels), _MOST_ON_BRAIN if layout.views else MOST_EDGES)
+
+
+def draw_lines(
+    ax: Axes,
+    layout: Layout,
+    pairs: IndexArray,
+    weights: RealArray,
+    colours: RealArray,
+    drawn: BoolArray | IndexArray,
+    marks: Marks | None = None,
+    bend: float = 0.16,
+) -> None:
+    """Draw some of the pairs. The page keeps them all, to show every line of a chosen node."""
+    draw_edges(ax, layout, pairs[drawn], weights[drawn], colours[drawn], bend, marks)
+    canvas.shows(ax).setdefault("lines", []).append(_lines(layout, pairs, weights, colours, marks))
+
+
+def _lines(
+    layout: Layout, pairs: IndexArray, weights: RealArray, colours: RealArray, marks: Marks | None
+) -> np.ndarray:
+    codes = mark_codes(*marks)[pairs] if marks else np.zeros(len(pairs))
+    looks = np.column_stack([255 * weights.clip(0, 1), codes, 255 * colours[:, :3]])
+    return np.column_stack([*ends_of(layout, pairs), looks.round()]).astype(np.uint16)
+
+
+def mark_codes(leads: RealArray, dashed: BoolArray) -> IndexArray:
+    """Return 1 or 2 where that end leads, plus 4 for a dashed line."""
+    return np.asarray((leads > 0) + 2 * (leads < 0) + 4 * dashed)
 
 
 def group_graphs(band: Band) -> Drawing:
@@ -56,7 +95,10 @@ def group_graphs(band: Band) -> Drawing:
         caption = "Connections present in at least half of a group's recordings."
     figure, axes = panels([label(group) for group in band.groups], _side(layout, len(common)))
     for ax, (group, chosen) in zip(axes, common.items(), strict=True):
-        _graph(ax, layout, values[group], chosen, scale, marks=_marks(band, group))
+        _graph(ax, layout, values[group], chosen, scale, marks=(marks := _marks(band, group)))
+        seen = np.flatnonzero(percent[group] > 0)
+        looks = percent[group][seen] / 100, scale.to_rgba(np.nan_to_num(values[group][seen]))
+        canvas.shows(ax)["lines"] = [_lines(layout, seen, *looks, marks)]
     colour_key(figure, scale, key)
     if band.stack.arrows:
         caption += (
@@ -64,6 +106,7 @@ def group_graphs(band: Band) -> Drawing:
             "is dashed if it is induced in most."
         )
     caption += _crowding(layout, common) + _orientation(layout)
+    caption += " Click a node for every edge that it has in anyone, the commoner the wider."
     return Drawing("graphs", "Group graphs", caption, figure)
 
 
@@ -88,18 +131,19 @@ def coupling_graphs(band: Band, coupling: Coupling) -> Drawing:
         "edge."
     )
     figure, (left, right) = panels([title, "Direct coupling"], side, own_keys=True)
+    partners = None
     if coherent.sum() > most_edges(layout):
         # The strongest pairs overall would crowd the middle, and leave the rim looking incoherent.
         matrix = np.nan_to_num(square(coupling.coherence, len(layout.labels)))
         best = matrix >= np.sort(matrix, axis=1)[:, [-_PARTNERS]]
-        coherent &= (best | best.T)[pair_indices(len(matrix))]
-        _haze(left, on_page(layout), coupling.indirect & ~coherent)
+        partners = (best | best.T)[pair_indices(len(matrix))]
+        _haze(left, on_page(layout), coupling.indirect & ~partners)
         caption += (
             f" The strongest among each node's top {_PARTNERS} pairs are drawn in full, "
             f"over a haze that stands for the {coupling.indirect.sum():,} that are rarely an edge."
         )
     scales = edge_scale(coupling.coherence), edge_scale(coupling.strength)
-    _graph(left, layout, coupling.coherence, coherent, scales[0], coupling.indirect)
+    _graph(left, layout, coupling.coherence, coherent, scales[0], coupling.indirect, partners)
     _graph(right, layout, coupling.strength, coupling.direct, scales[1])
     colour_key(figure, scales[0], f"Mean {noun} (orange: rarely an edge)", below=left)
     colour_key(figure, scales[1], "Mean strength", below=right)
@@ -107,7 +151,7 @@ def coupling_graphs(band: Band, coupling: Coupling) -> Drawing:
     return Drawing("coherence-graphs", f"{title} beside the direct graph", caption, figure)
 
 
-def difference_graphs(band: Band, comparison: Comparison) -> Drawing | None:
+def difference_graphs(band: Band, comparison: ComparisonDesign) -> Drawing | None:
     """Draw the significant edges of each measure and the significant networks, if there are any."""
     tests, joined = (
         select(table[band.significant(table)], group1=comparison.group1, group2=comparison.group2)
@@ -152,10 +196,10 @@ def difference_graphs(band: Band, comparison: Comparison) -> Drawing | None:
 
 
 def _reversals(ax: Axes, layout: Layout, pairs: IndexArray, differences: RealArray) -> None:
-    leads = np.zeros(len(layout.labels) * (len(layout.labels) - 1) // 2)
+    leads = np.zeros(math.comb(len(layout.labels), 2))
     leads[pairs], black = differences, np.tile([0.0, 0, 0, 1], (len(pairs), 1))
     marks = Marks(leads, np.zeros(len(leads), dtype=bool))
-    draw_edges(ax, layout, pairs, np.abs(differences) / 200, black, marks=marks)
+    draw_lines(ax, layout, pairs, np.abs(differences) / 200, black, np.arange(len(pairs)), marks)
 
 
 def _graph(
@@ -165,20 +209,22 @@ def _graph(
     chosen: BoolArray,
     scale: ScalarMappable,
     flagged: BoolArray | None = None,
+    among: BoolArray | None = None,
     marks: Marks | None = None,
 ) -> None:
-    """Draw the strongest of the `chosen` pairs, in orange where they are `flagged`."""
-    values, edges = np.nan_to_num(values), np.flatnonzero(chosen)
-    edges = edges[np.argsort(-np.abs(values[edges]), kind="stable")[: most_edges(layout)]]
-    layout = draw_network_nodes(ax, layout, edges)
+    """Draw the strongest `chosen` pairs, or those `among` some, in orange where `flagged`."""
+    values, pairs = np.nan_to_num(values), np.flatnonzero(chosen)
+    offered = pairs if among is None else np.flatnonzero(chosen & among)
+    top = offered[np.argsort(-np.abs(values[offered]), kind="stable")[: most_edges(layout)]]
+    layout = draw_network_nodes(ax, layout, top)
     if flagged is not None:
         # A wider bend takes these clear of the nodes that they pass through in truth.
-        apart, edges = edges[flagged[edges]], edges[~flagged[edges]]
-        orange = np.tile(canvas.HIGHER, (len(apart), 1))
-        draw_edges(ax, layout, apart, values[apart] / largest(values), orange, bend=0.3)
-    weights = np.abs(values[edges]) / scale.get_clim()[1]
+        apart, pairs = pairs[flagged[pairs]], pairs[~flagged[pairs]]
+        orange, weights = np.tile(canvas.HIGHER, (len(apart), 1)), values[apart] / largest(values)
+        draw_lines(ax, layout, apart, weights, orange, np.isin(apart, top), bend=0.3)
+    weights = np.abs(values[pairs]) / scale.get_clim()[1]
     weights *= min(1, _ROOMY_NODES / len(layout.labels))
-    draw_edges(ax, layout, edges, weights, scale.to_rgba(values[edges]), marks=marks)
+    draw_lines(ax, layout, pairs, weights, scale.to_rgba(values[pairs]), np.isin(pairs, top), marks)
 
 
 def _haze(ax: Axes, layout: Layout, chosen: BoolArray) -> None:
@@ -212,19 +258,6 @@ def _orientation(layout: Layout) -> str:
         return unnamed
     below = " Nodes below the head have no known position." if layout.xy[:, 1].min() < -1 else ""
     return " The head is seen from above, nose up." + below + unnamed
-
-
-MOST_LINES = 40
-"""Lines between distant nodes cross, and more than about this many make a blot."""
-BRAIN = (
-    " The brain is a sketch. It is seen from above, front up, and each hemisphere's own "
-    "connections from its side."
-)
-_LINES_OF_MANY = 20
-_COMPACT_RADIUS = 2.6  # inches; with its labels, such a circle still fits one screen
-_LONGEST_LABEL = 22
-_NAMED_HUBS = 8
-_LARGEST_DISC = 0.5  # inches
 
 
 def ends_of(layout: Layout, pairs: IndexArray) -> IndexArray:
@@ -295,7 +328,12 @@ def draw_network_nodes(ax: Axes, layout: Layout, pairs: IndexArray, mark: bool =
 
 
 def draw_differences(
-    ax: Axes, layout: Layout, pairs: IndexArray, sizes: RealArray, weight: float = 1
+    ax: Axes,
+    layout: Layout,
+    pairs: IndexArray,
+    sizes: RealArray,
+    weight: float = 1,
+    dashed: bool = False,
 ) -> None:
     """Draw connections in the colour of their sign, and wider where they are larger.
 
@@ -313,8 +351,10 @@ def draw_differences(
             areas = widest**2 * degree[degree > 0] / most
             x, y = layout.xy[degree > 0].T
             ax.scatter(x, y, s=areas, color=colour, alpha=0.45, lw=0, zorder=3.5)
-    widths = weight * np.abs(sizes[top]) / canvas.largest(sizes)
-    draw_edges(ax, layout, pairs[top], widths, canvas.by_sign(sizes[top], 0.75))
+    widths = weight * np.abs(sizes) / canvas.largest(sizes)
+    n_pairs = math.comb(len(layout.labels), 2)
+    marks = Marks(np.zeros(n_pairs), np.ones(n_pairs, bool)) if dashed else None
+    draw_lines(ax, layout, pairs, widths, canvas.by_sign(sizes, 0.75), top, marks)
 
 
 def thinning(*counts: int) -> str:
@@ -343,4 +383,5 @@ def name_nodes(
         x, y = spots[clearance.argmax()]
         taken.append(np.array([x, y]))
         box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
-        ax.text(x, y, names[node], ha="center", va="center", weight="bold", bbox=box, zorder=5)
+        look: dict[str, Any] = {"ha": "center", "va": "center", "weight": "bold", "zorder": 5}
+        ax.text(x, y, names[node], bbox=box, gid=f"node-{node}", **look)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +15,9 @@ from ggmts.core.divergence import pair_indices
 from ggmts.graph.anatomy import LOBES, lobes
 from ggmts.graph.data import square
 from ggmts.graph.layout import CHARACTER, FONT_SIZE, LINE, Layout, label
-from ggmts.report.figures.canvas import WIDTH, Drawing, colour_key, largest, panels
+from ggmts.group.result import ComparisonDesign
+from ggmts.report.figures.canvas import WIDTH, Drawing, Names, colour_key, largest, panels, shows
 from ggmts.report.results import Band, Coupling, confounder, marked, select
-from ggmts.report.summary import Comparison
 
 _SMALLEST_SIDE = 2.8
 _BY_LOBE = " Regions are sorted by lobe."
@@ -54,7 +53,7 @@ def _by_group(
     )
 
 
-def difference_matrices(band: Band, comparison: Comparison) -> Drawing:
+def difference_matrices(band: Band, comparison: ComparisonDesign) -> Drawing:
     """Draw every difference in the leading measure and in presence, dotting the significant."""
     group1, group2 = comparison.group1, comparison.group2
     tests = select(band.tables.differences, group1=group1, group2=group2)
@@ -128,29 +127,31 @@ def _matrix(ax: Axes, band: Band, values: RealArray, scale: ScalarMappable, side
     n_nodes, order = len(band.layout.labels), _order(band)
     matrix = square(values, n_nodes)[np.ix_(order, order)]
     ax.imshow(scale.to_rgba(matrix, bytes=True), interpolation="none")
-    ax.set_axis_off()
+    shows(ax)["rows"] = np.argsort(order).tolist()
     step = int(np.ceil(0.85 * LINE * n_nodes / side))
-    names: dict[float, str] = {row: band.layout.labels[row] for row in range(0, n_nodes, step)}
+    names = [
+        (float(row), band.layout.labels[row], f"node-{row}") for row in range(0, n_nodes, step)
+    ]
     if band.has_regions:
         sizes = Counter(np.array(lobes(band.stack.centres))[order].tolist())
         ends = np.cumsum(list(sizes.values())) - 0.5
-        names = {
-            end - size / 2: lobe for end, (lobe, size) in zip(ends, sizes.items(), strict=True)
-        }
+        names = [
+            (end - n / 2, lobe, "") for end, (lobe, n) in zip(ends, sizes.items(), strict=True)
+        ]
         for draw in (ax.hlines, ax.vlines):
             draw(ends[:-1], -0.5, n_nodes - 0.5, color=_UNTESTED, lw=0.6)
-    edge = -0.5 - 0.04 * n_nodes / side
-    look: dict[str, Any] = {"ha": "right", "va": "center", "rotation_mode": "anchor"}
-    for row, name in names.items():
-        ax.text(edge, row, name, size=FONT_SIZE, **look)
-        ax.text(row, n_nodes - 1 - edge, name, size=FONT_SIZE, rotation=90, **look)
+    _name_rows(ax, names, n_nodes, side)
+
+
+def _name_rows(ax: Axes, names: list[tuple[float, str, str]], n_rows: int, side: float) -> None:
+    edge = -0.5 - 0.04 * n_rows / side
+    ax.set_axis_off()
+    ax.add_artist(Names([(edge, *name) for name in names], 0))
+    ax.add_artist(Names([(row, n_rows - 1 - edge, text, gid) for row, text, gid in names], 90))
 
 
 def _scale(low: float, high: float, colours: str) -> ScalarMappable:
     return ScalarMappable(Normalize(low, high), colormaps[colours].with_extremes(bad=_UNTESTED))
-
-
-_SIDE, _MARGIN = 3.4, 0.9
 
 
 def lobe_matrices(band: Band) -> Drawing | None:
@@ -159,7 +160,7 @@ def lobe_matrices(band: Band) -> Drawing | None:
     if table.empty:
         return None
     names = pd.Index([lobe for lobe in LOBES if lobe in {*table["lobe1"], *table["lobe2"]}])
-    figure, axes = panels([label(group) for group in band.groups], _SIDE, _MARGIN)
+    figure, axes = panels([label(group) for group in band.groups], *_LOBE_SIZE)
     scale = ScalarMappable(Normalize(0, 100), "Blues")
     for ax, group in zip(axes, band.groups, strict=True):
         own = select(table, group=group).dropna(subset="percent")
@@ -170,8 +171,10 @@ def lobe_matrices(band: Band) -> Drawing | None:
         for row, column, percent in zip(rows, columns, own["percent"], strict=True):
             ink, text = "white" if percent > 55 else "black", f"{percent:.0f}" * (percent > 0)
             ax.text(column, row, text, ha="center", va="center", size=FONT_SIZE, color=ink)
-        ax.set_xticks(range(len(names)), names, rotation=90)
-        ax.set_yticks(range(len(names)), names)
+        _name_rows(
+            ax, [(row, name, "") for row, name in enumerate(names)], len(names), _LOBE_SIZE[0]
+        )
+        shows(ax)["rows"] = names.get_indexer(pd.Index(lobes(band.stack.centres))).tolist()
     colour_key(figure, scale, "Recordings with any edge (%)")
     caption = (
         "The percentage of recordings with at least one edge between two lobes, or on the diagonal "
