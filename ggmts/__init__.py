@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from ggmts.static.api import static_graph
     from ggmts.static.nested import nested_test
     from ggmts.static.sin import plot_p_values, sin_sample_size
-    from ggmts.timeseries.api import band_graphs, timeseries_graph
-    from ggmts.timeseries.spectra import Spectra, spectral_matrices
+    from ggmts.timeseries.api import band_graphs, spectral_matrices, timeseries_graph
+    from ggmts.timeseries.spectra import Spectra
 
 _HOMES = {
     "Graph": "graph.model",
@@ -26,7 +26,7 @@ _HOMES = {
     "timeseries_graph": "timeseries.api",
     "band_graphs": "timeseries.api",
     "Spectra": "timeseries.spectra",
-    "spectral_matrices": "timeseries.spectra",
+    "spectral_matrices": "timeseries.api",
     "snakefile": "cohort.runner",
     "static_graph": "static.api",
     "nested_test": "static.nested",

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import signal
 
 import ggmts
-from ggmts.timeseries.subspace.signals import FEW_REFERENCED
+from ggmts.timeseries.rank.subspace import FEW_REFERENCED
 from validation.recordings import recordings, rows_of
 from validation.runner import each, found, repeat, table
 from validation.strangers import people, strangers

@@ -70,10 +70,11 @@ def _of_recordings(project: Project, read: list[tuple[GraphSet, Path]]) -> Itera
     yield ["id", "group", "channels", "rate (Hz)", "clean (s)", "events in its files"]
     for one, path in read:
         found = read_record(path, RecordingSummary)
-        figures = [str(len(found.names)), f"{found.sfreq:g}" if found.sfreq else "none"]
-        figures.append(f"{found.seconds:.1f}" if found.sfreq else f"{found.seconds:.0f} samples")
+        figures = ["-"] * 3
+        if facts := found.facts:
+            length = f"{facts.seconds:.1f}" if facts.sfreq else f"{facts.seconds:.0f} samples"
+            figures = [str(len(found.names)), f"{facts.sfreq:g}" if facts.sfreq else "none", length]
         files = dict.fromkeys((e.path, e.sfreq, e.annotations) for e in one.excerpts)
         counts = sum((events(*file) for file in files), Counter[str]())
         labels = listing((f"{label} ({n})" for label, n in sorted(counts.items())), _MOST_LABELS)
-        figures = ["-"] * 3 if found.reason else figures
         yield [one.labels.id, one.labels.group, *figures, labels or "none"]

@@ -33,7 +33,7 @@ def collect(
         if entry.reason:
             entry.status = "excluded"
             continue
-        entry.notes, entry.warnings, entry.remarks = result.notes, result.warnings, result.remarks
+        entry.tell(result.remarks)
         entry.quality |= result.quality
         manifest.nodes = list(dict.fromkeys(manifest.nodes + result.nodes))
         stem = f"graphs/{file_stem(entry.id)}"

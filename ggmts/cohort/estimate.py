@@ -6,7 +6,7 @@ from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.records import Batch, Estimated, Job
 from ggmts.cohort.runner.jobs import run_batch
 from ggmts.io.output import PathLike, write_tsv
-from ggmts.remarks import from_storage, pooled, sentences
+from ggmts.remarks import from_storage, pooled
 
 
 def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> None:
@@ -26,8 +26,6 @@ def estimate(batch: Batch, work: PathLike, marker: PathLike, n_jobs: int) -> Non
             for check, value in graph.info.get("diagnostics", {}).items():
                 result.quality[f"{check}_{band}"] = None if value is None else round(value, 4)
         result.remarks = pooled(said, "band")
-        result.notes = sentences(result.remarks, warnings=False)
-        result.warnings = sentences(result.remarks, warnings=True)
         return result
 
     run_batch(batch, Path(work) / "estimate", marker, step)

@@ -26,6 +26,6 @@ class Kind(Protocol):
 
 def kind_of(batch: Batch) -> Kind:
     """Return the steps for a batch's kind of data, importing only what that kind needs."""
-    name = {"timeseries": "recordings.steps", "static": "tables"}[batch.kind]
+    name = {"timeseries": "recordings", "static": "tables"}[batch.kind]
     kind: Kind = import_module(f"ggmts.cohort.{name}").Steps(batch)
     return kind

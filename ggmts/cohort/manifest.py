@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from ggmts.errors import InputError, listing
 from ggmts.io.output import PathLike, plain, read_json, write_json
-from ggmts.remarks import Remark
+from ggmts.remarks import Remark, sentences
 
 FORMAT_VERSION = 1
 KindName = Literal["timeseries", "static"]
@@ -42,6 +42,11 @@ class Entry(Labels):
     fault: str = ""
     """The kind of the reason, which alike exclusions share."""
 
+    def tell(self, remarks: list[Remark]) -> None:
+        """Keep the remarks about the graph set, and their sentences."""
+        self.remarks = remarks
+        self.notes, self.warnings = (sentences(remarks, warnings=kind) for kind in (False, True))
+
     def exclude(self, kind: str, reason: str) -> None:
         """Leave the graph set out of the analysis."""
         self.status, self.fault, self.reason = "excluded", kind, reason
@@ -69,6 +74,8 @@ class Manifest(Struct, kw_only=True):
     """Clean seconds behind each graph, or None if each has all that there was."""
     notes: list[str] = []
     warnings: list[str] = []
+    remarks: list[Remark] = []
+    """The notes and warnings with their codes and fields. Releases up to 0.3.0 wrote none."""
     versions: dict[str, str] = {}
     recordings: list[Entry]
 

@@ -1,22 +1,23 @@
-"""Step 2: settle what makes the graph sets comparable, and write each one's orders."""
+"""Step 2: settle what makes the graph sets comparable, and write each one's job."""
 
 from pathlib import Path
 
 from msgspec.structs import asdict, replace
 
 from ggmts.cohort.compare import check_questions
-from ggmts.cohort.draft import Draft, Member
+from ggmts.cohort.draft import Draft, Member, check_selection
 from ggmts.cohort.kinds import kind_of
 from ggmts.cohort.manifest import Entry, Manifest, read_record, write_record
-from ggmts.cohort.records import Job, Options, Orders, Plan, PlanRequest
+from ggmts.cohort.records import Job, Options, Plan, PlanRequest
 from ggmts.cohort.runner.config import settings_of
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
 from ggmts.cohort.runner.project import digest, empty_batch, make_batches, option_files
-from ggmts.cohort.selection import check_selection
 from ggmts.io.output import PathLike
-from ggmts.remarks import sentences
+from ggmts.remarks import distinct, sentences
+from ggmts.spelling import as_config, spelt
 
 
+@spelt(as_config)
 def plan(
     request: PlanRequest, work: PathLike, target: PathLike, group: Options | None = None
 ) -> None:
@@ -26,14 +27,13 @@ def plan(
     for one in request.sets:
         folder = Path(work) / "ingest" / one.key
         found = read_record(folder / RESULT, kind.summary)
-        entry = Entry(**asdict(one.labels), notes=found.notes, warnings=found.warnings)
-        entry.reason, entry.fault, entry.remarks = found.reason, found.fault, found.remarks
-        members.append(Member(entry, one.excerpts, found, folder, orders=Orders(found.skipped)))
+        entry = Entry(**asdict(one.labels), reason=found.reason, fault=found.fault)
+        entry.tell(found.remarks)
+        members.append(Member(entry, found, folder, Job("", one.excerpts, skipped=found.skipped)))
     entries = [member.entry for member in members]
     manifest = Manifest(kind=batch.kind, config={}, bands={}, nodes=[], recordings=entries)
-    notes, warnings = (sentences(request.remarks, warnings=wanted) for wanted in (False, True))
-    draft = Draft(members, config, settings_of(config), manifest, notes, warnings)
-    draft.warnings += map(str, check_selection(draft))
+    draft = Draft(members, config, settings_of(config), manifest, list(request.remarks))
+    draft.remarks += check_selection(draft)
     batch.task = kind.settle(draft)
     check_questions(group, config, manifest, {name for m in members for name in m.found.names})
     skipped = [
@@ -43,10 +43,11 @@ def plan(
     ]
     stop_if_strict(config["strict"], [*skipped, *entries])
 
-    manifest.notes, manifest.warnings = draft.notes, draft.warnings
+    manifest.remarks = said = distinct(draft.remarks)
+    manifest.notes, manifest.warnings = (sentences(said, warnings=kind) for kind in (False, True))
     common = digest([batch, option_files(config)])
     jobs = {
-        m.entry.id: Job(digest([common, m.folder.name, m.orders]), m.excerpts, m.orders)
+        m.entry.id: replace(m.job, key=digest([common, m.folder.name, replace(m.job, excerpts=[])]))
         for m in draft.active
     }
     ingested = {one.labels.id: one.key for one in request.sets}

@@ -6,18 +6,16 @@ sample and in samples.
 
 from typing import Any
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from ggmts.cohort.graph_sets import Excerpt, GraphSet
 from ggmts.cohort.manifest import KindName, Manifest, Quality
 from ggmts.remarks import Remark
-from ggmts.timeseries.screening import Screening
-from ggmts.timeseries.subspace.record import Subspace
+from ggmts.timeseries.diagnose import Facts
+from ggmts.timeseries.plan import Plan as RecordingPlan
 
 Options = dict[str, Any]
 """Config keys and their checked values."""
-HoleHz = tuple[float, float, str]
-"""The limits of frequencies that cannot be used, and the reason."""
 
 
 class Outcome(Struct):
@@ -26,10 +24,7 @@ class Outcome(Struct):
     reason: str = ""
     fault: str = ""
     """The kind of the reason, which alike failures share."""
-    notes: list[str] = []
-    warnings: list[str] = []
     remarks: list[Remark] = []
-    """The typed form of the notes and warnings. Tables have none."""
 
 
 class Summary(Outcome):
@@ -45,28 +40,13 @@ class Summary(Outcome):
 
 class TableSummary(Summary):
     n_rows: int = 0
+    lacking: list[str] = []
+    """The variables that the config's nodes name, and that are no column of it."""
 
 
 class RecordingSummary(Summary):
-    """The fields that `Recording` also has mean the same here."""
-
-    nodes: list[str] = []
-    left_out: dict[str, str] = {}
+    facts: Facts | None = None
     positions: dict[str, tuple[float, float, float]] = {}
-    sfreq: float | None = None
-    is_brain: bool = False
-    lengths: tuple[int, ...] = ()
-    locks: list[tuple[str, int] | None] = []
-    observed_share: float = 1.0
-    has_evoked: bool = False
-    holes_hz: list[HoleHz] = []
-    subspace: Subspace = field(default_factory=lambda: Subspace([]))
-    regions: list[str] = []
-    """Of its head model, if it has one."""
-
-    @property
-    def seconds(self) -> float:
-        return sum(self.lengths) / (self.sfreq or 1)
 
 
 class Estimated(Outcome):
@@ -74,25 +54,10 @@ class Estimated(Outcome):
     quality: Quality = {}
 
 
-class PlannedBand(Struct):
-    """What to ask of the engine, the limits that result, the smoothing and the conditioning."""
-
-    request: tuple[float, float] | str | None
-    low: float
-    high: float
-    bandwidth: float
-    conditioning: str
-
-
 class RecordingTask(Struct, tag=True):
-    """How every recording is analysed. A duration of None keeps all the data."""
+    """What is stored with every graph. A duration of None keeps all the data."""
 
-    settings: Options
-    channels: list[str]
     duration_seconds: float | None
-    holes_hz: list[HoleHz]
-    bands: dict[str, PlannedBand]
-    family: str
     save_spectra: bool
 
 
@@ -104,39 +69,18 @@ class TableTask(Struct, tag=True):
     max_rows: int | None
 
 
-class Orders(Struct):
-    """What the plan has decided for one recording. Channels have the cohort's names."""
-
-    skipped: dict[int, str] = {}
-    """The runs to leave out, as in its `Summary`."""
-    names: dict[str, str] = {}
-    """The cohort's name for each of the recording's own."""
-    unusable: dict[str, str] = {}
-    """Those of the cohort's channels that it cannot use, with the reason."""
-    subspace: Subspace | None = None
-    lengths: list[int] = []
-    """The samples to use from the start of each segment."""
-    subtract_evoked: bool = False
-    same_filters: list[str] = []
-    """The ingest keys of all the graph sets whose covariance makes its spatial filters."""
-
-
 class Job(Struct):
     """One step on one graph set. It has no labels, so regrouping does not make it run again."""
 
     key: str
     excerpts: list[Excerpt]
-    orders: Orders = field(default_factory=Orders)
-
-
-class HeadTask(Struct):
-    """What ingest needs to prepare for brain regions."""
-
-    usual: str | list[str]
-    """The head of those who have none of their own."""
-    atlas: str
-    subjects_dir: str
-    bands: dict[str, Any]
+    skipped: dict[int, str] = {}
+    """The runs to leave out, as in its `Summary`."""
+    names: dict[str, str] = {}
+    """The cohort's name for each of its channels."""
+    same_filters: list[str] = []
+    """The ingest keys of all the graph sets whose covariance makes its spatial filters."""
+    plan: RecordingPlan | None = None
 
 
 class Batch(Struct):
@@ -146,8 +90,10 @@ class Batch(Struct):
     reading: Options
     task: RecordingTask | TableTask | None = None
     jobs: list[Job] = []
-    screening: Screening = field(default_factory=Screening)
-    head: HeadTask | None = None
+    settings: Options = {}
+    """Those on which the diagnosis of a recording depends."""
+    bands: Options = {}
+    """As far as the diagnosis depends on them."""
 
 
 class PlanRequest(Struct):

@@ -11,7 +11,18 @@ from ggmts.cohort.manifest import BandLimits
 from ggmts.cohort.records import Batch, Job, Options, TableSummary, TableTask
 from ggmts.errors import InputError, listing
 from ggmts.graph.model import Graph
+from ggmts.remarks import from_storage, note, warning
 from ggmts.static.comparable import describe, estimate
+
+_EQUAL_ROWS = note(
+    "equal_rows",
+    "Used the first {count} usable rows of every table, since more would show more edges. Set "
+    '{=rows:"all"} to use every row.',
+)
+_UNEQUAL_ROWS = warning(
+    "unequal_rows", "The graphs rest on {least} to {most} rows. More rows show more edges."
+)
+_ANALYSED = note("variables_analysed", "Analysed {count} variables: {names:40}.")
 
 
 @dataclass
@@ -35,8 +46,10 @@ class Steps:
 
 def _summarise(excerpt: Excerpt, options: Options) -> TableSummary:
     found = describe(excerpt.path, n=excerpt.n, subset=excerpt.subset, **options)
-    shared = {key: found[key] for key in ("notes", "warnings", "unusable")}
-    return TableSummary(names=found["variables"], n_rows=found["n"], **shared)
+    shared = {"unusable": found["unusable"], "lacking": list(found["lacking"])}
+    return TableSummary(
+        remarks=from_storage(found), names=found["variables"], n_rows=found["n"], **shared
+    )
 
 
 def _settle(draft: Draft[TableSummary]) -> TableTask:
@@ -58,26 +71,18 @@ def _settle(draft: Draft[TableSummary]) -> TableTask:
     raw = all(member.excerpts[0].n is None for member in draft.active)
     max_rows = (fixed or min(counts)) if equal and raw else None
     if max_rows and max_rows < max(counts):
-        draft.notes.append(
-            f"Used the first {max_rows} usable rows of every table, since more would show more "
-            "edges. Set rows: all to use every row."
-        )
+        draft.say(_EQUAL_ROWS(count=max_rows))
     elif not max_rows and min(counts) < 0.9 * max(counts):
-        draft.warnings.append(
-            f"The graphs rest on {min(counts)} to {max(counts)} rows. More rows show more edges."
-        )
+        draft.say(_UNEQUAL_ROWS(least=min(counts), most=max(counts)))
     for member in draft.active:
         member.entry.quality["used_rows"] = max_rows or member.found.n_rows
-    draft.notes.append(f"Analysed {len(variables)} variables: {listing(variables, 40)}.")
+    draft.say(_ANALYSED(count=len(variables), names=variables))
     draft.manifest.bands = {"static": BandLimits()}
     return TableTask(draft.settings, variables, max_rows)
 
 
 def _refuse_unknown_variables(draft: Draft[TableSummary]) -> None:
-    lacking = [
-        {name for name, reason in member.found.unusable.items() if reason == "not a column"}
-        for member in draft.active
-    ]
+    lacking = [set(member.found.lacking) for member in draft.active]
     if unknown := sorted(set.intersection(*lacking)):
         raise InputError(f"config: nodes lists {listing(unknown)}, which no table has. Correct it.")
 

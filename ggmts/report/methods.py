@@ -16,7 +16,7 @@ from ggmts.group.wording import Vocabulary, count, listing
 from ggmts.measures import MEASURES
 from ggmts.measures.coherence import COHERENCE
 from ggmts.report.results import Band, Details, band_title, select
-from ggmts.timeseries.steady.band import DELAYS_ALIGNED
+from ggmts.timeseries.describe import DELAYS_ALIGNED
 
 
 def methods(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> dict[str, list[str]]:

@@ -1,1 +1,1 @@
-"""Graphs of time series. `engine.py` is the whole path, and each folder is one of its stages."""
+"""Graphs of time series: `diagnose` finds the facts, `plan` makes every choice, `run` computes."""

@@ -6,11 +6,16 @@ from typing import Any
 from ggmts.core.parallel import count_jobs, single_threaded_blas
 from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph
+from ggmts.head.forward import lead_field
+from ggmts.head.leadfield import LeadField
 from ggmts.io.options import Channels, Events, Reject
 from ggmts.io.output import PathLike, plain
 from ggmts.io.read import read_recording
 from ggmts.options.declare import public
-from ggmts.timeseries.engine import Settled, estimate, prepare
+from ggmts.timeseries.diagnose import diagnose
+from ggmts.timeseries.fourier.transform import Spectrum, survey
+from ggmts.timeseries.plan import Plan, Trial, plan
+from ggmts.timeseries.run import as_planned, cross_validate, run
 from ggmts.timeseries.settings import (
     READING,
     Pairs,
@@ -106,9 +111,9 @@ def timeseries_graph(
     subjects_dir : path, optional
         The folder of FreeSurfer subjects. By default it is MNE's.
     null : {"robust", "calibrated", "asymptotic"}
-        The distribution that gives the p-values. The robust one allows for bursts, delays and
-        weak directions. The calibrated one is quicker, and assumes stationary data without
-        strong delays. The asymptotic one is Matsuda's, and finds false edges at practical sizes.
+        The distribution that gives the p-values. The robust one allows for bursts and delays. The
+        calibrated one is quicker, and assumes stationary data without strong delays. The
+        asymptotic one is Matsuda's, and finds false edges at practical sizes.
     min_strength : float
         An edge is present only if its strength is shown to exceed this.
     evoked : {"auto", "subtract", "keep"}
@@ -235,18 +240,60 @@ def band_graphs(
     return estimate_bands(data, bands, family=family, n_jobs=n_jobs, **options)[0]
 
 
+def spectral_matrices(
+    data: Any, *, band: Sequence[float] | str | None = None, n_jobs: int = 1, **options: Any
+) -> Spectra:
+    """Return the smoothed spectral matrices of a recording, in the units of the data.
+
+    They are those that `timeseries_graph` tests with the same options, before it gives bursts
+    less weight and makes up for delays.
+
+    Parameters
+    ----------
+    data : path, mne.io.Raw, mne.Epochs or array
+        As for `timeseries_graph`.
+    band : (low, high) or "full", optional
+        The frequencies, by default all that have signal.
+    n_jobs : int
+        The cores to use, or -1 for all.
+    **options
+        Any other option of `timeseries_graph`.
+
+    Returns
+    -------
+    Spectra
+        A matrix for each evaluated frequency, and the partial coherences that follow from them.
+
+    References
+    ----------
+    R. J. Wolstenholme and A. T. Walden (2015). An efficient approach to graphical modeling of
+    time series. IEEE Transactions on Signal Processing 63(12), 3266–3276.
+
+    Examples
+    --------
+    >>> import ggmts, numpy as np
+    >>> chain = np.random.default_rng(0).standard_normal((3, 6000)).cumsum(axis=0)
+    >>> spectra = ggmts.spectral_matrices(chain, sfreq=100, band=(1, 30))
+    >>> spectra.matrices.real.mean(axis=0).round()
+    array([[1., 1., 1.],
+           [1., 2., 2.],
+           [1., 2., 3.]])
+    """
+    with single_threaded_blas():
+        spectrum, planned, _, _ = _planned(data, {"": band}, "band", count_jobs(n_jobs), options)
+        spectra = band_spectra(spectrum, planned, "", count_jobs(n_jobs))
+    emit(spectra.info["warnings"])
+    return spectra
+
+
 def estimate_bands(
     data: Any, bands: Mapping[str, Any], /, family: str = "band", n_jobs: int = 1, **options: Any
 ) -> tuple[dict[str, Graph], Callable[[str], Spectra]]:
     """Return each band's graph, and a function that gives its spectra from the same transform."""
-    settings, reading = split_options(options)
-    check_family(family, settings)
-    checked = {name: check_band(band) for name, band in bands.items()}
     n_jobs = count_jobs(n_jobs)
     with single_threaded_blas():
-        recording = read_recording(data, **reading)
-        prepared = prepare(recording, [*checked.values()], settings, Settled(), n_jobs)
-        graphs = estimate(prepared, checked, family)
+        spectrum, planned, head, reading = _planned(data, bands, family, n_jobs, options)
+        graphs = run(spectrum, planned, n_jobs, head)
     for name, graph in graphs.items():
         graph.info.update({key: plain(reading[key]) for key in READING})
         graph.info.update({"band_name": name} if name else {})
@@ -254,6 +301,31 @@ def estimate_bands(
 
     def spectra(name: str) -> Spectra:
         with single_threaded_blas():
-            return band_spectra(prepared, checked[name], settings)
+            return band_spectra(spectrum, planned, name, n_jobs)
 
     return graphs, spectra
+
+
+def _planned(
+    data: Any, bands: Mapping[str, Any], family: str, n_jobs: int, options: Mapping[str, Any]
+) -> tuple[Spectrum, Plan, LeadField | None, dict[str, Any]]:
+    """Read, diagnose and plan a cohort of one."""
+    settings, reading = split_options(options)
+    check_family(family, settings)
+    checked = {name: check_band(band) for name, band in bands.items()}
+    recording, head = read_recording(data, **reading), None
+    if settings.head is not None:
+        head = lead_field(recording, settings.head, settings.atlas, settings.subjects_dir, None)
+    spectrum = survey(recording, settings, checked.values(), n_jobs)
+    facts = diagnose(spectrum, settings, head)
+
+    def planned(trials: Mapping[str, list[Trial]] | None = None) -> Plan:
+        (found,) = plan([facts], settings, checked, family, trials)
+        if isinstance(found, InputError):
+            raise found
+        return found
+
+    spectrum = as_planned(recording, chosen := planned(), n_jobs, spectrum)
+    if settings.half_width == "cv":
+        chosen = planned({k: [v] for k, v in cross_validate(spectrum, chosen, n_jobs).items()})
+    return spectrum, chosen, head, reading

@@ -22,6 +22,7 @@ from ggmts.options.kinds import (
     number,
     whole,
 )
+from ggmts.spelling import setting
 
 Band = tuple[float, float] | str | None
 Pairs = Sequence[Sequence[str | int]]
@@ -110,8 +111,8 @@ class Settings(Declared):
     null: str = option(
         "robust",
         choice("robust", "calibrated", "asymptotic"),
-        "The distribution that gives the p-values. The robust one allows for bursts, delays and "
-        "weak directions. The calibrated one is quicker, and assumes stationary data without "
+        "The distribution that gives the p-values. The robust one allows for bursts and "
+        "delays. The calibrated one is quicker, and assumes stationary data without "
         "strong delays. The asymptotic one is Matsuda's, and finds false edges at practical sizes.",
     )
     min_strength: float = option(
@@ -171,7 +172,8 @@ class Settings(Declared):
             raise InputError("half_width and bandwidth both set the smoothing. Give only one.")
         if self.min_strength and (self.search != "single" or self.null == "asymptotic"):
             raise InputError(
-                'min_strength needs search="single", and the robust or the calibrated null.'
+                f"min_strength needs {setting('search', 'single')}, and the robust or the "
+                "calibrated null."
             )
         if self.head is not None:
             # Only selected pairs get a strength, so groups are compared on coherence.
@@ -183,27 +185,46 @@ class Settings(Declared):
 
     def _exclusions(self) -> Iterator[tuple[str, dict[str, bool], str]]:
         """Yield why an option rules out others, which of those are given, and the remedy."""
-        conditioning = {f'conditioning="{self.conditioning}"': self.conditioning != "auto"}
-        search = {f'search="{self.search}"': self.search != "single"}
-        matsuda = {'null="asymptotic"': self.null == "asymptotic"}
-        if self.head is not None:
-            others = {"nodes": self.nodes is not None, 'coupling="instant"': self.instant}
-            others |= {'half_width="cv"': self.half_width == "cv"}
-            why = "head finds its own nodes and selects among them"
-            yield why, others | conditioning | search | matsuda, "Leave out one of them."
-        if self.search != "single":
-            others = {f'coupling="{self.coupling}"': self.coupling != "total"}
-            others |= {'conditioning="neighbours"': self.conditioning == "neighbours"}
-            why = f'search="{self.search}" fits whole graphs of total coupling'
-            yield why, others, 'Use search="single".'
-        if self.instant:
-            others = {"half_width": self.half_width != "auto", "bandwidth": bool(self.bandwidth)}
-            why = 'coupling="instant" pools the whole band'
-            yield why, others | matsuda, "Leave out one of them."
 
-    def smoothed_over(self, bandwidth: float) -> "Settings":
-        """Return the same settings with another half-width, in Hz."""
-        return self if self.instant else replace(self, half_width="auto", bandwidth=bandwidth)
+        def given(**clashes: bool) -> dict[str, bool]:
+            return {setting(name, getattr(self, name)): is_set for name, is_set in clashes.items()}
+
+        is_searched, is_matsudas = self.search != "single", self.null == "asymptotic"
+        if self.head is not None:
+            others = {"nodes": self.nodes is not None} | given(
+                coupling=self.instant,
+                half_width=self.half_width == "cv",
+                conditioning=self.conditioning != "auto",
+                search=is_searched,
+                null=is_matsudas,
+            )
+            yield (
+                "head finds its own nodes and selects among them",
+                others,
+                "Leave out one of them.",
+            )
+        if is_searched:
+            why = f"{setting('search', self.search)} fits whole graphs of total coupling"
+            others = given(
+                coupling=self.coupling != "total", conditioning=self.conditioning == "neighbours"
+            )
+            yield why, others, f"Use {setting('search', 'single')}."
+        if self.instant:
+            why = f"{setting('coupling', 'instant')} pools the whole band"
+            others = {"half_width": self.half_width != "auto", "bandwidth": bool(self.bandwidth)}
+            yield why, others | given(null=is_matsudas), "Leave out one of them."
+
+    @property
+    def removes_weak(self) -> bool:
+        """Nearly lost directions count as lost, except in the paper's own tests and searches."""
+        return self.null != "asymptotic" and self.search == "single"
+
+    def for_diagnosis(self) -> "Settings":
+        """Return only the settings on which a recording's `Facts` depend."""
+        kept = ["taper", "prewhiten", "search", "head", "atlas", "subjects_dir"]
+        kept += [] if self.taper else ["window"]
+        null = "asymptotic" if self.null == "asymptotic" else "robust"
+        return Settings(null=null, **{name: getattr(self, name) for name in kept})
 
     @property
     def lagged(self) -> bool:
@@ -250,8 +271,8 @@ def check_family(family: str, settings: Settings) -> None:
     """Refuse an unknown family, or one that the search cannot correct over."""
     if Family(family).family == "all" and settings.search != "single":
         raise InputError(
-            f'search="{settings.search}" decides each band by itself, so the family cannot span '
-            'bands. Use family="band" or search="single".'
+            f"{setting('search', settings.search)} decides each band by itself, so the family "
+            f"cannot span bands. Use {setting('family', 'band')} or {setting('search', 'single')}."
         )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import ggmts
-from ggmts.cohort.recordings import reading
+from ggmts.cohort import recordings as reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 TASK = {"conditions": {"rest": ["R"], "move": ["L", "M"]}, "tmin": 0, "tmax": 2}
@@ -72,9 +72,7 @@ def test_runs_are_pooled_and_each_file_is_read_once_in_a_step(lab, monkeypatch):
         ("p1_rest", "b", "p1", "rest"),
     ]
     assert {graph.info["n_times"] for graph in result.graphs.values()} == {2 * 12 * 256}
-    assert "In each of the 2 runs: Events used: 6 of 'L'" in " ".join(
-        result.entries["p0_move"]["notes"]
-    )
+    assert "In each run: Events used: 6 of 'L'" in " ".join(result.entries["p0_move"]["notes"])
     assert result.entries["p1_rest"]["covariates"] == {"age": "31", "run": ""}
 
 

@@ -64,14 +64,15 @@ def test_the_library_and_the_workflow_agree(
 @pytest.fixture
 def calls(monkeypatch):
     """Count how often each stage is entered, under whichever name it was imported."""
-    import ggmts.cohort.recordings.steps  # noqa: F401
+    import ggmts.cohort.recordings  # noqa: F401
 
     counts = Counter()
     for home, name in [
         ("io.read", "read_spans"),
         ("io.repeats", "repeated_runs"),
-        ("timeseries.transform.spectrum", "transform"),
-        ("timeseries.subspace.diagnosis", "diagnose"),
+        ("timeseries.fourier.transform", "survey"),
+        ("timeseries.fourier.transform", "transform"),
+        ("timeseries.diagnose", "diagnose"),
     ]:
         stage = getattr(sys.modules[f"ggmts.{home}"], name)
 
@@ -94,7 +95,13 @@ def test_a_file_is_read_twice_and_diagnosed_once_for_all_conditions_and_bands(la
     bands = {"low": [1, 15], "high": [15, 40]}
     result = lab.run(conditions=conditions, pool_runs=True, bands=bands)
     assert [graph.info["rank"] for graph in result.graphs.values()] == [9] * 6
-    assert calls == {"read_spans": 2 * 2, "repeated_runs": 3, "diagnose": 2, "transform": 2 + 3}
+    assert calls == {
+        "read_spans": 2 * 2,
+        "repeated_runs": 3,
+        "diagnose": 2,
+        "survey": 2,
+        "transform": 3,
+    }
 
 
 def test_delays_in_several_bands_cost_no_further_transform(calls):
@@ -104,4 +111,4 @@ def test_delays_in_several_bands_cost_no_further_transform(calls):
     graphs = ggmts.band_graphs(x, {"a": (1, 30), "b": (30, 60), "c": (60, 90)}, sfreq=250)
     for graph in graphs.values():
         assert "delays_aligned" in [remark["code"] for remark in graph.info["remarks"]]
-    assert calls["transform"] == 1
+    assert (calls["survey"], calls["transform"]) == (1, 0)

@@ -27,7 +27,7 @@ def test_tables_share_their_variables_and_rows(lab, method):
     assert (result.kind, result.nodes) == ("static", list("abcd"))
     expected = ggmts.static_graph(tables[2][list("abcd")].head(100), method=method)
     pd.testing.assert_frame_equal(result.graphs["t2", "static"].edges, expected.edges, atol=1e-6)
-    assert "method: deviance" in lab.run().said
+    assert 'method: "deviance"' in lab.run().said
 
 
 def test_one_table_is_split_by_group(lab):

@@ -16,8 +16,8 @@ from ggmts.group.options import GroupColumns, GroupOptions
 from ggmts.io.options import Reading
 from ggmts.options.declare import options_of
 from ggmts.static.options import NestedOptions, StaticOptions, TableFile, TableOptions
+from ggmts.timeseries.coupling.smoothing import WINDOWS
 from ggmts.timeseries.settings import Call, Settings
-from ggmts.timeseries.smooth.windows import WINDOWS
 from tools import options as derived
 
 X = np.random.default_rng(0).standard_normal((4, 1500))

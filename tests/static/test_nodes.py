@@ -4,7 +4,7 @@ import pytest
 
 import ggmts
 from ggmts.io.output import write_tsv
-from ggmts.timeseries.project.nodes import resolve_regions
+from ggmts.timeseries.nodes import resolve_regions
 
 
 @pytest.mark.parametrize(

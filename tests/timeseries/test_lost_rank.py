@@ -7,7 +7,7 @@ from scipy import signal
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.subspace.precision import missing_part, precision_without
+from ggmts.timeseries.rank.precision import missing_part, precision_without
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 EEG = {"sfreq": 160, "band": (1, 30)}
@@ -141,7 +141,7 @@ def test_a_weak_direction_is_removed_or_else_reported(x, rng):
     assert "1 weak direction dominated" in remarks(graph)
     assert graph.info["diagnostics"]["weak_share"] < 0.05
     assert graph.edges["strength"][1:].mean() < 0.005
-    plain = ggmts.timeseries_graph(data, null="calibrated", diagnostics=True, **EEG)
+    plain = ggmts.timeseries_graph(data, null="asymptotic", **EEG)
     assert plain.info["diagnostics"]["weak_share"] > 0.5
     assert "One weak direction" in remarks(plain)
 

@@ -6,9 +6,9 @@ from scipy import signal, stats
 
 import ggmts
 from ggmts.core.neighbours import conditioning_sets, pair_blocks, select_neighbours
-from ggmts.timeseries.condition.unevenness import Residuals, over_frequency
-from ggmts.timeseries.transform.coefficients import BandCoefficients
-from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.coupling.unevenness import Residuals, over_frequency
+from ggmts.timeseries.fourier.band import BandCoefficients
+from ggmts.timeseries.fourier.framing import Framing
 from tests.cohort.conftest import Lab
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
@@ -91,7 +91,7 @@ def test_all_nodes_are_kept_where_the_data_carry_them(rng):
 @pytest.mark.parametrize("coupling", ["total", "instant"])
 def test_the_null_allows_for_the_selection(rng, coupling, monkeypatch):
     """Selection is made loose here. Without the second test, nearly every graph has an edge."""
-    monkeypatch.setattr("ggmts.timeseries.condition.neighbours._FALSE_NEIGHBOURS", 2)
+    monkeypatch.setattr("ggmts.timeseries.coupling.neighbours._FALSE_NEIGHBOURS", 2)
     graphs = [
         ggmts.timeseries_graph(rng.standard_normal((60, 84)), coupling=coupling) for _ in range(25)
     ]
@@ -175,7 +175,7 @@ def test_a_cohort_makes_one_choice_for_everyone(tmp_path, rng):
         lab.list(name, tmp_path / f"{name}.npy")
     result = lab.run(sfreq=0.5, duration="all")
     assert [graph.info["conditioning"] for graph in result.graphs.values()] == ["neighbours"] * 2
-    assert "That holds for all recordings" in result.said
+    assert "Band broad: The band holds 43 spectral averages" in result.said
 
 
 def test_the_commonest_edges_of_real_scans_join_mirror_regions(shared_data):
@@ -213,7 +213,7 @@ def test_a_narrow_band_does_not_change_the_conditioning_of_the_others(tmp_path, 
     np.save(tmp_path / "x.npy", chain(rng, 30, 2000))
     lab = Lab(tmp_path)
     lab.list("x", tmp_path / "x.npy")
-    graphs = lab.run(sfreq=100, bands={"narrow": [1, 3], "broad": [1, 30]}).graphs
+    graphs = lab.run(sfreq=100, bands={"narrow": [1, 2.5], "broad": [1, 30]}).graphs
     assert [graph.info["conditioning"] for graph in graphs.values()] == ["neighbours", "all"]
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import ggmts
-from ggmts.timeseries.condition.quadratic import chi_squared_mixture
+from ggmts.timeseries.coupling.null import chi_squared_mixture
 
 EEG = {"sfreq": 100, "band": (1, 30)}
 

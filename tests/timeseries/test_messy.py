@@ -7,7 +7,7 @@ from scipy import signal
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.transform.whitening import band_gains
+from ggmts.timeseries.fourier.whitening import band_gains
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 

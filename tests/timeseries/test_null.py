@@ -8,10 +8,9 @@ from scipy import signal, special, stats
 
 import ggmts
 from ggmts import simulate
-from ggmts.timeseries.condition.null import null_law
-from ggmts.timeseries.condition.quadratic import chi_squared_mixture
-from ggmts.timeseries.smooth.grid import Smoothing
-from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.coupling.null import chi_squared_mixture, null_law
+from ggmts.timeseries.coupling.smoothing import Smoothing
+from ggmts.timeseries.fourier.framing import Framing
 
 K = 41
 ONE_WINDOW = Smoothing(Framing((1000,)), ((100, 100 + K - 1),), "daniell", 100.0, 1.0, 100.0)

@@ -8,9 +8,6 @@ from statsmodels.stats.multitest import multipletests
 
 import ggmts
 from ggmts import simulate
-from ggmts.timeseries.screening import Screening
-from ggmts.timeseries.settings import Settings
-from ggmts.timeseries.smooth.windows import WINDOWS
 
 X = simulate.random_var(6, k=3, seed=4).sample(1500, seed=0)
 NAMES = list("abcdef")
@@ -176,8 +173,3 @@ def test_a_saturated_graph_is_flagged(rng):
 def test_bad_options_name_their_cause(options, message):
     with pytest.raises(ggmts.InputError, match=message):
         ggmts.timeseries_graph(X, **options)
-
-
-def test_screening_knows_which_windows_are_defined_by_their_lags():
-    for name, window in WINDOWS.items():
-        assert Screening.of(Settings(window=name), []).by_lag == window.by_lag

@@ -9,7 +9,7 @@ from statsmodels.stats.multitest import multipletests
 
 import ggmts
 from ggmts import simulate
-from ggmts.timeseries.smooth.windows import WINDOWS
+from ggmts.timeseries.coupling.smoothing import WINDOWS
 
 TABLE_3 = [26.93, 37.94, 12.55, 41.39, 0.25, 33.21, 0.34, 1.00, 13.40, 15.39]
 TABLE_3_SD = [4.57, 5.25, 3.10, 5.63, 1.08, 5.03, 1.05, 1.21, 3.39, 3.68]

@@ -8,11 +8,9 @@ import pytest
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.condition.inflation import Inflation, measure_inflation
-from ggmts.timeseries.condition.robust import robust_evidence
-from ggmts.timeseries.steady.analytic import tiles_of
-from ggmts.timeseries.transform.coefficients import BandCoefficients
-from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.coupling.inflation import Inflation, measure_inflation, robust_evidence
+from ggmts.timeseries.fourier.band import BandCoefficients, tiles_of
+from ggmts.timeseries.fourier.framing import Framing
 from validation.recordings import innovations, own_bursts, rows_of
 from validation.sizes import delayed
 

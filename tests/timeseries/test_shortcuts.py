@@ -1,22 +1,24 @@
 """The quick ways to coefficients and matrices, against their literal definitions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg, signal
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.screening import Screening
-from ggmts.timeseries.smooth.averaging import whole_matrices
-from ggmts.timeseries.smooth.grid import Smoothing, make_grid
-from ggmts.timeseries.smooth.matrices import all_matrices
-from ggmts.timeseries.subspace.precision import missing_part, precision_without
-from ggmts.timeseries.transform import coefficients, fourier, spectrum
-from ggmts.timeseries.transform import nuisance as nuisances
-from ggmts.timeseries.transform.coefficients import BandCoefficients
-from ggmts.timeseries.transform.fourier import coefficients_of
-from ggmts.timeseries.transform.framing import Framing
-from ggmts.timeseries.transform.nuisance import Nuisance
+from ggmts.timeseries.coupling.matrices import all_matrices, whole_matrices
+from ggmts.timeseries.coupling.smoothing import Smoothing, make_grid
+from ggmts.timeseries.fourier import band as coefficients
+from ggmts.timeseries.fourier import nuisance as nuisances
+from ggmts.timeseries.fourier import transform
+from ggmts.timeseries.fourier.band import BandCoefficients
+from ggmts.timeseries.fourier.framing import Framing
+from ggmts.timeseries.fourier.nuisance import Nuisance
+from ggmts.timeseries.fourier.transform import coefficients_of
+from ggmts.timeseries.rank.precision import missing_part, precision_without
+from ggmts.timeseries.settings import Settings
 
 FILTERS = np.array([[1, -0.9, 0.2], [1, 0, 0], [1, 0.5, -0.3], [1, 0, 0]])
 
@@ -34,7 +36,8 @@ FILTERS = np.array([[1, -0.9, 0.2], [1, 0, 0], [1, 0.5, -0.3], [1, 0, 0]])
 def test_coefficients_are_those_of_cleaned_and_filtered_segments(framing):
     rng = np.random.default_rng(0)
     segments = [5 + rng.standard_normal((4, n)).cumsum(axis=1) for n in framing.lengths]
-    nuisance = Nuisance(None, (50.0, 60.0), 250.0, min(framing.lengths))
+    nuisance = Nuisance(lines=(50.0, 60.0))
+    framing = replace(framing, sfreq=250.0)
 
     cleaned = []
     for x in segments:
@@ -78,7 +81,7 @@ def test_a_basis_in_pieces_removes_what_a_whole_one_does(rng, monkeypatch, frequ
     waves = np.exp(2j * np.pi * frequency * time)[:, None] * np.vander(time / 1000 - 1, 5)
     design = np.hstack([waves.real, waves.imag])
     expected = x - (design @ np.linalg.lstsq(design, x.T, rcond=1e-8)[0]).T
-    Nuisance().remove(x[:, None])
+    Nuisance().remove(x[:, None], Framing((1999,)))
     np.testing.assert_allclose(x, expected, atol=1e-8)
 
 
@@ -99,7 +102,7 @@ def test_single_precision_for_a_long_recording_changes_no_result(rng, monkeypatc
     x = 1e-13 * rng.standard_normal((n_epochs, 20, 8000 // n_epochs)).cumsum(axis=2)
     x = np.squeeze(x - x.mean(axis=1, keepdims=True))
     double = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30))
-    monkeypatch.setattr(fourier, "_MOST_DOUBLE", 0)
+    monkeypatch.setattr(transform, "_MOST_DOUBLE", 0)
     single = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30))
     assert single.info["rank"] == 19
     assert 0 < np.abs(single.edges["statistic"] - double.edges["statistic"]).max() < 1e-4
@@ -107,8 +110,8 @@ def test_single_precision_for_a_long_recording_changes_no_result(rng, monkeypatc
 
 def test_few_long_rows_are_transformed_one_at_a_time():
     night = 8 * 3600 * 256
-    assert len(fourier.row_chunks(19, night)) == 19
-    assert len(fourier.row_chunks(256, night)) == 64
+    assert len(transform.row_chunks(19, night)) == 19
+    assert len(transform.row_chunks(256, night)) == 64
 
 
 @pytest.mark.parametrize("smallest", [0.5, -0.01])
@@ -150,11 +153,11 @@ def test_letting_go_of_high_frequencies_changes_no_result(rng, monkeypatch, sfre
     x, unit = bursty_chain(rng), (sfreq or 1) / 100
     bands = {"low": (2 * unit, 8 * unit), "high": (8 * unit, 20 * unit)}
     whole = ggmts.band_graphs(x, bands, sfreq=sfreq)
-    monkeypatch.setattr(spectrum, "_MOST_KEPT", 0)
+    monkeypatch.setattr(transform, "_MOST_KEPT", 0)
     for name, graph in ggmts.band_graphs(x, bands, sfreq=sfreq).items():
         assert graph.edges.equals(whole[name].edges)
-    full = spectrum.transform(read_recording(x, sfreq=sfreq), Screening(), 1)
-    kept = full.for_bands([*bands.values()]).values
+    full = transform.survey(read_recording(x, sfreq=sfreq), Settings(), [None])
+    kept = full.up_to(0.2 * full.framing.bins).values
     assert kept.shape[1] == pytest.approx(0.4 * full.values.shape[1], abs=2)
 
 
@@ -167,11 +170,11 @@ def test_mains_is_found_whether_or_not_the_first_channels_show_it(rng, monkeypat
         passes.append(len(segments[0]))
         return coefficients_of(segments, *arguments)
 
-    monkeypatch.setattr(spectrum, "coefficients_of", counted)
-    found = spectrum.transform(read_recording(x, sfreq=200), Screening(prewhiten=False), 1)
+    monkeypatch.setattr(transform, "coefficients_of", counted)
+    found = transform.survey(read_recording(x, sfreq=200), Settings(), [None])
     assert found.nuisance.lines == (50.0,)
     assert passes[:2] == [2, 20]
-    assert len(passes) == (3 if humming == slice(None) else 4)
+    assert len(passes) == (2 if humming == slice(None) else 3)
 
 
 def test_many_mixtures_are_smoothed_as_their_few_channels(rng):
@@ -195,5 +198,5 @@ def test_a_band_that_must_be_widened_keeps_the_frequencies_above_it(rng, monkeyp
     )
     whole = ggmts.timeseries_graph(x, **options)
     assert whole.info["frequencies"][0][1] > 10.2
-    monkeypatch.setattr(spectrum, "_MOST_KEPT", 0)
+    monkeypatch.setattr(transform, "_MOST_KEPT", 0)
     assert ggmts.timeseries_graph(x, **options).edges.equals(whole.edges)

@@ -4,8 +4,8 @@ from scipy import signal
 
 import ggmts
 from ggmts import simulate
-from ggmts.timeseries.transform.fourier import coefficients_of
-from ggmts.timeseries.transform.framing import Framing
+from ggmts.timeseries.fourier.framing import Framing
+from ggmts.timeseries.fourier.transform import coefficients_of
 
 RAW = {"band": "full", "prewhiten": False, "taper": 0}
 N, M = 200, 10

@@ -6,11 +6,11 @@ import pytest
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.screening import Screening
-from ggmts.timeseries.subspace.diagnosis import diagnose
-from ggmts.timeseries.subspace.precision import missing_part, precision_without
-from ggmts.timeseries.subspace.record import Subspace, pooled
-from ggmts.timeseries.transform.spectrum import transform
+from ggmts.timeseries.fourier.transform import survey
+from ggmts.timeseries.rank.diagnosis import find_subspace
+from ggmts.timeseries.rank.precision import missing_part, precision_without
+from ggmts.timeseries.rank.subspace import Subspace, pooled
+from ggmts.timeseries.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -18,8 +18,8 @@ SCALP = ["Fp1", "Fp2", "F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1
 
 
 def subspace_of(data, **options):
-    spectrum = transform(read_recording(data, **options), Screening(), n_jobs=1)
-    return diagnose(spectrum, "remove")
+    spectrum = survey(read_recording(data, **options), Settings(), [None])
+    return find_subspace(spectrum, remove_weak=True)
 
 
 def chain(rng, p, gain=0.6):

@@ -6,12 +6,10 @@ from scipy import signal
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.screening import Screening
-from ggmts.timeseries.transform.fourier import coefficients_of
-from ggmts.timeseries.transform.framing import Framing
-from ggmts.timeseries.transform.spectrum import transform
-from ggmts.timeseries.transform.support import support
-from ggmts.timeseries.transform.usable import Hole, merged
+from ggmts.timeseries.fourier.framing import Framing, support
+from ggmts.timeseries.fourier.transform import coefficients_of, survey
+from ggmts.timeseries.fourier.usable import Hole, merged
+from ggmts.timeseries.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 RATE = 250
@@ -27,9 +25,9 @@ def epochs_of(x, length=RATE):
     return x.reshape(len(x), -1, length).swapaxes(0, 1)
 
 
-def left_out(data, **screening):
-    spectrum = transform(read_recording(data, sfreq=RATE), Screening(**screening), n_jobs=1)
-    holes = [hole.scaled(spectrum.bin_width) for hole in spectrum.holes]
+def left_out(data, **options):
+    spectrum = survey(read_recording(data, sfreq=RATE), Settings(**options), [None])
+    holes = [hole.scaled(spectrum.framing.unit) for hole in spectrum.holes]
     return [(hole.low, min(hole.high, RATE / 2)) for hole in holes]
 
 

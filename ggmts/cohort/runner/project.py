@@ -17,7 +17,7 @@ from msgspec import Struct
 from ggmts.cohort.graph_sets import GraphSet, bundles, covariate_problems, graph_sets
 from ggmts.cohort.manifest import list_problems, read_record, write_record
 from ggmts.cohort.options import named_covariates
-from ggmts.cohort.records import Batch, HeadTask, Job, PlanRequest
+from ggmts.cohort.records import Batch, Job, PlanRequest
 from ggmts.cohort.runner.config import Config, complete, is_static, settings_of
 from ggmts.cohort.runner.folders import COLLECTED, WORK, check_output_folder, file_state
 from ggmts.errors import InputError, listing
@@ -28,7 +28,6 @@ from ggmts.io.output import plain, to_json
 from ggmts.io.sheet import UNREADABLE, Sheet, SheetRow, read_sheet
 from ggmts.options.declare import options_of
 from ggmts.remarks import Remark
-from ggmts.timeseries.screening import Screening
 from ggmts.timeseries.settings import READING, Settings
 
 _WORK_FORMAT = 5  # of the records in .work; results in another format are computed anew
@@ -146,11 +145,10 @@ def empty_batch(config: Config) -> Batch:
     reading = {name: config[name] for name in ("names", *READING)}
     # The config's rate is for files that state none, so that a mixed cohort can use it.
     reading["default_sfreq"] = config["sfreq"]
-    screening = Screening.of(Settings.among(config), config["bands"].values())
-    head = None
-    if config["head"]:
-        head = HeadTask(config["head"], config["atlas"], config["subjects_dir"], config["bands"])
-    return Batch("timeseries", reading, screening=screening, head=head)
+    settings, bands = Settings.among(config).for_diagnosis(), config["bands"]
+    if not config["head"]:  # only the full band is diagnosed in another way
+        bands = {"": "full" if all(band == "full" for band in bands.values()) else None}
+    return Batch("timeseries", reading, settings=vars(settings), bands=bands)
 
 
 def option_files(config: Config) -> list[Any]:

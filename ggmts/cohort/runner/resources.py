@@ -29,7 +29,7 @@ class Request(NamedTuple):
 
 def for_batch(batch: Batch) -> Request:
     """A batch holds one bundle of files at a time, and takes 2 s per recording and per 10 MB."""
-    settings = batch.task.settings if batch.task else {}
+    settings = getattr(batch.task, "settings", batch.settings) if batch.task else {}
     slow = settings.get("search", "single") != "single" or settings.get("method") == "lasso"
     seconds = _seconds(bytes_on_disk([job]) for job in batch.jobs) * (_SLOW if slow else 1)
     largest = max(map(bytes_on_disk, bundles(batch.jobs)))

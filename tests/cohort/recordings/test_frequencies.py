@@ -69,7 +69,7 @@ def test_cross_validation_gives_all_the_median_choice(lab):
 def test_a_band_too_narrow_for_one_recording_is_widened_for_all(lab):
     lab.fill(1).add("short", lab.raw(10))
     result = lab.run(bands={"thin": [10, 11]}, duration="all", conditioning="all")
-    assert "Band thin was widened" in result.said
+    assert "Band thin: The band 10–11 Hz holds 10 spectral averages" in result.said
     assert result.bands["thin"]["low"] < 10 < 11 < result.bands["thin"]["high"]
 
 

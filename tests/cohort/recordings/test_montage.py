@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ggmts.cohort.channels import _differ
 from ggmts.cohort.compare import write_group
-from ggmts.cohort.recordings.own_channels import _differ
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 
@@ -184,3 +184,15 @@ def test_a_few_channels_of_an_average_reference_are_referenced_anew(lab):
     lab.add("few", lab.raw(60).pick(range(6)))
     graph = lab.run(common_channels=True, min_channel_share=0).graphs["average", "broad"]
     assert (graph.info["n_channels"], graph.info["rank"]) == (6, 5)
+
+
+def test_a_channel_that_one_condition_lacks_is_dropped_from_all(lab):
+    for person in range(6):
+        for condition in ("before", "after"):
+            raw = lab.raw(10)
+            raw.info["bads"] = ["C3"] * (condition == "after")
+            labels = {"subject": f"p{person}", "group": "ab"[person % 2], "condition": condition}
+            lab.add(f"p{person}{condition}", raw, **labels)
+    result = lab.run()
+    assert "C3" not in result.nodes
+    assert "0 of 6 in before but 6 of 6 in after" in result.said

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import ggmts
-from ggmts.timeseries.smooth import band
+from ggmts.timeseries.regions import sensor_space as band
 from tests.heads import simulated
 from validation import brain
 

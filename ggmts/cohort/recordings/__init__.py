@@ -1,1 +1,0 @@
-"""Cohorts of recordings: one duration, one set of channels, one smoothing."""

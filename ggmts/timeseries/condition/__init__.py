@@ -1,1 +1,0 @@
-"""Stage 7: what each pair is conditioned on, and the null that goes with that choice."""

@@ -1,0 +1,281 @@
+"""How much more each pair's partial coherency varies than it would in stationary Gaussian data.
+
+The partial coherency of a tile is a sum over samples of the product of two channels' residuals.
+Its variance is estimated from those products themselves, as Newey and West do for a regression:
+samples within about two seconds of each other may be correlated in any way.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, Stack
+from ggmts.core.blas import invert_in_place, upper_grams
+from ggmts.core.divergence import hermitian, over_nodes, pair_indices
+from ggmts.core.parallel import chunks, thread_map
+from ggmts.timeseries.coupling.matrices import SingularError
+from ggmts.timeseries.coupling.scores import Evidence
+from ggmts.timeseries.coupling.smoothing import Smoothing, make_grid
+from ggmts.timeseries.fourier.band import BandCoefficients, Tile, tiles_of
+from ggmts.timeseries.rank.precision import Lost, precision_without
+
+_MEMORY_SECONDS = 2.0  # few blinks or muscle bursts last longer
+# Blocks of time: fewer than 30 give too noisy a variance, and more than 64 only cost time.
+_FEWEST_BLOCKS, _USUAL_BLOCKS, _MOST_BLOCKS = 30, 60, 64
+_MOST_LAGS = 12  # each costs a Gram matrix, so a longer memory is shortened
+_MOST_ROWS, _MOST_STRETCHES = 32, 4  # of results; this bounds the memory
+_CACHE_ELEMENTS, _HELD_ELEMENTS = 1 << 16, 1 << 20  # sizes of batches, not of results
+_LARGEST_LEVERAGE = 0.95  # keeps one sample from being scaled up without bound
+
+_COSINE_AVERAGES = 16 / np.pi**2  # the coefficients that a window averages, per half-width
+# With fewer coefficients a variance cannot be told from chance. More tiles only cost time.
+_SMALLEST_TILE, _MOST_TILES = 40, 128
+_CLEAR = 2.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Inflation:
+    """Variances over their stationary values, for each pair of channels."""
+
+    by_tile: RealArray
+    """Of the partial coherency in each tile, (`rows_of` the tiles, pairs)."""
+    common: RealArray
+    """Of its mean over each stretch of tiles, and last over the band, (stretches + 1, pairs).
+    A burst that mixes channels shifts all those frequencies together."""
+    tile_error: float
+    common_error: float
+    """The standard errors of those two, where they are 1."""
+
+
+def rows_of(tiles: list[Tile]) -> list[slice]:
+    """Return the tiles that share a row of results: one each, unless they are very many."""
+    return chunks(len(tiles), -(-len(tiles) // _MOST_ROWS))
+
+
+def stretches_of(tiles: list[Tile]) -> list[slice]:
+    """Return a few runs of neighbouring tiles."""
+    return chunks(len(tiles), max(2, -(-len(tiles) // _MOST_STRETCHES)))
+
+
+def _precision(
+    samples: ComplexArray, tile: Tile, coefficients: BandCoefficients, lost: Lost | None
+) -> ComplexArray:
+    """Return the inverse of the Gram matrix of some samples of a tile."""
+    gram = upper_grams([samples])
+    if lost is None:
+        if invert_in_place(gram) is not None:
+            raise SingularError(tile.low)
+        return hermitian(gram)[0]
+    shapes = tile.factors(coefficients)[:, None] * lost.topographies
+    return precision_without(gram, shapes[None])[0]
+
+
+def measure_inflation(
+    coefficients: BandCoefficients,
+    tiles: list[Tile],
+    lost: Lost | None,
+    seconds: float | None,
+    lagged: bool,
+    n_jobs: int,
+) -> Inflation:
+    """Measure it for the whole coherency, or for its imaginary part alone."""
+    p, size = coefficients.n_channels, np.mean([len(tile.members) for tile in tiles])
+    rank = p - (lost.count if lost else 0)
+    blocks = max(_FEWEST_BLOCKS, seconds / _MEMORY_SECONDS) if seconds else _USUAL_BLOCKS
+    blocks = max(blocks, size / _MOST_LAGS)
+    first, second = pair_indices(p)
+    pairs = first * p + second
+    affordable = max(_FEWEST_BLOCKS, _HELD_ELEMENTS // len(pairs))
+    n_halves = int(min(2 * min(blocks, _MOST_BLOCKS, affordable), size))
+    by_tile = np.empty((len(tiles), len(pairs)), dtype=np.float32)
+
+    def work(stretch: slice) -> Stack:
+        """Fill in the stretch's tiles, and return the centred products in each half block."""
+        parts, means, levels = [], [], []
+        sums = np.zeros((n_halves, len(pairs)), dtype=np.float32)
+        for index, tile in enumerate(tiles[stretch], stretch.start):
+            residuals = _residuals(tile, coefficients, lost, rank, lagged)
+            n = residuals.shape[1]
+            mean = (residuals @ residuals.conj().T).take(pairs) / n
+            squares = np.einsum("pt,pt->t", *[residuals.view(np.float32)] * 2)
+            level = squares[::2] + squares[1::2]
+            level /= level.mean()
+            variance = _variance(residuals, mean, level, pairs, _lag_weights(n / blocks), lagged)
+            by_tile[index] = variance / (1 + 3 / (n - rank))  # the residuals' own leverage
+            places = _block_places(tile.times, n_halves)
+            planes = np.zeros((n + 1, 2, p), dtype=np.float32)
+            planes[:n] = residuals.view(np.float32).reshape(p, n, 2).transpose(1, 2, 0)
+            parts.append(planes[places])
+            means.append((mean.imag if lagged else mean.real).copy())
+            levels.append(np.append(level, 0)[places].sum(axis=1))
+            if index + 1 == stretch.stop or sum(part.size for part in parts) > _HELD_ELEMENTS:
+                _add_products(sums, np.concatenate(parts, axis=1), pairs, lagged)
+                parts.clear()
+        sums -= np.array(levels, dtype=np.float32).T @ np.array(means)
+        return sums
+
+    stretches = stretches_of(tiles)
+    sums = thread_map(work, stretches, n_jobs)
+    sizes = [sum(len(tile.members) for tile in tiles[stretch]) for stretch in stretches]
+    common = [
+        (np.einsum("bp,bp->p", own, own) + 2 * np.einsum("bp,bp->p", own[1:], own[:-1])) * 2 / count
+        for own, count in zip([*sums, sum(sums[1:], sums[0])], [*sizes, sum(sizes)], strict=True)
+    ]
+    bias = (1 - 3 / n_halves) * (1 + 3 / (size - rank))
+    covered = (1 + 2 * _lag_weights(size / blocks).sum()) / size
+    rows = rows_of(tiles)
+    covered *= len(rows) / len(tiles)
+    return Inflation(
+        np.array([by_tile[row].mean(axis=0, dtype=float) for row in rows]),
+        np.array(common, dtype=float) / bias,
+        float(np.sqrt(1.1 * covered * (1 + lagged))),
+        float(np.sqrt(6 / n_halves)),
+    )
+
+
+def _add_products(sums: Stack, planes: Stack, pairs: IndexArray, lagged: bool) -> None:
+    """Add each block's real or imaginary products. `planes` is (blocks, samples, 2, channels)."""
+    p = planes.shape[-1]
+    for some in chunks(len(planes), _CACHE_ELEMENTS // p**2):
+        own = planes[some]
+        left = np.stack([own[:, :, 1], -own[:, :, 0]], axis=2) if lagged else own.copy()
+        products = left.reshape(len(own), -1, p).swapaxes(1, 2) @ own.reshape(len(own), -1, p)
+        sums[some] += products.reshape(len(own), -1).take(pairs, axis=1)
+
+
+def _residuals(
+    tile: Tile, coefficients: BandCoefficients, lost: Lost | None, rank: int, lagged: bool
+) -> Stack:
+    """Return what the other channels leave of each, with a mean power of about one.
+
+    A sample of high leverage has fitted itself, so its residuals are scaled up again (HC2).
+    """
+    samples = tile.analytic_signal(coefficients, dtype=coefficients.quick_type).astype(complex)
+    n = samples.shape[1]
+    precision = _precision(samples, tile, coefficients, lost)
+    residuals = precision @ samples
+    leverage = np.einsum("pt,pt->t", samples.view(float), residuals.view(float))
+    leverage = np.minimum(leverage[::2] + leverage[1::2], _LARGEST_LEVERAGE)
+    # Free of their units, they can go on in single precision.
+    parts = np.empty((len(samples), 2 * n), dtype=np.float32)
+    np.multiply(residuals.view(float), precision.diagonal().real[:, None] ** -0.5, out=parts)
+    parts *= ((1 - leverage) ** -0.5).astype(np.float32).repeat(2)
+    parts *= ((n * n * (1 - rank / n) / np.vecdot(parts, parts)) ** 0.25)[:, None]
+    single = parts.view(np.complex64)
+    if lagged and coefficients.slopes is not None:
+        single *= np.exp(-1j * np.angle(tile.factors(coefficients)))[:, None]
+    return single
+
+
+def _lag_weights(span: float) -> RealArray:
+    """Return a trapezoid over the lags from 1: flat for half of `span`, and zero beyond it."""
+    lags = np.arange(1, np.ceil(span) + 1)
+    return np.asarray(np.minimum(span + 1 - lags, 1) * np.minimum(2 - 2 * lags / (span + 1), 1))
+
+
+def _variance(
+    residuals: Stack, mean: Stack, level: Stack, pairs: IndexArray, weights: RealArray, lagged: bool
+) -> RealArray:
+    """Return the long-run variance of every pair's products.
+
+    A product of pairs at two samples is also a product of two channels' own lagged products,
+    so one Gram matrix gives it for all pairs. A product is expected to be the pair's `mean`
+    times the `level` of all channels at its time.
+    """
+    p, n = residuals.shape
+    counts = np.append(1, 2 * weights).astype(np.float32)
+    around = np.hstack([residuals, residuals[:, : len(weights)]])
+
+    def long_run(later: Stack) -> RealArray:
+        total, products = np.zeros((p, p), dtype=np.float32), np.empty_like(residuals)
+        flat = products.view(np.float32)
+        for lag, count in enumerate(counts):
+            np.multiply(residuals, later[:, lag : lag + n], out=products)
+            total += count * (flat @ flat.T)
+        return np.asarray(total.take(pairs) / n)
+
+    overlaps = np.correlate(np.append(level, level[: len(weights)]), level) / n
+    overlaps[0] *= p / (p + 1)  # the level's own noise
+    expected, rest = float(counts @ overlaps), 1 - float(counts.sum()) / n
+    if not lagged:
+        return (long_run(around.conj()) - expected * np.abs(mean) ** 2) / rest
+    imaginary = long_run(around.conj()) - long_run(around) - 2 * expected * mean.imag**2
+    return np.asarray(imaginary / np.maximum(1 - mean.real**2, 1e-3) / rest)
+
+
+def _block_places(times: RealArray, n_blocks: int) -> IndexArray:
+    """Return each block's samples, padded with one past the last."""
+    starts = np.searchsorted(times, np.arange(n_blocks + 1) / n_blocks)
+    counts = np.diff(starts)
+    offsets = np.arange(counts.max())
+    return np.where(offsets < counts[:, None], starts[:-1, None] + offsets, len(times))
+
+
+def tiles_for(smoothing: Smoothing, count: int, rank: int) -> list[Tile]:
+    """Return tiles that are about as wide as the smoothing window."""
+    framing = smoothing.framing
+    size = _COSINE_AVERAGES * smoothing.half_width * framing.density
+    size = max(size, 1.5 * rank + 8, _SMALLEST_TILE, count / _MOST_TILES)
+    return tiles_of(framing, smoothing.intervals, size / framing.free_share)
+
+
+def pools_of(smoothing: Smoothing, tiles: list[Tile]) -> tuple[RealArray, RealArray]:
+    """Return the weights that sum the centres over each tile, and over each stretch of tiles."""
+    grid = make_grid(smoothing)
+    owner = np.maximum(np.searchsorted([tile.low for tile in tiles], grid.centres) - 1, 0)
+    by_tile = (owner == np.arange(len(tiles))[:, None]) * grid.widths
+    rows, stretches = (
+        np.array([by_tile[part].sum(axis=0) for part in parts])
+        for parts in (rows_of(tiles), stretches_of(tiles))
+    )
+    return rows, stretches
+
+
+def robust_evidence(
+    sums: Mapping[str, RealArray],
+    pools: Mapping[str, RealArray],
+    inflation: Inflation,
+    sizes: Sequence[int],
+) -> Evidence:
+    """Rescale the divergences of each tile, given the summed coherency of each stretch.
+
+    Each pair is divided by its mean inflation. So is each of its tiles, unless that one is
+    clearly worse. What a shift common to many frequencies adds beyond that is taken off.
+    """
+    totals, coherency = sums["divergence"], sums["coherency"]
+    tile_widths, widths = (pools[name].sum(axis=1) for name in ("divergence", "coherency"))
+    shares = tile_widths / tile_widths.sum()
+    mean = shares @ inflation.by_tile
+    error = inflation.tile_error * float(np.linalg.norm(shares))
+    level = max(1.0, float(np.median(mean)) - error / np.sqrt(len(mean)))
+    noise = _shrunk(mean, level, error)
+    common = np.array([_shrunk(own, noise, inflation.common_error) for own in inflation.common])
+    shifts = np.vstack([coherency, coherency.sum(axis=0)])
+    energy = shifts**2 / np.maximum(np.append(widths, widths.sum()), 1e-300)[:, None]
+    excess = energy * (1 - noise / common)
+    excess = np.maximum(excess[:-1].sum(axis=0), excess[-1])
+
+    total, count = totals.sum(axis=0), over_nodes(np.ones(len(mean)), sizes)
+    noise_of_nodes = over_nodes(noise, sizes) / count
+    floor = np.maximum(total, 1e-300)
+    kept = np.maximum(1 - over_nodes(excess, sizes) / floor, 0)
+    shift = over_nodes(energy[-1], sizes)
+    shifted = np.minimum(shift / floor, 1)
+    along = over_nodes((common[-1] - noise) * energy[-1], sizes)
+    along /= np.maximum(shift, 1e-300)
+    standardised, margin = np.zeros(len(total)), _CLEAR * inflation.tile_error * noise
+    for own, variance in zip(totals, inflation.by_tile, strict=True):
+        standardised += own / over_nodes(np.maximum(noise, variance - margin), sizes)
+    standardised *= count * kept
+    return Evidence(total, noise_of_nodes, noise_of_nodes + shifted * along, standardised)
+
+
+def _shrunk(values: RealArray, level: RealArray | float, error: float) -> RealArray:
+    """Pull estimates towards a level, as far as their relative `error` explains their excess.
+
+    The pairs decide together how real the excesses are, but one that stands out is believed.
+    """
+    excess = np.maximum(values / level - 1, 1e-12)
+    together = np.sqrt(max(0.0, 1 - error**2 / (2 * float(np.mean(excess**2)))))
+    return level * (1 + excess * np.maximum(together, 1 - (_CLEAR * error / excess) ** 2))

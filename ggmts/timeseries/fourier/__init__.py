@@ -1,0 +1,1 @@
+"""From samples to the Fourier coefficients of a band."""

@@ -1,1 +1,0 @@
-"""Stage 2: which signals stand for each node."""

@@ -1,0 +1,1 @@
+"""Brain regions as nodes, through a head model."""

@@ -1,1 +1,0 @@
-"""Stage 6: spectral matrices, as weighted means over neighbouring frequencies."""

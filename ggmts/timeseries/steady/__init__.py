@@ -1,1 +1,0 @@
-"""Stage 5: the evoked response, bursts and delays, which a stationary model does not expect."""

@@ -1,1 +1,0 @@
-"""Stage 4: the rank that a reference or cleaning took before ggmts got the data."""

@@ -1,1 +1,0 @@
-"""Stage 3: Fourier coefficients, and the frequencies that can be used."""
