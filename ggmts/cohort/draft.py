@@ -11,6 +11,7 @@ from ggmts.cohort.graph_sets import Excerpt
 from ggmts.cohort.manifest import Entry, Manifest, list_reasons
 from ggmts.cohort.records import Job, Options, RecordingSummary, Summary
 from ggmts.errors import InputError, listing
+from ggmts.io.channels.names import other_widths
 from ggmts.io.repeats import overlapping
 from ggmts.io.segments.events import EVENTS_ABSENT, plain_label
 from ggmts.remarks import EACH_RUN, Remark, warning
@@ -123,6 +124,8 @@ def some_ids(members: Iterable[Member[Any]], most: int = 4) -> str:
 
 def check_selection(draft: Draft[Summary]) -> list[Remark]:
     """Refuse conditions and labels that choose nothing, and warn of samples that count twice."""
+    for member, reason in other_widths({m: m.found.n_unnamed for m in draft.active}).items():
+        member.entry.exclude("other_width", reason)
     _refuse_empty_conditions(draft)
     members, remarks = draft.active, []
     if unused := [repr(label) for label in _unused_labels(members)]:

@@ -63,6 +63,7 @@ class Steps:
             unusable=recording.unusable,
             skipped=skipped,
             fingerprint=fingerprint(recording),
+            n_unnamed=recording.n_unnamed,
             facts=of_runs(recording, facts, head),
             positions=recording.positions,
         )

@@ -36,6 +36,8 @@ class Summary(Outcome):
     """The pooled runs that were left out, by their place among the excerpts, and why."""
     fingerprint: list[int] = []
     """Shows whether another graph set holds the same samples. Tables have none."""
+    n_unnamed: int = 0
+    """The number of its columns, if they have no names."""
 
 
 class TableSummary(Summary):

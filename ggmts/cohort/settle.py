@@ -19,8 +19,8 @@ from ggmts.cohort.manifest import BandLimits, Quality
 from ggmts.cohort.options import RecordingCohortOptions
 from ggmts.cohort.records import Job, RecordingSummary, RecordingTask
 from ggmts.errors import InputError
+from ggmts.io.opened import is_slow
 from ggmts.io.output import plain
-from ggmts.io.segments.censoring import is_slow
 from ggmts.measures import MEASURES
 from ggmts.remarks import note, warning
 from ggmts.spelling import setting

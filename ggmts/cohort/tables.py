@@ -22,6 +22,10 @@ _EQUAL_ROWS = note(
 _UNEQUAL_ROWS = warning(
     "unequal_rows", "The graphs rest on {least} to {most} rows. More rows show more edges."
 )
+_NO_ERROR_RATE = warning(
+    "lasso_has_no_error_rate",
+    "The lasso gives no p-values, so alpha and correction have no effect on its graphs.",
+)
 _ANALYSED = note("variables_analysed", "Analysed {count} variables: {names:40}.")
 
 
@@ -46,7 +50,7 @@ class Steps:
 
 def _summarise(excerpt: Excerpt, options: Options) -> TableSummary:
     found = describe(excerpt.path, n=excerpt.n, subset=excerpt.subset, **options)
-    shared = {"unusable": found["unusable"], "lacking": list(found["lacking"])}
+    shared = {key: found[key] for key in ("unusable", "lacking", "n_unnamed")}
     return TableSummary(
         remarks=from_storage(found), names=found["variables"], n_rows=found["n"], **shared
     )
@@ -55,6 +59,9 @@ def _summarise(excerpt: Excerpt, options: Options) -> TableSummary:
 def _settle(draft: Draft[TableSummary]) -> TableTask:
     config = draft.config
     _refuse_unknown_variables(draft)
+    asks_for_tests = config["alpha"] != 0.05 or config["correction"] not in ("auto", "holm")
+    if config["method"] == "lasso" and asks_for_tests:
+        draft.say(_NO_ERROR_RATE())
     for member in draft.active:
         member.rows = {name: row for row, name in enumerate(member.found.names)}
         member.entry.quality = {"n_variables": len(member.rows)}

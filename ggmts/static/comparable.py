@@ -37,7 +37,7 @@ def describe(
     else:
         lasso_covariance(sample, checked)
     report = sample.report()
-    wanted = ("input", "variables", "nodes", "n", "notes", "warnings", "remarks")
+    wanted = ("input", "variables", "nodes", "n", "remarks")
     lost = {"unusable": sample.dropped | sample.unusable, "lacking": sample.lacking}
     return {key: report[key] for key in wanted} | lost | {"n_unnamed": source.n_unnamed}
 

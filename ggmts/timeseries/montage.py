@@ -15,8 +15,8 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 from ggmts.io.channels.kinds import is_scalp
 from ggmts.io.channels.names import bare_name, contacts, electrodes
+from ggmts.io.opened import is_slow
 from ggmts.io.recording import Recording
-from ggmts.io.segments.censoring import is_slow
 from ggmts.remarks import Remark, warning
 from ggmts.timeseries.fourier.usable import Hole
 
@@ -187,9 +187,16 @@ class Montage:
     def of(cls, recording: Recording, channels: Sequence[str]) -> "Montage":
         kinds = dict(zip(recording.names, modalities(recording), strict=True))
         voltages = [name for name in channels if kinds[name].has_reference]
-        derivations = {name: ends for name in voltages if (ends := _electrodes_of(name))}
+        stated = {
+            name: recording.bipolar.get(recording.labels.get(name, name)) for name in voltages
+        }
+        derivations = {
+            name: ends
+            for name, other in stated.items()
+            if (ends := _electrodes_of(name) or (other and _electrodes_of(f"{name}-{other}")))
+        }
         coils = _coils(recording, channels)
-        leads = [name for name, coil in coils.items() if coil == _BIPOLAR_LEAD]
+        leads = [n for n in channels if coils[n] == _BIPOLAR_LEAD or stated.get(n) is not None]
         unnamed = [name for name in leads if name not in derivations]
         ctf = [coil for coil in coils.values() if coil % _GRADE_UNIT == _CTF_GRADIOMETER]
         grade = ctf[0] // _GRADE_UNIT if ctf else None

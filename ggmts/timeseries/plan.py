@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ggmts.errors import InputError, listing
-from ggmts.io.segments.censoring import is_slow
+from ggmts.io.opened import is_slow
 from ggmts.remarks import Remark, note, warning
 from ggmts.spelling import setting
 from ggmts.timeseries.coupling.smoothing import (

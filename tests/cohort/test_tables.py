@@ -23,7 +23,8 @@ def test_tables_share_their_variables_and_rows(lab, method):
     for index, frame in enumerate(tables):
         frame.to_csv(lab.folder / f"{index}.csv", index=False)
         lab.list(f"t{index}", lab.folder / f"{index}.csv")
-    result = lab.run(method=method)
+    result = lab.run(method=method, **{"alpha": 0.01} if method == "lasso" else {})
+    assert ("alpha and correction have no effect" in result.said) == (method == "lasso")
     assert (result.kind, result.nodes) == ("static", list("abcd"))
     expected = ggmts.static_graph(tables[2][list("abcd")].head(100), method=method)
     pd.testing.assert_frame_equal(result.graphs["t2", "static"].edges, expected.edges, atol=1e-6)

@@ -154,6 +154,23 @@ def test_a_bipolar_chain_is_named_and_its_remedy_works(rng):
 
 
 @pytest.mark.parametrize(
+    ("references", "described", "codes"),
+    [
+        (["LH2", "LH3", "LH4", "LH5"], "n/a", {"bipolar_montage"}),
+        (["n/a"] * 4, "Bipolar, to the next contact", {"bipolar_unnamed"}),
+        (["LH9"] * 4, "not bipolar", set()),
+    ],
+)
+def test_sidecars_may_declare_a_bipolar_montage(rng, tmp_path, references, described, codes):
+    names, path = ["LH1", "LH2", "LH3", "LH4"], tmp_path / "sub-01_ieeg.fif"
+    raw_of(chains(rng, 4, set(), n=2000), names, "seeg").save(path, verbose="error")
+    rows = "".join(f"{name}\t{other}\n" for name, other in zip(names, references, strict=True))
+    (tmp_path / "sub-01_channels.tsv").write_text(f"name\treference\n{rows}")
+    (tmp_path / "sub-01_ieeg.json").write_text(f'{{"iEEGReference": "{described}"}}')
+    assert warned(analyse(path)) == codes
+
+
+@pytest.mark.parametrize(
     ("names", "codes"),
     [
         (["Fp1-F7", "F7-T7", "T7-P7"], {"bipolar_montage"}),

@@ -62,3 +62,13 @@ def test_a_band_that_the_user_named_is_not_replaced(lab):
     lab.list("s0", write(lab.folder / "s0.tsv", scan(0), 2))
     with pytest.raises(ggmts.InputError, match="above the lowest Nyquist"):
         lab.run(bands={"alpha": [8, 13]})
+
+
+@pytest.mark.parametrize("config", [{"sfreq": 0.5}, {"method": "deviance"}])
+def test_unnamed_columns_are_not_matched_across_widths(lab, config):
+    for person, regions in enumerate([REGIONS, REGIONS[1:], REGIONS]):
+        scan(person, regions).to_csv(lab.folder / f"{person}.csv", header=False, index=False)
+        lab.list(f"s{person}", lab.folder / f"{person}.csv")
+    result = lab.run(**config)
+    assert (list(result.reasons), len(result.nodes)) == (["s1"], 8)
+    assert "7 unnamed columns where others have 8" in result.reasons["s1"]
