@@ -46,7 +46,7 @@ def censored(pieces: Pieces, sfreq: float | None) -> list[Cut]:
         is_blank = np.asarray(~has_value.any(axis=0))
         if is_blank.any() and not is_blank.all():
             if np.mean(piece[np.ix_(has_value.any(axis=1), ~is_blank)] == 0) > _RARE_ZEROS:
-                is_blank = np.isnan(piece).all(axis=0)
+                is_blank = np.asarray(np.isnan(piece).all(axis=0))
             reason = "censoring (every channel is missing or zero)"
             cuts += [Cut(start, stop, reason, index) for start, stop in runs(is_blank).tolist()]
     return cuts if _is_scan(sfreq, n_times, len(cuts)) else []
