@@ -11,7 +11,7 @@ from benchmarks.workflow import DATA, MOVEMENT, seconds
 from validation.runner import table
 
 ROOT = Path(__file__).parents[1]
-EARLIER, ROUNDS = "1d9d40c", 5
+EARLIER, ROUNDS = "9c061e9", 5
 
 
 def processor_time(source: Path) -> float:

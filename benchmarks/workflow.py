@@ -9,6 +9,8 @@ import time
 from pathlib import Path
 from statistics import median
 
+from benchmarks.measuring import processor_time
+from ggmts.cohort.runner.inputs import Inputs
 from validation.runner import table
 
 DATA = Path(os.environ.get("GGMTS_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -20,6 +22,17 @@ mne.set_log_level("error")
 for path in sys.argv[1:]:
     epochs = mne.make_fixed_length_epochs(mne.io.read_raw(path, preload=True), 2, preload=True)
     spectral_connectivity_epochs(epochs, method="coh", mode="fourier", fmin=1, fmax=30)
+"""
+PIPELINE = """
+import ggmts
+module graphs:
+    snakefile: ggmts.snakefile()
+    config: {"samples": "clean.tsv"}
+use rule * from graphs as ggmts_*
+rule clean:
+    input: "raw/{id}.edf"
+    output: "clean/{id}.edf"
+    shell: "cp {input} {output}"
 """
 MOVEMENT = ["conditions={rest: [T0], move: [T1, T2]}", "tmin=0.5", "tmax=4", "pool_runs=true"]
 
@@ -48,12 +61,42 @@ def workflow(rows: list[tuple[str | Path, ...]], *flags: str) -> tuple[float, fl
         return seconds(2, "-m", "ggmts", *words)
 
 
-def dry_run(count: int) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder) / f"{index}.edf" for index in range(count)]
-        for path in paths:
-            path.touch()
-        return workflow([("id", "path"), *((p.stem, p) for p in paths)], "--", "--dry-run")[0]
+def planning(count: int) -> list[float]:
+    """Return the processor time of three ways to list the jobs for some recordings."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "raw").mkdir()
+        for index in range(count):
+            (folder / "raw" / f"{index}.edf").write_bytes(bytes(1000))
+        for kind in ("raw", "clean"):
+            rows = (f"{index}\t{kind}/{index}.edf\n" for index in range(count))
+            (folder / f"{kind}.tsv").write_text("".join(["id\tpath\n", *rows]))
+        (folder / "Snakefile").write_text(PIPELINE)
+        config = {"samples": str(folder / "raw.tsv"), "out": str(folder / "out")}
+        words = ["run", "--samples", config["samples"], "--out", config["out"]]
+
+        def own() -> object:
+            inputs = Inputs([], print)
+            return list(map(inputs.of, inputs.project(config).batches.values()))
+
+        return [
+            min(processor_time(own) for _ in range(ROUNDS)),
+            seconds(1, "-m", "ggmts", *words, "--", "--dry-run")[1],
+            seconds(1, "-m", "snakemake", "-s", folder / "Snakefile", "-d", folder, "--dry-run")[1],
+        ]
+
+
+def planning_section() -> str:
+    ways = ["ggmts's keys, batches and inputs alone", "`ggmts run -- --dry-run`"]
+    ways.append("`snakemake --dry-run`, with a rule that makes each recording")
+    rows = [
+        [way, f"{few:.2f} s", f"{many:.2f} s", f"{many / few:.1f}"]
+        for way, few, many in zip(ways, planning(200), planning(2000), strict=True)
+    ]
+    return f"""Planning checks the sheet and lists the jobs up to the first checkpoint, which decides the rest.
+These are processor times. The target for the ratio is at most 12.
+
+{table(["Planning", "200 recordings", "2,000 recordings", "Ratio"], rows)}"""
 
 
 def run() -> str:
@@ -76,7 +119,6 @@ def run() -> str:
         [name, f"{wall:.1f} s", f"{wall / loop:.1f}", f"{processor:.1f} s"]
         for name, (wall, processor) in zip(cases, times, strict=True)
     ]
-    plans = [[f"{count:,}", f"{dry_run(count):.1f} s"] for count in (500, 5000)]
     return f"""## The workflow
 
 The cohort is {len(paths)} two-minute recordings of 64 channels from eegmmidb. The plain loop reads
@@ -87,9 +129,7 @@ group tests and draws the report. The target is twice the loop's time plus 10 s,
 
 {table(["Command", "Time", "Times the loop", "Processor time"], lines)}
 
-Snakemake's own dry run checks the sheet and lists the jobs up to `plan`, which decides the rest.
-
-{table(["Recordings", "`snakemake --dry-run`"], plans)}
+{planning_section()}
 """
 
 

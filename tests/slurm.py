@@ -1,7 +1,8 @@
 """Run cohorts through a real one-node Slurm on loopback, and compare them with local runs.
 
 One is the manual's recipe for a BIDS dataset: a job array, of which one task is killed and run
-again. The other is the demo, with jobs that Snakemake submits, stopped once and resumed.
+again. The second is the demo, with jobs that Snakemake submits, stopped once and resumed. The third
+is the example of a lab's pipeline, in which one person's cleaning is then changed.
 
 The cluster lives in a temporary folder with its own key, ports and config. Wrappers on PATH
 point every Slurm command at that config, so no system configuration is read or written.
@@ -36,7 +37,10 @@ CLIENTS = (
     "sshare",
 )
 GGMTS = [sys.executable, "-m", "ggmts"]
-MANUAL = Path(__file__).parents[1] / "docs" / "cluster.md"
+ROOT = Path(__file__).parents[1]
+MANUAL = ROOT / "docs" / "cluster.md"
+NO_ACCOUNTING = ["--slurm-status-command", "squeue", "--slurm-no-account"]
+NO_ACCOUNTING += ["--slurm-init-seconds-before-status-checks", "2"]
 CONFIG = """
 ClusterName=ggmts
 SlurmctldHost={host}(127.0.0.1)
@@ -199,7 +203,7 @@ def job_array(root, environment):
 
 
 def stop_while_queued(command, environment):
-    """Send SIGTERM to a run whose jobs wait, which must take them out of the queue."""
+    """Send SIGTERM to a run that is submitting jobs, which must take them out of the queue."""
 
     def ask(*words):
         return subprocess.check_output(words, env=environment, text=True)
@@ -208,7 +212,6 @@ def stop_while_queued(command, environment):
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
         try:
             wait_for(lambda: ask("squeue", "-h"), "a job to be submitted", 300)
-            time.sleep(5)  # for Snakemake to submit the other batches, and note their numbers
         finally:
             process.terminate()
     if process.returncode != 143 or ask("squeue", "-h"):
@@ -220,9 +223,7 @@ def stop_while_queued(command, environment):
 def profile(root, environment):
     before, demo = states(root).count("COMPLETED"), [*GGMTS, "demo", "--out"]
     subprocess.run([*demo, root / "local"], check=True, capture_output=True)
-    options = ["--profile", "slurm", "--slurm-status-command", "squeue"]
-    options += ["--slurm-no-account", "--slurm-init-seconds-before-status-checks", "2"]
-    command = [*demo, root / "slurm", "--", *options]
+    command = [*demo, root / "slurm", "--", "--profile", "slurm", *NO_ACCOUNTING]
     stop_while_queued(command, environment)
     subprocess.run(command, check=True, env=environment, timeout=900)
     jobs = states(root).count("COMPLETED") - before
@@ -233,12 +234,48 @@ def profile(root, environment):
     print(f"Snakemake submitted {jobs} jobs. All {tables} tables are as local.")
 
 
+def pipeline(root, environment):
+    folder = shutil.copytree(ROOT / "examples" / "pipeline", root / "pipeline")
+    write_dataset(root / "recorded")
+    (folder / "raw").mkdir()
+    names = ["sub-01", "sub-02", "sub-03"]
+    for name in names:
+        next(root.glob(f"recorded/{name}/eeg/*.edf")).rename(folder / "raw" / f"{name}.edf")
+    on_slurm = ["--profile", ROOT / "workflow" / "profiles" / "slurm", *NO_ACCOUNTING]
+
+    def run(folder, bad_in_second, options):
+        """Return how many jobs Slurm ran, and which files were ingested."""
+        rows = [f"{name}\tall\t{bad_in_second * (name == 'sub-02')}\n" for name in names]
+        people, text = folder / "people.tsv", "".join(["id\tgroup\tbads\n", *rows])
+        if people.read_text() != text:
+            people.write_text(text)
+        for log in folder.glob("results/logs/ingest-*"):
+            log.unlink()
+        command = [sys.executable, "-m", "snakemake", *options, "--quiet", "all"]
+        before = len(states(root))
+        subprocess.run(command, cwd=folder, env=environment, check=True, timeout=1800)
+        read = "".join(log.read_text() for log in folder.glob("results/logs/ingest-*"))
+        return len(states(root)) - before, sorted(re.findall(r"(sub-\d+)_raw", read))
+
+    local = shutil.copytree(folder, root / "local-pipeline")
+    run(local, "O2", ["--cores", "1"])
+    first, changed, again = (run(folder, bads, on_slurm) for bads in ("", "O2", "O2"))
+    # Three cleanings, the sheet, ggmts's six steps and the lab's last rule; then one cleaning.
+    if [first, changed, again] != [(11, names), (9, ["sub-02"]), (0, [])]:
+        sys.exit(f"The pipeline's jobs, and the files that it read: {first}, {changed}, {again}.")
+    tables = compare(folder / "results", local / "results")
+    print(
+        f"The pipeline read one file again when its cleaning changed. All {tables} tables are as local."
+    )
+
+
 def main():
+    parts = {part.__name__: part for part in (job_array, profile, pipeline)}
     with tempfile.TemporaryDirectory(prefix="ggmts-slurm-") as folder:
         root = Path(folder)
         with cluster(root) as environment:
-            job_array(root, environment)
-            profile(root, environment)
+            for name in sys.argv[1:] or parts:
+                parts[name](root, environment)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from ggmts.errors import InputError, listing
-from ggmts.io.output import PathLike, plain, read_json, write_json
+from ggmts.io.output import PathLike, plain, read_json, to_json, write_text
 from ggmts.remarks import Remark, sentences
 
 FORMAT_VERSION = 1
@@ -110,7 +110,8 @@ def _intact(path: PathLike) -> Iterator[None]:
 
 def write_record(path: PathLike, record: Struct) -> None:
     """Write a record as JSON, atomically. Unlike msgspec's own encoder, this keeps infinities."""
-    write_json(path, msgspec.to_builtins(record, enc_hook=plain))
+    indent = 1 if isinstance(record, Manifest) else None  # for people to read, but slow to write
+    write_text(path, to_json(msgspec.to_builtins(record, enc_hook=plain), indent) + "\n")
 
 
 _MOST_KINDS = 20

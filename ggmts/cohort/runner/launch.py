@@ -308,13 +308,15 @@ def supervised(snakemake: psutil.Process, options: PassedOn, out: Path) -> Itera
     try:
         yield
     except BaseException as error:
+        started: set[psutil.Process] = set()
         with suppress(psutil.NoSuchProcess):
             # Ctrl-C has reached Snakemake too, and a second would keep it from cancelling its jobs.
             if not (options.is_local or isinstance(error, KeyboardInterrupt) or psutil.WINDOWS):
                 snakemake.send_signal(signal.SIGINT)  # makes it cancel the jobs in the queue
             snakemake.terminate()  # makes it start no more jobs, and wait for those that run
             for _ in range(10 * _PATIENCE_SECONDS):
-                for job in snakemake.children(recursive=True) if options.is_local else ():
+                started.update(snakemake.children(recursive=True))
+                for job in started if options.is_local else ():
                     with suppress(psutil.Error):
                         job.terminate()
                 if _status(snakemake, 0.1) is not None:
@@ -322,6 +324,7 @@ def supervised(snakemake: psutil.Process, options: PassedOn, out: Path) -> Itera
             snakemake.kill()
             snakemake.wait()
         if options.executor == "slurm":
+            psutil.wait_procs(list(started), timeout=5)  # such as an sbatch
             _cancel_queued(out)
         raise
 

@@ -98,7 +98,8 @@ def _list_together(out: Path, folders: Sequence[Path]) -> None:
     manifest = manifests[-1]
     if len(manifests) > 1:
         manifest.nodes = list(dict.fromkeys(node for each in manifests for node in each.nodes))
-        manifest.duration, manifest.notes, manifest.warnings = None, [], [str(_SEPARATE())]
+        manifest.duration, manifest.remarks = None, [_SEPARATE()]
+        manifest.notes, manifest.warnings = [], [str(_SEPARATE())]
     manifest.recordings = [entries[name] for name in sorted(entries)]
     write_record(out / "cohort.json", manifest)
     table = pd.concat(tables).drop_duplicates("id", keep="last").sort_values("id")

@@ -13,9 +13,11 @@ import pytest
 from ggmts import InputError, load
 from ggmts.cli import main
 from ggmts.cohort.compare import write_group
+from ggmts.cohort.graph_sets import Excerpt
 from ggmts.cohort.manifest import read_manifest
+from ggmts.cohort.records import Batch, Job, Outcome
 from ggmts.cohort.runner.folders import file_state
-from ggmts.cohort.runner.jobs import discard_damaged
+from ggmts.cohort.runner.jobs import discard_damaged, run_batch
 from ggmts.cohort.runner.launch import _environment, passed_on
 
 GGMTS = [sys.executable, "-m", "ggmts"]
@@ -42,7 +44,7 @@ def test_a_run_that_is_asked_to_stop_leaves_no_process_and_no_lock(lab, request_
     said = process.communicate()[1].decode()
     assert process.returncode == 128 + request_to_stop
     assert "Finished work is kept" in said and "Traceback" not in said
-    assert len(started) >= 3  # Snakemake, a script and its worker
+    assert len(started) >= 3  # Snakemake, a rule and its worker
     assert not [p for p in started if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
     assert not (lab.out / ".work" / "running").exists()
     assert not (lab.out / "group" / "summary.json").exists()
@@ -96,15 +98,60 @@ def test_damaged_files_are_made_again(lab, capsys):
     graph = (lab.out / names[3]).read_bytes()
     for path in [*(lab.out / name for name in names), *lab.out.glob(".work/*.json")]:
         path.write_text("")
+    table = lab.out / "group" / "connectivity.tsv"
+    whole = table.read_bytes()
+    table.write_bytes(whole[:-100])
     next(lab.out.glob(".work/ingest/*/result.json")).write_text('{"reas')
     with pytest.raises(InputError, match=r"cohort\.json: this file is damaged"):
         read_manifest(lab.out / "cohort.json")
     assert main(run_of(lab)) == 0
     assert "Damaged files will be made again" in capsys.readouterr().err
     assert all((lab.out / name).stat().st_size for name in names)
-    assert (lab.out / names[3]).read_bytes() == graph
+    assert ((lab.out / names[3]).read_bytes(), table.read_bytes()) == (graph, whole)
     discard_damaged(lab.out)
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[: len(data) // 2],
+        lambda data: data[: len(data) // 2].ljust(len(data), b"\0"),
+        lambda data: data[:300_000] + b"?" + data[300_001:],
+        lambda data: None,
+    ],
+    ids=["cut short", "ends in zeros", "one byte", "deleted"],
+)
+@pytest.mark.parametrize("name", ["covariances.npz", "result.json"])
+def test_any_damaged_file_of_a_job_has_only_that_job_run_again(tmp_path, name, damage):
+    store, done = tmp_path / ".work" / "ingest", []
+    batch = Batch("timeseries", {}, jobs=[Job(key, [Excerpt(key)]) for key in "ab"])
+    kept = np.random.default_rng(0).bytes(500_000)
+
+    def work(job, folder):
+        done.append(job.key)
+        folder.mkdir(parents=True)
+        (folder / "covariances.npz").write_bytes(kept)
+        return Outcome()
+
+    run_batch(batch, store, marker := store / "batch-0.json", work)
+    discard_damaged(tmp_path)
+    assert marker.exists()
+    path = store / "b" / name
+    damaged = damage(path.read_bytes())
+    path.write_bytes(damaged) if damaged else path.unlink()
+    discard_damaged(tmp_path)
+    assert not marker.exists()  # so Snakemake runs the batch
+    run_batch(batch, store, marker, work)
+    assert (done, (store / "b" / "covariances.npz").read_bytes()) == (["a", "b", "b"], kept)
+
+
+def test_snakemakes_dry_run_does_not_call_missing_results_up_to_date(lab, capfd):
+    assert main([*run_of(lab.fill(1)), "--", "-np"]) == 0
+    said = "".join(capfd.readouterr())
+    assert "ingest" in said and "up to date" not in said
+    assert main([*run_of(lab), "--", "--no-such-flag"]) == 2
+    assert "--no-such-flag" in capfd.readouterr().err
 
 
 def test_new_graphs_never_stand_beside_the_results_of_old_ones(lab):
