@@ -93,8 +93,8 @@ def planning_section() -> str:
         [way, f"{few:.2f} s", f"{many:.2f} s", f"{many / few:.1f}"]
         for way, few, many in zip(ways, planning(200), planning(2000), strict=True)
     ]
-    return f"""Planning checks the sheet and lists the jobs up to the first checkpoint, which decides the rest.
-These are processor times. The target for the ratio is at most 12.
+    return f"""Planning checks the sheet and lists the jobs up to the first checkpoint, which
+decides the rest. These are processor times. The target for the ratio is at most 12.
 
 {table(["Planning", "200 recordings", "2,000 recordings", "Ratio"], rows)}"""
 

@@ -264,9 +264,7 @@ def pipeline(root, environment):
     if [first, changed, again] != [(11, names), (9, ["sub-02"]), (0, [])]:
         sys.exit(f"The pipeline's jobs, and the files that it read: {first}, {changed}, {again}.")
     tables = compare(folder / "results", local / "results")
-    print(
-        f"The pipeline read one file again when its cleaning changed. All {tables} tables are as local."
-    )
+    print(f"One new cleaning had one file read again. All {tables} tables are as local.")
 
 
 def main():

@@ -11,7 +11,7 @@ from ggmts.cohort.manifest import Entry, Manifest, read_record, write_record
 from ggmts.cohort.records import Job, Options, Plan, PlanRequest
 from ggmts.cohort.runner.config import settings_of
 from ggmts.cohort.runner.jobs import RESULT, stop_if_strict
-from ggmts.cohort.runner.project import digest, empty_batch, make_batches, option_files
+from ggmts.cohort.runner.project import digest, empty_batch, make_batches
 from ggmts.io.output import PathLike
 from ggmts.remarks import distinct, sentences
 from ggmts.spelling import as_config, spelt
@@ -45,7 +45,7 @@ def plan(
 
     manifest.remarks = said = distinct(draft.remarks)
     manifest.notes, manifest.warnings = (sentences(said, warnings=kind) for kind in (False, True))
-    common = digest([batch, option_files(config)])
+    common = digest(batch)
     jobs = {
         m.entry.id: replace(m.job, key=digest([common, m.folder.name, replace(m.job, excerpts=[])]))
         for m in draft.active

@@ -103,7 +103,7 @@ def load_project(given: Mapping[Any, Any]) -> Project:
     # Installing a reader, or making a file readable, must give an excluded recording another try.
     readers = [name for name in _OPTIONAL_READERS if find_spec(name)]
     empty = empty_batch(config)
-    shared, options = [_WORK_FORMAT, empty, version("ggmts"), readers], option_files(config)
+    shared, options = [_WORK_FORMAT, empty, version("ggmts"), readers], _option_files(config)
     state_of, parts_of = cache(file_state), cache(lambda path: recording_files(path).paths)
     taken = defaultdict(list)
     for excerpt in (excerpt for one in sets for excerpt in one.excerpts):
@@ -151,7 +151,7 @@ def empty_batch(config: Config) -> Batch:
     return Batch("timeseries", reading, settings=vars(settings), bands=bands)
 
 
-def option_files(config: Config) -> list[Any]:
+def _option_files(config: Config) -> list[Any]:
     """Return the state of the files that a table's options name."""
     names = [config[key] for key in FILE_OPTIONS if isinstance(config.get(key), str)]
     return [file_state(name) for name in names if os.path.isfile(name)]  # noqa: PTH113
@@ -238,7 +238,7 @@ def _settle_heads(config: Config, sets: list[GraphSet]) -> list[str]:
     own = {one.labels.id: one.excerpts[0].head for one in sets}
     if "head" not in config or not (config["head"] or any(own.values())):
         return []
-    from ggmts.head.forward import check_head
+    from ggmts.head.forward import check_head, memory_of
     from ggmts.head.subject import TEMPLATE, subjects_folder
 
     if not config["head"] and (lacking := [name for name, head in own.items() if not head]):
@@ -257,16 +257,19 @@ def _settle_heads(config: Config, sets: list[GraphSet]) -> list[str]:
         problems.append(f"config: {error}")
     if config["save_spectra"]:
         problems.append("config: save_spectra saves channels, so it cannot be combined with head.")
-    for head in dict.fromkeys(own.values()):
+    users = defaultdict(list)
+    for one in sets:
+        users[own[one.labels.id]].append(one.excerpts[0])
+    for head, excerpts in users.items():
         try:
             given = head_of(head, config["head"])
             files = check_head(given, config["atlas"], config["subjects_dir"])
+            memory = memory_of(given, config["subjects_dir"])
         except InputError as error:
             problems.append(str(error))
             continue
-        for one in sets:
-            if own[one.labels.id] == head:
-                one.excerpts[0].files = list(map(state_of, files))
+        for excerpt in excerpts:
+            excerpt.files, excerpt.head_bytes = list(map(state_of, files)), memory
     return list(dict.fromkeys(problems))
 
 

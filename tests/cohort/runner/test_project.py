@@ -1,6 +1,7 @@
 """What makes work run again, and what each job asks for."""
 
 import os
+import shutil
 
 import mne
 import numpy as np
@@ -21,6 +22,8 @@ from ggmts.cohort.runner.project import (
     make_batches,
     save_project,
 )
+from ggmts.head.forward import memory_of
+from ggmts.simulate.made_up_head import SUBJECT, write_head
 
 
 def project_of(lab, **config):
@@ -98,6 +101,22 @@ def test_an_inherited_sidecar_counts_from_when_it_appears(lab):
     keys.append(key(lab))
     edit_in_place(sidecar)
     assert len({*keys, key(lab)}) == 3
+
+
+def test_a_changed_head_concerns_only_its_person_and_jobs_have_memory_for_it(lab):
+    write_head(lab.folder)
+    shutil.copytree(lab.folder / SUBJECT, lab.folder / "other")
+    lab.add("a", head=SUBJECT)
+    lab.add("b", head="other")
+    before = project_of(lab, subjects_dir=str(lab.folder))
+    edit_in_place(lab.folder / "other" / "label" / "lh.aparc.annot")
+    after = project_of(lab, subjects_dir=str(lab.folder))
+    assert [old.key == new.key for old, new in zip(before.sets, after.sets, strict=True)] == [
+        True,
+        False,
+    ]
+    (batch,) = after.batches.values()
+    assert resources.for_batch(batch).mem_mb > 800 + memory_of(SUBJECT, lab.folder) / 1e6 > 900
 
 
 def test_the_configs_rate_is_for_every_file_that_states_none(lab):
