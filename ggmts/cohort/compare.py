@@ -218,27 +218,28 @@ def _write_long(
             title = f"sheet_{title}"
         sheet[title] = as_read([row.covariates.get(name) for row in rows])
     cells = {name: _cell(name) for name in cohort.manifest.nodes}
-    ends = [b"\t".join(map(cells.__getitem__, each)) for each in zip(*names.values(), strict=True)]
+    ends = [[cells[name] for name in column] for column in names.values()]
     # The lowest level of compression is several times as fast, and the file a fifth larger.
     with atomic(path) as draft, draft.open("wb") as raw, gzip.GzipFile("", "wb", 1, raw, 0) as file:
         file.write(b"\t".join(map(_cell, [*sheet, *own])) + b"\n")
         for index, (row, labels) in enumerate(
             zip(rows, zip(*sheet.values(), strict=True), strict=True)
         ):
-            for band in filter(row.graphs.__contains__, cohort.stacks) if ends else ():
+            for band in filter(row.graphs.__contains__, cohort.stacks) if ends[0] else ():
                 start = b"\t".join(map(_cell, [*labels, band])) + b"\t"
-                numbers = _lines(np.column_stack(values(cohort.stacks[band], index)))
-                lines = map(b"\t".join, zip(ends, numbers, strict=True))
+                numbers = map(_digits, values(cohort.stacks[band], index))
+                lines = map(b"\t".join, zip(*ends, *numbers, strict=True))
                 file.write(start + (b"\n" + start).join(lines) + b"\n")
 
 
-def _lines(values: RealArray) -> list[bytes]:
-    """Return each row's numbers, with tabs between them, to eight significant digits."""
+def _digits(values: RealArray) -> list[bytes]:
+    """Return numbers to eight significant digits, which halves the file and the time."""
     with np.errstate(all="ignore"):
         scale = 10 ** (7 - np.floor(np.log10(np.abs(values))))
-        rounded = np.where(scale < 1e22, np.rint(values * scale) / scale, values)
-    text = msgspec.json.encode(rounded.tolist())[2:-2].replace(b"null", b"NA")
-    return text.replace(b".0,", b",").replace(b",", b"\t").split(b"]\t[")
+        # Only powers of ten up to this are exact, and so leave no trail of digits.
+        rounded = np.where(scale <= 1e22, np.rint(values * scale) / scale, values)
+    text = msgspec.json.encode(rounded.tolist())[1:-1] + b","
+    return text.replace(b"null", b"NA").replace(b".0,", b",").split(b",")[:-1]
 
 
 def _cell(text: str | None) -> bytes:

@@ -148,7 +148,8 @@ class Permutation:
         # half of the time goes to handing the same pages back and forth in every chunk.
         np.empty(_HEAP_BYTES, dtype=np.uint8)
         generator, n_rows = np.random.default_rng(seed), self._bounds[-1]
-        size = max(_FEWEST_IN_CHUNK, _CHUNK_VALUES // max(self.tested.size, n_rows))
+        # Reading the data once for many shuffles pays only if there are many rows.
+        size = max(min(_FEWEST_IN_CHUNK, 1 + n_rows // 4), _CHUNK_VALUES // max(self.tested.size, n_rows))
         every = all_labellings(self._model, scheme.flip, n_permutations)
         if every is not None:
             yield from (every[start : start + size] for start in range(1, len(every), size))
