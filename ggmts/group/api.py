@@ -18,6 +18,7 @@ from ggmts.group.options import FIGURES, GroupOptions
 from ggmts.group.result import COLUMNS, GroupComparison
 from ggmts.group.stack import EdgeStack
 from ggmts.group.wording import listing
+from ggmts.io.channels.names import count_unnamed, other_widths
 from ggmts.io.sheet import near_duplicates
 from ggmts.options.declare import public
 from ggmts.remarks import Remark, for_storage, from_storage, note
@@ -185,8 +186,7 @@ def _graphs(graphs: Any) -> tuple[list[Graph], list[Remark]]:
     ]
     if any(are_graphs):
         raise InputError("graphs holds both Graphs and matrices. Compare one kind at a time.")
-    unnamed = {len(each.nodes) for each in made if not each.info["is_named"]}
-    if unnamed and len({len(each.nodes) for each in made}) > 1:
+    if other_widths({index: count_unnamed(each.nodes) for index, each in enumerate(made)}):
         raise InputError(
             "The matrices differ in size, so their rows cannot be matched. Give DataFrames whose "
             "columns name the nodes, or fill an absent node's row and column with NaN."
@@ -224,7 +224,7 @@ def _as_graph(given: Any, title: str, said: list[Remark]) -> Graph:
         raise InputError(f"{title} has two nodes of one name. Give each its own.")
     values = np.fmax(upper, lower)
     edges = edge_table(nodes, {"strength": values}, np.zeros(len(values), bool), np.isnan(values))
-    return Graph(nodes, edges, {"kind": "matrix", "method": method, "is_named": names is not None})
+    return Graph(nodes, edges, {"kind": "matrix", "method": method})
 
 
 def _of_mne(connectivity: Any, title: str, said: list[Remark]) -> Any:

@@ -21,7 +21,7 @@ from ggmts.group.design import Association, Model, Question
 from ggmts.group.permutation import Permutation
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
 from ggmts.group.wording import listing
-from ggmts.io.channels.names import channel_key
+from ggmts.io.channels.names import channel_key, count_unnamed, other_widths
 from ggmts.remarks import Remark, note, warning
 
 _SUSPECT, _PLAIN = 1.96, 3.3
@@ -366,6 +366,12 @@ _NODES_DIFFER = warning(
     "different nodes answer different questions. Estimate them on the same.",
     "The graphs have different nodes, and so answer different questions.",
 )
+_UNNAMED_DIFFER = warning(
+    "unnamed_nodes_differ",
+    "The nodes are only numbered, and their count is not the usual one in {graphs}. "
+    "Matching by position may then join different nodes. Estimate the graphs with names.",
+    "Graphs with different numbers of unnamed nodes were matched by position.",
+)
 _BANDWIDTHS_DIFFER = warning(
     "bandwidths_differ",
     "The graphs differ in bandwidth ({least:.3g} to {most:.3g}). Smoothing changes strength and "
@@ -388,6 +394,9 @@ def mismatches(
     partial = [node for node in nodes if node not in common]
     if partial and graphs[0].info.get("kind") != "matrix":
         yield _NODES_DIFFER(nodes=listing(partial))
+    counted = {f"graphs[{index}]": count_unnamed(each.nodes) for index, each in enumerate(graphs)}
+    if misfits := other_widths(counted):
+        yield _UNNAMED_DIFFER(graphs=listing(list(misfits)))
     widths = [width for graph in graphs if (width := graph.info.get("bandwidth"))]
     confounders = [one.fields["figure"] for one in said if one.code == FIGURE_CONFOUNDS.code]
     are_unequal = widths and max(widths) > _UNEQUAL_BANDWIDTHS * min(widths)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, product
+from itertools import combinations, product, starmap
 from math import factorial, prod
 from typing import Any
 
@@ -139,6 +139,10 @@ class Permutation:
                 return spread
         return 1.0
 
+    def count(self, n_permutations: int, scheme: Scheme) -> int:
+        """Return the number of labellings that a test uses."""
+        return min(n_permutations, prod(starmap(_count, _freedom(self._model, scheme.flip))))
+
     def keys(self, n_permutations: int, seed: int, scheme: Scheme) -> Iterator[RealArray]:
         """Yield the keys of the shuffles in chunks. The observed labelling counts as one more.
 
@@ -149,7 +153,9 @@ class Permutation:
         np.empty(_HEAP_BYTES, dtype=np.uint8)
         generator, n_rows = np.random.default_rng(seed), self._bounds[-1]
         # Reading the data once for many shuffles pays only if there are many rows.
-        size = max(min(_FEWEST_IN_CHUNK, 1 + n_rows // 4), _CHUNK_VALUES // max(self.tested.size, n_rows))
+        size = max(
+            min(_FEWEST_IN_CHUNK, 1 + n_rows // 4), _CHUNK_VALUES // max(self.tested.size, n_rows)
+        )
         every = all_labellings(self._model, scheme.flip, n_permutations)
         if every is not None:
             yield from (every[start : start + size] for start in range(1, len(every), size))
@@ -186,23 +192,22 @@ def tail(null: np.ndarray, observed: np.ndarray) -> RealArray:
 _KEPT, _FLIPPED = 0.75, 0.25
 
 
-def all_labellings(model: Model, flip: bool, most: int) -> RealArray | None:
-    """Return a row of keys for each labelling, the observed first, or None if there are too many.
-
-    With `flip`, and in parts whose rows cannot change places, a labelling is a choice of signs.
-    """
-    if sum(len(part.rows) for part in model.parts) > most:
-        return None
-    alike = [
-        _alike_rows(part, nuisance) if part.exchangeable and not flip else None
+def _freedom(model: Model, flip: bool) -> list[tuple[int, list[list[int]] | None]]:
+    """Return each part's size, and its groups of alike rows, or None if a labelling picks signs."""
+    return [
+        (len(part.rows), _alike_rows(part, nuisance) if part.exchangeable and not flip else None)
         for part, nuisance in zip(model.parts, model.nuisances, strict=True)
     ]
-    sizes = [len(part.rows) for part in model.parts]
-    if prod(map(_count, sizes, alike)) > most:
+
+
+def all_labellings(model: Model, flip: bool, most: int) -> RealArray | None:
+    """Return a row of keys for each labelling, the observed first, or None if too many."""
+    parts = _freedom(model, flip)
+    if prod(starmap(_count, parts)) > most:
         return None
     keys = [
         list(product((_KEPT, _FLIPPED), repeat=size)) if own is None else _moves(size, own)
-        for size, own in zip(sizes, alike, strict=True)
+        for size, own in parts
     ]
     return np.array([sum(parts, ()) for parts in product(*keys)])
 
@@ -270,14 +275,14 @@ def infer(
     of_networks, omnibus, pattern = np.zeros(len(sizes)), 0.0, ""
     for scheme in schemes if test.tested.any() else []:
         exceeded, chunks = np.zeros(len(reach)), []
+        # A small design has fewer labellings than were asked for, so each counts for more.
+        worth = options.n_permutations / test.count(options.n_permutations, scheme) / len(schemes)
         for scores in test.every(options, scheme):
             exceeded += np.sum(np.abs(scores) >= reach.astype(scores.dtype), axis=0, dtype=np.int32)
             chunks.append(_summaries(scores, threshold, n_nodes))
             if advance:
-                advance(len(scores) // len(schemes))
+                advance(round(len(scores) * worth))
         summaries = np.hstack(chunks)
-        if advance:  # a small design has fewer labellings than were asked for
-            advance((options.n_permutations - summaries.shape[1]) // len(schemes))
         raw = np.maximum(raw, exceeded / summaries.shape[1])
         corrected = np.maximum(corrected, tail(summaries[0], reach))
         of_networks = np.maximum(of_networks, tail(summaries[-1], sizes))

@@ -208,3 +208,12 @@ def test_a_confounder_is_found_whichever_group_has_more_of_it(widths):
     with pytest.warns(ggmts.AnalysisWarning, match="bandwidth, by a factor of 2,") as caught:
         result = compare(graphs_of(noise(40), infos), GROUPS)
     assert len(caught) == 1 and result.omnibus["confounded_by"][0] == "bandwidth"
+
+
+def test_numbered_nodes_of_another_count_get_a_warning():
+    graphs = graphs_of(noise(9), nodes=list("012345")) + graphs_of(
+        noise(1)[:, :10], nodes=list("01234")
+    )
+    with pytest.warns(ggmts.AnalysisWarning) as caught:
+        compare(graphs)
+    assert any("not the usual one in graphs[9]" in str(each.message) for each in caught)
