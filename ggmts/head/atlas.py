@@ -25,7 +25,7 @@ class Places:
     """Counted through the left hemisphere and then the right."""
     points: RealArray
     region: IndexArray
-    """−1 for cortex that lies far from every label."""
+    """−1 for cortex that lies far from every label. Those places come last."""
     regions: list[str]
     centre: RealArray
     """The middle of the whole cortex."""

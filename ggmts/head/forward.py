@@ -84,8 +84,8 @@ def memory_of(head: Any, subjects_dir: PathLike | None) -> int:
     if given.subject is None:
         return 5 * _existing(given.forward).stat().st_size
     model = find_subject(given.subject, subjects_dir).conductors()[-1]
-    # The matrix between all vertices, at 8 bytes each: as read and copied, or as it is inverted.
-    return 200_000_000 + 8 * sum(model.sizes) ** 2 * (2 if model.is_solved else 5)
+    # Bytes for each pair of vertices: about 11 to read and copy a solution, and 40 to make one.
+    return 200_000_000 + sum(model.sizes) ** 2 * (12 if model.is_solved else 40)
 
 
 def _lead_field(
@@ -99,7 +99,7 @@ def _lead_field(
     return LeadField(
         channels=sensors.names,
         types=sensors.types,
-        gain=gain[:, labelled],
+        gain=gain[:, : labelled.sum()],  # those come first
         points=places.points[labelled],
         region=places.region[labelled],
         regions=places.regions,

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -16,7 +17,7 @@ from ggmts.io.output import atomic
 Arrays = Sequence[Any]
 # Seconds to wait for another job, which may have stopped. A forward solution takes 5 to 10.
 _PATIENCE = 20
-_CHECKSUM = hashlib.sha256().digest_size
+_CHECKSUM = 4  # bytes
 _unwritten: dict[Path, Arrays] = {}
 
 
@@ -78,13 +79,13 @@ def _read(path: Path) -> Arrays:
         whole = path.read_bytes()
     except OSError:
         return []
-    content, arrays = whole[:-_CHECKSUM], []
+    content, arrays = memoryview(whole)[:-_CHECKSUM], []
     if whole[-_CHECKSUM:] == _checksum(path, content):
-        file = io.BytesIO(content)
+        file = io.BytesIO(whole)
         while file.tell() < len(content):
             arrays.append(np.load(file))
     return arrays
 
 
-def _checksum(path: Path, content: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + content).digest()
+def _checksum(path: Path, content: bytes | memoryview) -> bytes:
+    return zlib.crc32(content, zlib.crc32(path.name.encode())).to_bytes(_CHECKSUM)

@@ -119,7 +119,8 @@ def test_landmarks_keep_a_cap_that_sits_askew_but_not_one_that_is_turned(place, 
     for frame in (np.eye(4), motion((0, -0.03, -0.04), x=10)):
         where, found = place(cap(moved(frame, askew), landmarks=moved(frame, LANDMARKS)))
         assert (worst_mm(where, askew, template), codes(found)) == (pytest.approx(0, abs=0.01), [])
-    for wrong in (motion(z=24), motion((0, 0, -0.04))):
+    turned = motion((0, 0.015, 0.045)) @ motion(y=22) @ motion((0, -0.015, -0.045))
+    for wrong in (turned, motion((0, 0, -0.04)), motion((0.026, 0, 0))):
         where, found = place(cap(moved(wrong, MEASURED), landmarks=LANDMARKS))
         assert worst_mm(where, MEASURED, template) < 2
         assert codes(found) == ["positions_overruled"]
@@ -149,7 +150,8 @@ def test_single_electrodes_that_are_exchanged_lost_or_far_off(place, template):
 
 def test_a_cap_without_names_is_brought_onto_the_scalp_or_refused(place, template):
     assert codes(place(cap(MEASURED, NUMBERS))[1]) == ["positions_unchecked"]
-    where, found = place(cap(1000 * (MEASURED - [0, 0.03, 0.04]), NUMBERS))
+    two_names = [name if name in ("C3", "C4") else f"{k}x" for k, name in enumerate(NAMES)]
+    where, found = place(cap(1000 * (MEASURED - [0, 0.03, 0.04]), two_names))
     assert worst_mm(where, MEASURED, template) < 5
     assert codes(found) == ["positions_centred"]
     for points in (
