@@ -263,8 +263,8 @@ def _not_fetched(folder: Path, error: Exception) -> InputError:
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
         return InputError(f"{start}, as a disk is full. Make room, or give another subjects_dir.")
     return InputError(
-        f"{start} ({type(error).__name__}). On a machine with a network, run: python -c 'import "
-        'mne; print(mne.datasets.fetch_fsaverage("."))\'. Copy the folder that it prints to '
-        f"{folder}, or to another place whose parent you give as subjects_dir. These files of it "
-        f"are enough: {', '.join(TEMPLATE_FILES)}."
+        f"{start} ({type(error).__name__}). On a machine with a network, run: SUBJECTS_DIR=. "
+        "python -c 'import mne; print(mne.datasets.fetch_fsaverage())'. Copy the folder that it "
+        f"prints to {folder}, or to another place whose parent you give as subjects_dir. These "
+        f"files of it are enough: {', '.join(TEMPLATE_FILES)}."
     )
