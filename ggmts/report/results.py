@@ -136,9 +136,8 @@ class Band:
 
 def select(table: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
     """Return the rows that have these values."""
-    for column, value in wanted.items():
-        table = table[table[column] == value]
-    return table
+    kept = np.logical_and.reduce([table[column] == value for column, value in wanted.items()])
+    return table if kept.all() else table[kept]
 
 
 def number(value: object) -> float:
@@ -192,14 +191,13 @@ def read_results(cohort: Cohort, layout: Layout) -> tuple[Summary, list[Band]]:
 
 def _read_table(path: Path, names: set[str]) -> pd.DataFrame:
     """Read a table, with names such as NA, 001 and =1+1 as they were typed."""
-    kinds = dict.fromkeys(_NAMES, object)
+    kinds = dict.fromkeys(_NAMES, "category")  # A million rows are then quick to search.
     table = pd.read_csv(path, sep="\t", dtype=kinds, keep_default_na=False, na_values=[""])
-    if "confounded_by" in table:
-        table["confounded_by"] = table["confounded_by"].where(table["confounded_by"] != "none")
     quoted = {f"'{name}": name for name in names if f"'{name}" not in names}
     for column in table.columns.intersection(_NAMES):
-        if used := {cell: quoted[cell] for cell in table[column].unique() if cell in quoted}:
-            table[column] = table[column].replace(used)
+        table[column] = table[column].cat.rename_categories(quoted)
+    if "confounded_by" in table:
+        table["confounded_by"] = table["confounded_by"].where(table["confounded_by"] != "none")
     return table
 
 

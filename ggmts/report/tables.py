@@ -171,7 +171,7 @@ def _tests(band: Band, summary: Summary, n_bands: int) -> dict[str, Json]:
         verdicts = pd.Categorical.from_codes(codes, pd.Index(["no", "yes", "confounded"]))
         table = table.assign(significant=verdicts)
         if "measure" in table:
-            table["measure"] = table["measure"].astype("category").map(band.words.noun)
+            table["measure"] = table["measure"].map(band.words.noun)
         rest = table.columns.drop(
             [*_FIRST_COLUMNS, "band", "statistic", "contrast"], errors="ignore"
         )

@@ -61,7 +61,7 @@ function choiceAt(panel, x, y) {
   if (panel.rows) {
     const size = panel.x[1] - panel.x[0];
     const ends = [(y - top) / height, (x - left) / width].map((share) => panel.rows.indexOf(Math.floor(share * size)));
-    return size === data.nodes.length ? ofNodes([...new Set(ends)]) : null;
+    return size >= data.nodes.length && !ends.includes(-1) ? ofNodes([...new Set(ends)]) : null;
   }
   if (panel.columns) return ofNodes(nearest(panel.columns, REACH.column, ([at]) => Math.abs(placeIn(panel, at, 0)[0] - x))?.slice(1));
   const recording = data.recordings[nearest(panel.points ?? [], REACH.point, (point) => away(point.slice(1)))?.[0]];

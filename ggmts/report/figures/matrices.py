@@ -20,8 +20,8 @@ from ggmts.report.figures.canvas import WIDTH, Drawing, Names, colour_key, large
 from ggmts.report.results import Band, Coupling, confounder, marked, select
 
 _SMALLEST_SIDE = 2.8
-_BY_LOBE = " Regions are sorted by lobe."
 _LOBE_SIZE = 3.6, 0.85  # the side of such a matrix, and its margin
+_MOST_CELLS = 400  # across a matrix; smaller ones are under two pixels, and would vanish
 _UNTESTED = "#bfc4ca"
 
 
@@ -48,9 +48,7 @@ def _by_group(
         _matrix(ax, band, own, scale, side)
     colour_key(figure, scale, key)
     caption = f"{key}, over the recordings in which the pair was tested. Grey cells have no test."
-    return Drawing(
-        f"{name}-matrices", f"{title} matrices", caption + _BY_LOBE * band.has_regions, figure
-    )
+    return Drawing(f"{name}-matrices", f"{title} matrices", caption + _about_cells(band), figure)
 
 
 def difference_matrices(band: Band, comparison: ComparisonDesign) -> Drawing:
@@ -79,7 +77,7 @@ def difference_matrices(band: Band, comparison: ComparisonDesign) -> Drawing:
         f"Red is higher in {group2}, blue is higher in {group1}, and grey has no test. Dots mark "
         f"a corrected p of at most {band.alpha:g}. Colour without a dot may be chance."
     )
-    caption += _BY_LOBE * band.has_regions
+    caption += _about_cells(band)
     title = marked(f"All differences: {comparison.title}", confounder(tests))
     return Drawing("difference-matrices", title, caption, figure)
 
@@ -99,6 +97,7 @@ def coupling_matrices(band: Band, coupling: Coupling) -> Drawing:
         _matrix(ax, band, values, scale, side)
         colour_key(figure, scale, key, below=ax, margin=margin)
     caption = "Means over all recordings, each on its own scale. Grey cells have no value."
+    caption += _about_cells(band)
     return Drawing(
         "coherence-matrices",
         f"{band.words.title('coherence')} and strength of every pair",
@@ -116,6 +115,15 @@ def _size(layout: Layout, side_by_side: bool = False) -> tuple[float, float]:
     return max(_SMALLEST_SIDE, min(LINE * len(layout.labels), room)), margin
 
 
+def _block(band: Band) -> int:
+    return -(-len(band.layout.labels) // _MOST_CELLS)
+
+
+def _about_cells(band: Band) -> str:
+    pooled = f" A cell shows the most extreme of {_block(band)} × {_block(band)} pairs."
+    return " Regions are sorted by lobe." * band.has_regions + pooled * (_block(band) > 1)
+
+
 def _order(band: Band) -> IndexArray:
     """Return the nodes in the order of a matrix's rows."""
     if not band.has_regions:
@@ -126,7 +134,15 @@ def _order(band: Band) -> IndexArray:
 def _matrix(ax: Axes, band: Band, values: RealArray, scale: ScalarMappable, side: float) -> None:
     n_nodes, order = len(band.layout.labels), _order(band)
     matrix = square(values, n_nodes)[np.ix_(order, order)]
-    ax.imshow(scale.to_rgba(matrix, bytes=True), interpolation="none")
+    block = _block(band)
+    if block > 1:
+        padded = np.pad(matrix, (0, -n_nodes % block), constant_values=np.nan)
+        cells = [padded[row::block, column::block] for row, column in np.ndindex(block, block)]
+        low, high = np.fmin.reduce(cells), np.fmax.reduce(cells)
+        matrix = np.where(high < -low, low, high)
+    end = block * len(matrix) - 0.5
+    image = scale.to_rgba(matrix, bytes=True)
+    ax.imshow(image, interpolation="none", extent=(-0.5, end, end, -0.5))
     shows(ax)["rows"] = np.argsort(order).tolist()
     step = int(np.ceil(0.85 * LINE * n_nodes / side))
     names = [
