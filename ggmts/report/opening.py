@@ -60,12 +60,16 @@ class Answer:
         return results[0].band if results else None
 
 
+def power_of(result: Result) -> str:
+    """Return the change in power that goes with a significant result, which might explain it."""
+    if isinstance(result, Verdict) or (isinstance(result, PlannedTest) and not result.significant):
+        return ""
+    return result.power.text if result.power else ""
+
+
 def in_words(results: Iterable[Result]) -> list[str]:
-    """Return each result's sentence, with the change in power that goes with it."""
-    return [
-        f"{each.text} {power.text}" if (power := getattr(each, "power", None)) else each.text
-        for each in results
-    ]
+    """Return each result's sentences."""
+    return [f"{each.text} {power_of(each)}".strip() for each in results]
 
 
 def people(manifest: Manifest) -> str:

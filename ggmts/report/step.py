@@ -23,7 +23,7 @@ from ggmts.report import caveats, tables
 from ggmts.report.figures import charts, graphs, matrices
 from ggmts.report.figures.canvas import GROUP_COLOURS, Drawing, house_style
 from ggmts.report.methods import methods
-from ggmts.report.opening import Answer, people
+from ggmts.report.opening import Answer, people, power_of
 from ggmts.report.results import RARE, Band, Effect, coupling, effects, read_results
 
 _MOST_RECORDING_ROWS = 40_000
@@ -94,6 +94,7 @@ def write_report(manifest_path: PathLike) -> None:
         answer=answer,
         people=people(manifest),
         count=count,
+        power_of=power_of,
         bands={band.name: band for band in bands},
         first_band=first_band,
         pictures=pictures,
@@ -182,6 +183,8 @@ def _saved(drawing: Drawing, path: Path, band: Band, section: str) -> Picture:
     write_text(path, svg := drawing.to_svg(path.name))
     # On the page a figure needs no prologue, and the ids of its groups would repeat.
     svg = re.sub(r'(?s)<metadata>.*?</metadata>|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
+    # Lines are most of a large graph, and need no more than a hundredth of a point.
+    svg = re.sub(r'<path d="[^"]*', lambda path: re.sub(r"(?<=\.\d\d)\d+|\n", "", path[0]), svg)
     data: dict[str, Any] = {"panels": drawing.panels()}
     if drawing.points is not None:
         data["points"] = to_tsv(drawing.points.dropna(axis="columns", how="all"))

@@ -26,7 +26,7 @@ from ggmts.report.figures.graphs import ends_of, mark_codes, most_edges, on_page
 from ggmts.report.results import Band, Details, Effect, coupling, indirect_pairs, number
 
 Json = dict[str, Any]
-_MOST_TESTS = 400_000  # rows of one table over all bands, which take about 5 MB
+_MOST_TESTS = 250_000  # rows of one table over all bands, which take about 3 MB
 _MOST_WITH_INTERVALS = 3  # groups; more would not fit across the page
 _MOST_CATEGORIES, _MOST_ALTERNATIVES = 7, 3
 _FIRST_ROWS = 6  # those that fit beside the verdict

@@ -76,7 +76,7 @@ def test_association_is_drawn_with_its_direction(study):
 def test_without_a_finding_the_main_figure_says_so(tmp_path):
     page = page_of(tmp_path)
     assert "There is no clear evidence that the graphs differ between a and b" in page
-    assert "Strength, b against a: no single connection is significant" in page
+    assert "Strength, b against a: no single pair is significant" in page
     assert 'class="badge"' not in page
 
 

@@ -131,7 +131,7 @@ def _title(effect: Effect, found: pd.DataFrame) -> str:
         parts = [
             f"{_word(effect, up)} in a network" for up in (effect.networks["size"] > 0).unique()
         ]
-    outcome = "; ".join(parts) or "no single connection is significant"
+    outcome = "; ".join(parts) or "no single pair is significant"
     return marked(
         f"{effect.band.words.title(effect.measure)}{what}: {outcome}", effect.confounded_by
     )
@@ -154,13 +154,10 @@ def _caption(effect: Effect, n_found: int) -> str:
         )
     if n_found:
         which = f", {N_PANELS} of {n_found} of which are" if n_found > N_PANELS else ", also"
-        text = (
-            f"Wide lines are connections that are significant by themselves{which} shown at right."
-        )
+        text = f"Wide lines are pairs that are significant by themselves{which} shown at right."
     else:
         text = (
-            "No connection is significant by itself. The dashed ones, also shown at right, come "
-            "closest."
+            "No pair is significant by itself. The dashed ones, also shown at right, come closest."
         )
     if len(effect.networks):
         text += " Thin lines form a network that is significant as a whole."
@@ -371,10 +368,10 @@ def curves(band: Band, comparison: ComparisonDesign) -> Drawing | None:
     keys = {label(n): Line2D([], [], color=c, lw=2) for n, c in zip(names, colours, strict=True)}
     canvas.legend(figure, keys, WIDTH / 2, WIDTH)
     caption = (
-        "The connections with the best evidence of a difference, whether significant or not. Lines "
+        "The pairs with the best evidence of a difference, whether significant or not. Lines "
         "are means, with bands of one standard error between subjects. "
         "Yellow marks frequencies with a p of at most "
-        f"{band.alpha:g}, corrected for the frequencies and for the choice of connections. "
+        f"{band.alpha:g}, corrected for the frequencies and for the choice of pairs. "
         "Smoothing spreads an effect to neighbouring frequencies, so its limits are approximate."
     )
     title = marked(f"Strength by frequency: {comparison.title}", confounder(table))

@@ -182,7 +182,7 @@ def difference_graphs(band: Band, comparison: ComparisonDesign) -> Drawing | Non
     }
     canvas.legend(figure, keys, figure.get_figwidth() / 2, figure.get_figwidth())
     caption = (
-        f"Results with a corrected p of at most {band.alpha:g}, with their number of connections. "
+        f"Results with a corrected p of at most {band.alpha:g}, with their number of pairs. "
         "Wider lines differ more."
     )
     caption += thinning(*map(len, found.values()))
