@@ -21,5 +21,6 @@ if __name__ == "__main__":
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         page = browser.new_page(offline=True, viewport={"width": 1200, "height": 880})
         page.goto(Path(folder, "report.html").as_uri())
+        page.wait_for_selector("body.ready")
         page.screenshot(path=IMAGES / "report.png")
-        page.locator("#coupling img").first.screenshot(path=IMAGES / "coupling.png")
+        page.locator("#coupling figure svg").first.screenshot(path=IMAGES / "coupling.png")

@@ -17,6 +17,7 @@ from ggmts.core.divergence import pair_indices
 from ggmts.errors import InputError, listing
 from ggmts.graph.data import SIGNED, GraphData, is_signed, to_matrix
 from ggmts.graph.layout import DISC, FONT_SIZE, LINE, Layout, arrange, arrange_regions, label
+from ggmts.spelling import setting
 
 EDGE_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.35, 1, 128)))
 SIGNED_COLOURS = LinearSegmentedColormap.from_list(
@@ -242,7 +243,8 @@ def plot_profile(graph: GraphData, node1: str, node2: str, ax: Axes | None) -> F
     """Draw one pair's strength against frequency."""
     if graph.profile is None:
         raise InputError(
-            "This graph has no profile. Estimate it from a time series with profile=True."
+            "This graph has no profile. Estimate it from a time series with "
+            f"{setting('profile', True)}."
         )
     for node in (node1, node2):
         if node not in graph.nodes:

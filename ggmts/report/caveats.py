@@ -66,8 +66,7 @@ def _said(manifest: Manifest, summary: Summary | None, are_warnings: bool) -> li
 
 def remarks_of(record: Entry | Manifest) -> list[Remark]:
     """Return a record's remarks. Earlier releases stored only their sentences."""
-    typed: list[Remark] = getattr(record, "remarks", [])
-    return typed or from_storage({"notes": record.notes, "warnings": record.warnings})
+    return record.remarks or from_storage({"notes": record.notes, "warnings": record.warnings})
 
 
 def sum_up(
