@@ -191,11 +191,12 @@ def read_results(cohort: Cohort, layout: Layout) -> tuple[Summary, list[Band]]:
 
 def _read_table(path: Path, names: set[str]) -> pd.DataFrame:
     """Read a table, with names such as NA, 001 and =1+1 as they were typed."""
-    kinds = dict.fromkeys(_NAMES, "category")  # A million rows are then quick to search.
+    kinds = dict.fromkeys(_NAMES, object)  # Read as categories, names like 1 would become numbers.
     table = pd.read_csv(path, sep="\t", dtype=kinds, keep_default_na=False, na_values=[""])
     quoted = {f"'{name}": name for name in names if f"'{name}" not in names}
     for column in table.columns.intersection(_NAMES):
-        table[column] = table[column].cat.rename_categories(quoted)
+        # Categories make a million rows quick to search.
+        table[column] = table[column].astype("category").cat.rename_categories(quoted)
     if "confounded_by" in table:
         table["confounded_by"] = table["confounded_by"].where(table["confounded_by"] != "none")
     return table

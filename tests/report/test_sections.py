@@ -17,14 +17,14 @@ def texts(path):
     return [node.text for node in ElementTree.parse(path).iterfind(".//{*}text")]
 
 
-def page_of(folder, shift=0.0, infos=({}, {}), groups="ab", **config):
+def page_of(folder, shift=0.0, infos=({}, {}), groups="ab", nodes="xyz", **config):
     """Report on two groups of eight, whose graphs carry `infos` and differ on one pair."""
     rng = np.random.default_rng(0)
     latent = rng.normal(size=(16, 3)) + np.outer(np.arange(16) % 2, [shift, 0, 0])
     sheet = [{"group": groups[i % 2], "covariates": {"dose": i % 2 + i / 99}} for i in range(16)]
     rows = [(row, {"b": to_strength(own)}) for row, own in zip(sheet, latent, strict=True)]
     manifest = write_cohort(
-        folder, "xyz", rows, config={"group": {"n_permutations": 500}, **config}
+        folder, nodes, rows, config={"group": {"n_permutations": 500}, **config}
     )
     for index in range(16):
         graph = ggmts.load(path := folder / f"graphs/{index}-0.h5")
@@ -78,6 +78,11 @@ def test_without_a_finding_the_main_figure_says_so(tmp_path):
     assert "There is no clear evidence that the graphs differ between a and b" in page
     assert "Strength, b against a: no single pair is significant" in page
     assert 'class="badge"' not in page
+
+
+def test_names_that_are_all_numbers_stay_names(tmp_path):
+    page = page_of(tmp_path, 5, groups=["01", "2"], nodes=["007", "1.0", "2"])
+    assert "Strength, 2 against 01: higher at 007–1.0" in page
 
 
 def test_confounded_findings_are_marked_wherever_they_appear(tmp_path):
