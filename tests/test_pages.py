@@ -1,11 +1,14 @@
 """The commands of the README and the tutorial, taken from those pages and run on real EEG.
 
-The recipes are written at a Python prompt, so test_examples.py runs them.
+The recipes that are written at a Python prompt are run by test_examples.py.
 """
 
 import re
 import runpy
+import shutil
+import subprocess
 import sys
+from importlib.util import find_spec
 from io import StringIO
 
 import pandas as pd
@@ -29,7 +32,8 @@ def test_no_block_escapes_the_tests():
     for text in (README, TUTORIAL):
         run_or_shown = len(list(blocks(text))) + len(outputs(text))
         assert text.count("```") == 2 * run_or_shown
-    assert RECIPES.count("```") == 2 * RECIPES.count("```pycon\n>>> ")
+    languages = re.findall(r"^```(pycon\n>>> |python\n|r\n)", RECIPES, re.MULTILINE)
+    assert RECIPES.count("```") == 2 * len(languages)
 
 
 def test_the_make_commands_exist():
@@ -53,11 +57,16 @@ def test_the_tutorial_runs_on_three_people(tmp_path, shared_data):
     printed = [run(b, tmp_path) for b in blocks(TUTORIAL) if not b["code"].startswith("make ")]
     assert printed[0] == outputs(TUTORIAL)[0]  # from MNE's cache
     assert "Listed 9 recordings" in printed[1]
-    assert "".join(printed).count("Analysed 6 of 6 recordings") == 2
+    assert "".join(printed).count("Analysed 6 of 6 recordings") == 3
     table = pd.read_csv(tmp_path / "movement/results/group/differences.tsv", sep="\t")
     assert set(table["measure"]) == {"presence", "strength", "coherence", "shrunk"}
     for path in re.findall(r"`(movement/[\w./-]+)`", TUTORIAL):
         assert (tmp_path / path).exists(), path
+    if find_spec("sklearn"):
+        assert run(next(blocks(RECIPES)), tmp_path).endswith("% correct\n")
+    if shutil.which("Rscript"):
+        script = re.search(r"^```r\n(.*?)^```", RECIPES, re.MULTILINE | re.DOTALL)[1]
+        assert b"df = 2" in subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from tools.pages import ROOT, furnish, with_outputs
 IMAGES = ROOT / "docs" / "images"
 PAGES = ["README.md", "docs/tutorial.md", "docs/outputs.md"]
 FROM_REPORT = {
+    "movement-planned.png": "hands/figures/beta_planned_handareas.svg",
     "movement-finding.png": "results/figures/broad_finding.svg",
     "movement-curves.png": "results/figures/broad_curves_move-vs-rest.svg",
     "movement-differences.png": "results/figures/broad_difference-graphs_move-vs-rest.svg",
