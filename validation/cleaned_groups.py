@@ -36,8 +36,8 @@ def run() -> str:
 ## Groups that were cleaned differently
 
 The {len(graphs)} people of eegmmidb are split into two groups at random, {RUNS} times. ICA removes
-the {REMOVED[0]} largest components in one group and the {REMOVED[1]} largest in the other. A finding
-should then be marked as confounded.
+the {REMOVED[0]} largest components in one group and the {REMOVED[1]} largest in the other.
+A finding should then be marked as confounded.
 
 {shares}
 """

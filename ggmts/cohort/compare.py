@@ -69,10 +69,10 @@ def write_group(manifest_path: PathLike) -> None:
     wanted = GroupFiles.among(settings).exports
     with fresh_folder(cohort.folder / "exports") as folder:
         write_exports(folder, cohort, result, wanted)
-    for name, rows in zip(LONG_TABLES, (_edge_rows, _node_rows), strict=True):
+    for name in LONG_TABLES:
         (cohort.folder / "group" / name).unlink(missing_ok=True)
-        if "long_tables" in wanted:
-            _write_long(cohort.folder / "group" / name, cohort, *rows(cohort))
+    if "long_tables" in wanted:
+        write_long_tables(cohort.folder / "group", cohort)
     summary = {"format_version": FORMAT_VERSION, **result.info}
     write_json(cohort.folder / "group" / "summary.json", summary)
 
@@ -165,6 +165,12 @@ def _of_recording(stack: EdgeStack, row: int) -> dict[str, RealArray]:
 
 _Rows = tuple[dict[str, Sequence[str]], list[str], Callable[[EdgeStack, int], list[RealArray]]]
 """A long table's columns of names, its other columns, and their values for one row of a stack."""
+
+
+def write_long_tables(folder: Path, cohort: Cohort) -> None:
+    """Write the tables of edges and of nodes, for a lab's own statistics."""
+    for name, rows in zip(LONG_TABLES, (_edge_rows, _node_rows), strict=True):
+        _write_long(folder / name, cohort, *rows(cohort))
 
 
 def _edge_rows(cohort: Cohort) -> _Rows:
