@@ -92,7 +92,7 @@ def planned_sets(
         lacking: list[str] = []
         sides = filter(None, [given, given.get("minus")])
         sets = [_pairs(str(name), side, nodes, dropped, lacking) for side in sides]
-        if sets[1:] and np.array_equal(sets[0].places, sets[1].places):
+        if sets[1:] and not lacking and np.array_equal(sets[0].places, sets[1].places):
             raise InputError(f"The planned test {name} subtracts a set from itself. Change one.")
         lacking = list(dict.fromkeys(lacking))
         found.append(PlannedSet(str(name), [band] if band else list(bands), measure, sets, lacking))
