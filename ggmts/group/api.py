@@ -232,7 +232,7 @@ def _of_mne(connectivity: Any, title: str, said: list[Remark]) -> Any:
     if isinstance(connectivity.indices, tuple) and np.ndim(connectivity.indices[0][0]):
         raise InputError(f"{title} joins sets of channels. Give a measure of single pairs.")
     used = connectivity.attrs.get("freqs_used")
-    if used is not None and len(used) > 1:
+    if np.ndim(used) == 2 and len(used) > 1:  # the limits of each band, after `faverage`
         raise InputError(f"{title} holds {len(used)} bands. Compute and compare one at a time.")
     values = connectivity.get_data("dense")
     values = np.moveaxis(values, 0, -1) if connectivity.is_epoched else values

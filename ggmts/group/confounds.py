@@ -23,6 +23,7 @@ from ggmts.group.stack import COMPARED, EdgeStack, known_mean
 from ggmts.group.wording import listing
 from ggmts.io.channels.names import channel_key, count_unnamed, other_widths
 from ggmts.remarks import Remark, note, warning
+from ggmts.spelling import setting
 
 _SUSPECT, _PLAIN = 1.96, 3.3
 """Sizes of z. A guard acts at the first, since that costs little, and warns at the second."""
@@ -151,7 +152,7 @@ _FIGURES = (
         lambda info: info.get("evoked_removed"),
         0.2,
         "An evoked response that stays in adds edges, which can pass for an effect. Estimate "
-        "every graph with evoked='subtract'.",
+        "every graph with {subtract}.",
     ),
 )
 
@@ -293,7 +294,7 @@ def _check_figures(
                     figure=figure.name,
                     size=by + across,
                     question=_subject(question),
-                    advice=figure.advice,
+                    advice=figure.advice.format(subtract=setting("evoked", "subtract")),
                 )
             )
             result.confounder = result.confounder or figure.marks

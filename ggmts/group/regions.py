@@ -31,7 +31,7 @@ _ONLY_SPARSE = warning(
     "only_sparse_measures",
     "Not every graph of brain regions has its lagged coherence. Strength is 0 for all but a few "
     "pairs, which vary between people, so its tests may miss a real difference. Estimate the "
-    'graphs with measures=["coherence"].',
+    'graphs with {=measures:["coherence"]}.',
     "Without lagged coherence, tests on brain regions may miss a real difference.",
 )
 

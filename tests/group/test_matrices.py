@@ -34,15 +34,17 @@ def test_matrices_get_the_tests_of_strength_and_none_of_presence(given):
     assert "The strength of 1 pair is higher in y than in x" in repr(result)
 
 
-def test_results_of_mne_connectivity_are_matched_by_name():
-    mne_connectivity = pytest.importorskip("mne_connectivity")
-    lower = np.tril(MATRICES).reshape(20, 36, 1) * [0.5, 1.5]
-    given = [mne_connectivity.SpectralConnectivity(each, [9, 10], 6, names=NODES) for each in lower]
-    result = compare(given, GROUPS, planned={"set": {"pairs": [["d", "a"]]}})
-    assert result.planned["difference"][0] == pytest.approx(
-        VALUES[10:, 2].mean() - VALUES[:10, 2].mean()
-    )
+def test_results_of_mne_connectivity_are_averaged_over_one_band():
+    estimate = pytest.importorskip("mne_connectivity").spectral_connectivity_epochs
+    data = np.random.default_rng(0).normal(size=(8, 6, 3, 100))
+    options = {"names": list("abc"), "sfreq": 100, "mode": "fourier", "verbose": "error"}
+    given = [estimate(each, method="wpli", fmin=8, fmax=13, **options) for each in data]
+    result = compare(given, list("xy") * 4, planned={"set": {"pairs": [["a", "c"]]}})
+    own = np.array([each.get_data("dense")[2, 0].mean() for each in given])
+    assert result.planned["difference"][0] == pytest.approx(own[1::2].mean() - own[::2].mean())
     assert "The connectivity was averaged over its frequencies." in result.info["notes"]
+    with pytest.raises(ggmts.InputError, match="holds 2 bands"):
+        compare([estimate(data[0], fmin=(8, 13), fmax=(13, 30), faverage=True, **options)])
 
 
 @pytest.mark.parametrize(
