@@ -33,27 +33,24 @@ def check_questions(
     config: Mapping[str, Any],
     manifest: Manifest,
     channels: Collection[str],
-) -> None:
+) -> list[str]:
     """Refuse a wrong name in `planned` or `comparisons`, before any graph is estimated.
 
     `manifest` is the plan's, and `channels` are the names that the recordings or tables have.
+    Return the nodes that a planned test may name although the plan may leave them out.
     """
     options, sheet, sets = GroupOptions.among(group or {}), manifest.recordings, config.get("nodes")
     cells = cells_of([row.group for row in sheet], [row.condition for row in sheet])
     cells_to_compare(cells, options.comparisons)
     if sets and not isinstance(sets, Mapping) and not manifest.nodes:
-        return  # The nodes of such a table are known only from its graph.
-    others = (
-        []
-        if config.get("head")
-        else list(map(str, sets if isinstance(sets, Mapping) else channels))
-    )
+        return []  # The nodes of such a table are known only from its graph.
+    given = sets if isinstance(sets, Mapping) else channels
+    known = [] if config.get("head") else sorted(map(str, given))
     measures = ["presence", "strength", *[SIGNED] * (config.get("coupling") == "instant")]
     if manifest.kind == "timeseries":
         measures += [m for m in COMPARED if m in (COHERENCE.name, *(config.get("measures") or ()))]
-    planned_sets(
-        options.planned, manifest.nodes or sorted(set(others)), others, manifest.bands, measures
-    )
+    planned_sets(options.planned, manifest.nodes or known, known, manifest.bands, measures)
+    return known
 
 
 def write_group(manifest_path: PathLike) -> None:
@@ -63,7 +60,8 @@ def write_group(manifest_path: PathLike) -> None:
     settings = config.get("group") or {}
     roster = cohort.roster(GroupColumns.among(settings))
     options, family = GroupOptions.among(settings), config.get("family", "band")
-    result = analyse(cohort.stacks, roster, options, family, config.get("measures") or ())
+    further, known = config.get("measures") or (), cohort.manifest.known_nodes
+    result = analyse(cohort.stacks, roster, options, family, further, known)
     for name in COLUMNS:
         write_tsv(cohort.folder / "group" / f"{name}.tsv", getattr(result, name))
     wanted = GroupFiles.among(settings).exports

@@ -69,6 +69,8 @@ class Manifest(Struct, kw_only=True):
     """The config as it was run. `config[kind]` repeats the options of the method."""
     bands: dict[str, BandLimits]
     nodes: list[str]
+    known_nodes: list[str] = []
+    """Those that any recording has, whether or not they are analysed."""
     positions: dict[str, list[float]] = {}
     duration: float | None = None
     """Clean seconds behind each graph, or None if each has all that there was."""

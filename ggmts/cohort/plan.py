@@ -35,7 +35,8 @@ def plan(
     draft = Draft(members, config, settings_of(config), manifest, list(request.remarks))
     draft.remarks += check_selection(draft)
     batch.task = kind.settle(draft)
-    check_questions(group, config, manifest, {name for m in members for name in m.found.names})
+    names = {name for member in members for name in member.found.names}
+    manifest.known_nodes = check_questions(group, config, manifest, names)
     skipped = [
         replace(member.entry, reason=next(iter(member.found.skipped.values())))
         for member in draft.active

@@ -53,12 +53,13 @@ def analyse(
     options: GroupOptions,
     family: str = "band",
     further: Sequence[str] = (),
+    known_nodes: Sequence[str] = (),
 ) -> GroupComparison:
     """Compare all groups, and relate the edges to all predictors, in all bands.
 
     `further` names the measures to test besides strength. Rows are ordered by band, question,
     measure and pair. Each test is corrected over the edges and questions of a band, or of all
-    bands if `family` is "all".
+    bands if `family` is "all". A planned test may name any of `known_nodes` that the graphs lack.
     """
     stored = [m for m in COMPARED if all(m in stack.measures for stack in stacks.values())]
     words = Vocabulary.of(stacks.values())
@@ -68,8 +69,8 @@ def analyse(
     compared = [each for each in every if each.plain.kind]
     related = [each for each in slopes if each.model.parts]
     first = next(iter(stacks.values()))
-    known = [*["presence"] * words.has_edges, *means]
-    sets = planned_sets(options.planned, first.nodes, _dropped(first), stacks, known)
+    offered = [*["presence"] * words.has_edges, *means]
+    sets = planned_sets(options.planned, first.nodes, known_nodes, stacks, offered)
     planned = PlannedTests(sets, roster, options, words)
     questions: list[Question] = [*compared, *related]
     guards: list[Remark] = []
@@ -151,13 +152,6 @@ def analyse(
         for name, table in tables.items()
     }
     return GroupComparison(**tables, info=summary.to_info())
-
-
-def _dropped(stack: EdgeStack) -> list[str]:
-    """Return the channels that some recording has, although they may be no node of any graph."""
-    infos = [info for info in stack.infos.values() if not info.get("head")]
-    keys = "left_out", "unusable"
-    return list({name: 0 for info in infos for key in keys for name in info.get(key) or ()})
 
 
 def _powerless(remarks: Sequence[Remark]) -> dict[str, list[str]]:

@@ -403,7 +403,7 @@ def mismatches(
     are_unequal = widths and max(widths) > _UNEQUAL_BANDWIDTHS * min(widths)
     if are_unequal and BANDWIDTH.name not in confounders:
         yield _BANDWIDTHS_DIFFER(least=min(widths), most=max(widths))
-    for setting, default in _SHARED_SETTINGS.items():
-        values = list(dict.fromkeys(str(graph.info.get(setting) or default) for graph in graphs))
+    for name, default in _SHARED_SETTINGS.items():
+        values = list(dict.fromkeys(str(graph.info.get(name) or default) for graph in graphs))
         if len(values) > 1:
-            yield _SETTINGS_DIFFER(setting=setting, values=listing(values))
+            yield _SETTINGS_DIFFER(setting=name, values=listing(values))

@@ -79,7 +79,7 @@ def planned_sets(
     bands: Collection[str],
     measures: Collection[str],
 ) -> list[PlannedSet]:
-    """Find the planned pairs, or refuse a name. `dropped` are nodes that the analysis left out."""
+    """Find the planned pairs, or refuse a name. Any of `dropped` may be named, but has no pairs."""
     found = []
     for name, given in (planned or {}).items():
         band, measure = (given.get(key) and str(given[key]) for key in ("band", "measure"))
@@ -107,7 +107,8 @@ def _pairs(
     lacking: list[str],
 ) -> Pairs:
     """Resolve one set, and add the dropped nodes that it names to `lacking`."""
-    known = [*nodes, *(node for node in dropped if node not in nodes)]
+    among_nodes = channel_finder(nodes)
+    known = [*nodes, *(node for node in dropped if among_nodes(node) is None)]
     find = channel_finder(known)
 
     def numbers(names: Any) -> list[int]:

@@ -135,7 +135,8 @@ def test_file_labels_are_safe_and_distinct():
 
 
 def test_exports_of_recordings_and_long_tables_can_be_left_out(tmp_path):
-    run(tmp_path)
+    (tmp_path / "group").mkdir()
+    (tmp_path / "group/edges.tsv.gz").touch()
     run(tmp_path, exports=["groups"])
     assert {path.name[:6] for path in (tmp_path / "exports").iterdir()} == {"group-"}
     assert not list((tmp_path / "group").glob("*.gz"))
