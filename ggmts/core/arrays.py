@@ -1,4 +1,4 @@
-"""The array types that the package passes around, and the runs in a mask."""
+"""The array types that the package passes around, and a few small helpers."""
 
 from typing import Any
 
@@ -23,3 +23,15 @@ def runs(mask: BoolArray) -> IndexArray:
 def evenly(items: IndexArray, most: int) -> IndexArray:
     """Return at most so many of the items, evenly spaced."""
     return items if len(items) <= most else items[np.arange(most) * len(items) // most]
+
+
+def quantile(values: Stack, share: float) -> float:
+    """Return `numpy.quantile` of all values, without its overhead of a tenth of a millisecond."""
+    ranked, place = np.sort(values, axis=None), share * (values.size - 1)
+    below = int(place)
+    above = ranked[min(below + 1, values.size - 1)]
+    return float(
+        ranked[below]
+        if place == below
+        else ranked[below] + (place - below) * (above - ranked[below])
+    )

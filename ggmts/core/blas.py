@@ -9,7 +9,7 @@ Row-major upper triangles are LAPACK's column-major lower ones.
 import ctypes
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 
@@ -28,7 +28,7 @@ _ONE, _ZERO = ctypes.c_double(1), ctypes.c_double(0)
 def bind_routine(library: str, name: str, types: str) -> Callable[..., None] | None:
     """Return a routine of "blas" or "lapack" as a function of its arguments' addresses.
 
-    `types` lists what the arguments point to: char, int, or the letter s, d or z for a number.
+    `types` lists what the arguments point to: char, int, or the letter s, d, c or z for a number.
     Returns None unless SciPy exports the routine with exactly that signature.
     """
     try:
@@ -43,7 +43,10 @@ def bind_routine(library: str, name: str, types: str) -> Callable[..., None] | N
     except (ImportError, AttributeError, LookupError, TypeError, ValueError):
         return None
     wanted = f"void ({', '.join(f'{word} *' for word in types.split())})"
-    if found.replace("__pyx_t_double_complex", "z") != wanted or sys.byteorder != "little":
+    if (
+        found.replace("__pyx_t_double_complex", "z").replace("__pyx_t_float_complex", "c") != wanted
+        or sys.byteorder != "little"
+    ):
         return None
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(types.split()))(address)
 
@@ -77,12 +80,18 @@ class Grams:
         self._zherk(b"L", b"C", size, width, one, self._source, width, zero, target, size)
 
 
-def upper_grams(blocks: Sequence[ComplexArray]) -> ComplexArray:
-    """Return the upper triangle of Z Zᴴ for each Z, whose rows must be contiguous."""
-    grams = Grams(len(blocks), len(blocks[0]), max(block.shape[1] for block in blocks))
-    for index, block in enumerate(blocks):
-        grams.put(index, block.view(float), np.ones(2 * block.shape[1]))
-    return grams.stack
+def upper_gram(rows: ComplexArray) -> ComplexArray:
+    """Return the upper triangle of Z Zᴴ, in the precision of Z."""
+    rows, (p, width) = np.ascontiguousarray(rows), rows.shape
+    letter, real = ("c", "s") if rows.dtype == np.complex64 else ("z", "d")
+    types = f"char char int int {real} {letter} int {real} {letter} int"
+    if (herk := bind_routine("blas", f"{letter}herk", types)) is None or not width:
+        return np.triu(rows @ rows.conj().T)
+    gram, factors = np.zeros((p, p), dtype=rows.dtype), np.array([1, 0], dtype=rows.real.dtype)
+    size, count, one = ctypes.byref(_Integer(p)), ctypes.byref(_Integer(width)), factors.ctypes.data
+    source, target, zero = rows.ctypes.data, gram.ctypes.data, one + factors.itemsize
+    herk(b"L", b"C", size, count, one, source, count, zero, target, size)
+    return gram
 
 
 def invert_in_place(stack: ComplexArray) -> int | None:

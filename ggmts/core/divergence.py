@@ -90,6 +90,11 @@ def pair_coherency(precision: Stack) -> Stack:
     return cross
 
 
+def divergence_of(coherency: Stack) -> RealArray:
+    """Return −log(1 − |γ|²), the `edge_divergence` of two single rows."""
+    return _log_complement(np.square(np.abs(coherency)))
+
+
 def over_nodes(values: RealArray, sizes: Sequence[int]) -> RealArray:
     """Sum values for pairs of rows, along the last axis, into values for pairs of nodes."""
     if max(sizes) == 1:

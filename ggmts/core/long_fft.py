@@ -23,7 +23,9 @@ def rfft(samples: RealArray, length: int) -> ComplexArray:
         return np.asarray(fft.rfft(samples, length, norm="ortho"))
     height = heights[-1]
     width = length // height
-    found = np.empty((*samples.shape[:-1], width // 2 + 1, height), dtype=complex)
+    found = np.empty(
+        (*samples.shape[:-1], width // 2 + 1, height), dtype=np.result_type(samples, np.complex64)
+    )
     for row in np.ndindex(samples.shape[:-1]):
         _by_table(samples[row].reshape(height, width), found[row])
     return found.reshape(*samples.shape[:-1], -1)[..., : length // 2 + 1]
@@ -34,10 +36,10 @@ def _by_table(table: RealArray, out: ComplexArray) -> None:
     (height, width), count = table.shape, len(out)
     halves = fft.rfft(table, axis=0, norm="ortho")
     angles = -2j * np.pi / table.size * np.arange(width)
-    turns = np.exp(np.arange(_AT_ONCE)[:, None] * angles)
+    turns = np.exp(np.arange(_AT_ONCE)[:, None] * angles).astype(out.dtype)
     for first in range(0, len(halves), _AT_ONCE):
         part = halves[first : first + _AT_ONCE]
-        part *= turns[: len(part)] * np.exp(first * angles)
+        part *= turns[: len(part)] * np.exp(first * angles).astype(out.dtype)
         part[:] = fft.fft(part, norm="ortho", overwrite_x=True)
     out[:, : len(halves)] = halves[:, :count].T
     # The samples are real, so the other frequencies mirror those above the Nyquist frequency.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Recording:
         elif len(self.locks) != len(self.segments):
             raise ValueError("Segments and locks are out of step. Use keep, shorten or between.")
 
-    @property
+    @cached_property
     def lengths(self) -> tuple[int, ...]:
         """Samples in each segment."""
         return tuple(segment.shape[1] for segment in self.segments)

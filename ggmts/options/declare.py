@@ -4,7 +4,7 @@ import difflib
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, ParamSpec, Self, TypeVar
 
 from ggmts.errors import InputError
@@ -78,9 +78,11 @@ class Declared:
         return cls(**{name: given[name] for name in options_of(cls) if name in given})
 
 
+@cache
 def options_of(*records: type[Declared]) -> Mapping[str, Option]:
     """Return the records' declarations by name. Of two with one name, the later counts."""
-    return {each.name: each.metadata["option"] for record in records for each in fields(record)}
+    found = {each.name: each.metadata["option"] for record in records for each in fields(record)}
+    return found
 
 
 def nearest(name: str, known: Collection[str]) -> str:

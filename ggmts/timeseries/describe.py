@@ -12,7 +12,7 @@ from ggmts.core.arrays import BoolArray
 from ggmts.core.correction import adjust
 from ggmts.core.divergence import pair_indices
 from ggmts.graph.data import SATURATED
-from ggmts.graph.model import Graph, edge_table, spread, versions
+from ggmts.graph.model import Graph, edge_table, versions
 from ggmts.head.leadfield import LeadField
 from ggmts.io.output import plain
 from ggmts.io.recording import Recording
@@ -118,7 +118,7 @@ def graphs_of(
         columns["raw_strength"] = columns.pop("raw_strength")  # the last column
         columns = {key: _among_all(values, nodes) for key, values in columns.items()}
         edges = edge_table(nodes.names, columns, _among_all(selected, nodes), ~nodes.usable_pairs)
-        info["family"], profile = plan.family, _profile(tests, nodes, edges)
+        info["family"], profile = plan.family, _profile(tests, nodes)
         graphs[name] = Graph(nodes.names, edges, info, profile=profile)
     return graphs
 
@@ -143,17 +143,24 @@ def _blank(values: np.ndarray) -> Any:
 
 
 def _among_all(values: np.ndarray, nodes: Nodes) -> np.ndarray:
-    """Place values for the pairs of usable nodes among the pairs of all nodes."""
-    return np.asarray(spread(values, nodes.kept, len(nodes.names), _blank(values)))
+    """Place values for the pairs of usable nodes among the pairs of all nodes, on the last axis."""
+    if not nodes.unusable:
+        return values
+    placed = np.full((*values.shape[:-1], len(nodes.usable_pairs)), _blank(values), values.dtype)
+    placed[..., nodes.usable_pairs] = values
+    return placed
 
 
-def _profile(tests: PairTests, nodes: Nodes, edges: pd.DataFrame) -> pd.DataFrame | None:
+def _profile(tests: PairTests, nodes: Nodes) -> pd.DataFrame | None:
     if tests.profile is None:
         return None
     grid = tests.band.grid
     freqs = profile_pool(grid) @ true_positions(grid) * grid.smoothing.framing.unit
-    values = np.array([_among_all(row, nodes) for row in tests.profile], dtype=np.float32)
-    return pd.DataFrame(values.T, pd.MultiIndex.from_frame(edges[["node1", "node2"]]), freqs)
+    values = _among_all(tests.profile.astype(np.float32), nodes)
+    pairs = pd.MultiIndex(
+        [nodes.names] * 2, pair_indices(len(nodes.names)), names=["node1", "node2"]
+    )
+    return pd.DataFrame(values.T, pairs, freqs)
 
 
 def describe(

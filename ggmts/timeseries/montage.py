@@ -132,19 +132,29 @@ _BY_TYPE = {
 }
 
 
-def modalities(recording: Recording) -> list[Modality]:
+def modalities(recording: Recording) -> Sequence[Modality]:
     """Return the kind of each usable channel."""
-    types = [recording.types.get(name, "") for name in recording.names]
+    names = tuple(recording.names)
+    types, labels = tuple(map(recording.types.get, names)), map(recording.labels.get, names, names)
+    return _modalities(names, tuple(labels), types, recording.sfreq)
+
+
+@lru_cache(maxsize=16)
+def _modalities(
+    names: Sequence[str], labels: Sequence[str], types: Sequence[str | None], sfreq: float | None
+) -> Sequence[Modality]:
     # Readers call a channel EEG for want of a type, so the names have the last word on those.
-    labels = tuple(recording.labels.get(name, name) for name in recording.names)
-    undecided = _by_names(tuple(recording.names), labels, recording.sfreq)
+    undecided = _by_names(names, labels, sfreq)
     of_eeg = SCALP if undecided is UNKNOWN else undecided
-    return [of_eeg if kind == "eeg" else _BY_TYPE.get(kind, undecided) for kind in types]
+    return tuple(of_eeg if kind == "eeg" else _BY_TYPE.get(kind or "", undecided) for kind in types)
 
 
 def modality_of(recording: Recording) -> Modality:
     """Return the kind of most channels."""
-    return Counter(modalities(recording)).most_common(1)[0][0]
+    kinds = modalities(recording)
+    return (
+        kinds[0] if 2 * kinds.count(kinds[0]) > len(kinds) else Counter(kinds).most_common(1)[0][0]
+    )
 
 
 def array_of(name: str) -> str:
@@ -152,7 +162,6 @@ def array_of(name: str) -> str:
     return bare_name(name).rstrip("0123456789 ")
 
 
-@lru_cache(maxsize=16)
 def _by_names(names: Sequence[str], labels: Sequence[str], sfreq: float | None) -> Modality:
     if is_slow(sfreq):
         return SLOW
@@ -257,6 +266,7 @@ def _coils(recording: Recording, channels: Sequence[str]) -> dict[str, int]:
     return {name: int(stated.get(recording.labels.get(name), 0)) for name in channels}
 
 
+@lru_cache(maxsize=8192)
 def _electrodes_of(name: str) -> tuple[str, str] | None:
     """Return the ends of a derivation such as Fp1-F7, LH1-LH2 or LH1-2."""
     if len(found := electrodes(name)) == 2:

@@ -37,7 +37,7 @@ class Nodes:
     regions: list[str] = field(default_factory=list)
     """With a head model, these are the nodes, and `wanted` has each channel by itself."""
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return self.regions or list(self.wanted)
 
@@ -50,7 +50,7 @@ class Nodes:
         }
         return {node: group for node, group in usable.items() if group}
 
-    @property
+    @cached_property
     def channels(self) -> list[str]:
         """The usable channels, node by node."""
         return [channel for group in self.members.values() for channel in group]
@@ -70,13 +70,13 @@ class Nodes:
         unusable = self.unusable
         return [index for index, name in enumerate(self.names) if name not in unusable]
 
-    @property
+    @cached_property
     def usable(self) -> list[str]:
         """Their names."""
         names = self.names
         return [names[index] for index in self.kept]
 
-    @property
+    @cached_property
     def usable_pairs(self) -> BoolArray:
         """Which pairs of all nodes can be tested."""
         is_kept = np.zeros(len(self.names), dtype=bool)
@@ -88,7 +88,7 @@ class Nodes:
         """Return the nodes without some channels. Refuse if fewer than two nodes are left."""
         own = {channel for group in self.wanted.values() for channel in group}
         further = {name: why for name, why in reasons.items() if name in own}
-        nodes = replace(self, dropped=self.dropped | further | self.dropped)
+        nodes = replace(self, dropped=self.dropped | further | self.dropped) if further else self
         if len(nodes.members) < 2:
             shown = "".join(f" {name}: {why}." for name, why in list(nodes.dropped.items())[:5])
             raise InputError(

@@ -53,6 +53,9 @@ _FEWEST_FOR_REGIONS = 24  # averages, which a single pair of sources needs
 
 # Smoothing
 _WIDEST_BRAIN_HZ = 10.0  # smoothing any wider merges the rhythms that a band is meant to separate
+# From so many rows, inverses take most of the time. A band of several windows is then evaluated
+# only once in each half-width, and a window that is an eighth wider wins back the power.
+_MANY_ROWS, _WIDENING, _FEWEST_STEPS = 32, 9 / 8, 6
 _REGION_BANDWIDTH = 2.5  # Hz. Delays of 40 ms hardly blur it, and narrower windows lose power.
 
 _FEWEST_FOR_ROBUST = 64  # averages; with fewer, a variance cannot be told from chance
@@ -324,7 +327,7 @@ def _plan_band(
     refused: dict[_Data, InputError] = {}
 
     def of_each(step: Callable[[_Data], Found]) -> dict[_Data, Found]:
-        found = {}
+        found: dict[_Data, Found] = {}
         for data in cohort:
             try:
                 found |= {} if data in refused else {data: step(data)}
@@ -351,7 +354,9 @@ def _plan_band(
     if trials:
         bandwidth = median_low(trial.chosen for trial in trials)
         remarks.append(_of_trials(trials, bandwidth, usual))
-    width = bandwidth or max(of_each(lambda d: _bandwidth(d.framing, rows[d], usable)).values())
+    width = bandwidth or max(
+        of_each(lambda d: _bandwidth(d.framing, rows[d], usable, settings)).values()
+    )
 
     def finish(data: _Data) -> BandPlan:
         framing, n_rows = data.framing, rows[data]
@@ -536,7 +541,13 @@ def _check_length(data: _Data, n_rows: int) -> None:
     )
 
 
-def _bandwidth(framing: Framing, n_rows: int, usable: Intervals | None) -> float:
+def _is_coarse(n_rows: int, settings: Settings) -> bool:
+    return n_rows >= _MANY_ROWS and settings.null != "asymptotic"
+
+
+def _bandwidth(
+    framing: Framing, n_rows: int, usable: Intervals | None, settings: Settings
+) -> float:
     """Return M = max(2p, n^0.6) averages, in Hz, for p rows and a band of n averages.
 
     The first term leaves three quarters of the degrees of freedom after conditioning. The
@@ -544,6 +555,7 @@ def _bandwidth(framing: Framing, n_rows: int, usable: Intervals | None) -> float
     """
     bins = max(2 * n_rows, _count(framing, usable) ** 0.6) / framing.density
     bins = 4 * np.ceil(bins / 4) if bins > 16 else np.ceil(bins)
+    bins *= _WIDENING if _is_coarse(n_rows, settings) else 1
     return float(min(bins, (framing.bins - 1) // 2)) * framing.unit
 
 
@@ -606,6 +618,10 @@ def _evaluated(window: Smoothing, half_width: float, n_rows: int, settings: Sett
         step = max(1.0, half_width // per_half_width)
         if settings.window == "cosine" and half_width >= 8 * per_half_width:
             step = half_width / per_half_width
+        is_long = window.framing.count(window.intervals) >= _FEWEST_STEPS * half_width * density
+        is_wide = settings.window == "cosine" and plenty >= 4 * _WIDENING - 1e-6
+        if is_long and is_wide and _is_coarse(n_rows, settings):
+            step = max(1.0, half_width)
     else:
         step = float(settings.step)
     # A window cut short by the band's end must still hold two averages per row.

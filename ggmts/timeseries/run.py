@@ -6,6 +6,7 @@ are tested and measured, and at last the p-values are corrected.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -83,7 +84,8 @@ def as_planned(
         recording = without_scraps(recording).shorten(plan.lengths)
         recording = without_evoked(recording) if plan.subtract_evoked else recording
         holes = [hole.scaled(1 / plan.framing.unit) for hole in plan.holes]
-        surveyed = transform(recording, plan.framing, plan.nuisance, holes, n_jobs)
+        is_quick = plan.settings.null == "robust"
+        surveyed = transform(recording, plan.framing, plan.nuisance, holes, is_quick, n_jobs)
     bands = [band.smoothing.intervals for band in plan.bands.values()]
     return surveyed.up_to(max(own[-1][1] if own else np.inf for own in bands))
 
@@ -110,7 +112,7 @@ def _rows(spectrum: Spectrum, plan: Plan) -> tuple[ComplexArray, IndexArray]:
     components = []
     for region, count in plan.components.items():
         own = spectrum.rows_of(plan.nodes.members[region])
-        parts = spectrum.probe[own].view(float)
+        parts = spectrum.probe[own].astype(complex).view(float)
         scale = np.linalg.norm(parts, axis=1, keepdims=True)
         vectors = np.linalg.svd(parts / scale, full_matrices=False)[0][:, :count]
         components.append((vectors / scale).T @ spectrum.values[own])
@@ -164,7 +166,7 @@ def _given_all_others(
         found = shifted(
             plain.coefficients, further if before is None else further + before, samples
         )
-        return found and weighed(replace(plain, coefficients=found), settings)
+        return weighed(replace(plain, coefficients=found), settings) if found else None
 
     remarks, half_width = [], band.smoothing.half_width
     if settings.null == "robust" and (long := long_delays(band.coefficients, half_width)):
@@ -187,7 +189,7 @@ def cross_validate(spectrum: Spectrum, plan: Plan, n_jobs: int = 1) -> dict[str,
         band = whitened(spectrum, plan, name, n_jobs)
         rows = band.coefficients if band.lost is None else spanning(band.coefficients, band.lost)
         options = half_widths_to_try(planned, plan.settings)
-        losses = thread_map(lambda option, rows=rows: held_out_loss(rows, option), options, n_jobs)
+        losses = thread_map(partial(held_out_loss, rows), options, n_jobs)
         widths = [option.half_width * plan.framing.unit for option in options]
         trials[name] = Trial(widths[int(np.argmin(losses))], widths[0], widths[-1])
     return trials

@@ -221,10 +221,9 @@ class Settings(Declared):
 
     def for_diagnosis(self) -> "Settings":
         """Return only the settings on which a recording's `Facts` depend."""
-        kept = ["taper", "prewhiten", "search", "head", "atlas", "subjects_dir"]
+        kept = ["null", "taper", "prewhiten", "search", "head", "atlas", "subjects_dir"]
         kept += [] if self.taper else ["window"]
-        null = "asymptotic" if self.null == "asymptotic" else "robust"
-        return Settings(null=null, **{name: getattr(self, name) for name in kept})
+        return Settings(**{name: getattr(self, name) for name in kept})
 
     @property
     def lagged(self) -> bool:

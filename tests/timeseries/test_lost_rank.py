@@ -161,7 +161,7 @@ def test_too_little_rank_is_refused_unless_nodes_are_regions(rng):
     with pytest.raises(ggmts.InputError, match=r"rank of only 16.*regions.*fewer channels"):
         ggmts.timeseries_graph(x, **EEG)
     nodes = {name: list(range(12 * i, 12 * i + 12)) for i, name in enumerate("abcd")}
-    graph = ggmts.timeseries_graph(x, nodes=nodes, **EEG)
+    graph = ggmts.timeseries_graph(x, nodes=nodes, alpha=0.001, **EEG)
     assert list(graph.to_networkx().edges) == [("a", "b")]
     assert "principal components" in remarks(graph)
 

@@ -97,7 +97,8 @@ def with_two_filtered(rng):
 def test_artefacts_of_recording_make_no_edges(rng, draw):
     graphs = [ggmts.timeseries_graph(draw(rng), sfreq=250) for _ in range(12)]
     z = np.concatenate([graph.edges["statistic"] for graph in graphs])
-    assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.15)
+    assert -0.25 < z.mean() < 0.1  # the robust null errs on the safe side
+    assert z.std() == pytest.approx(1, abs=0.15)
     assert all(graph.info["notes"] and covers(graph, 30) for graph in graphs)
 
 

@@ -8,9 +8,13 @@ import pytest
 
 import ggmts
 from ggmts.io.read import read_recording
+from ggmts.timeseries.coupling.all_others import sum_over_band
 from ggmts.timeseries.coupling.inflation import Inflation, measure_inflation, robust_evidence
-from ggmts.timeseries.fourier.band import BandCoefficients, tiles_of
+from ggmts.timeseries.coupling.matrices import SmoothedBand
+from ggmts.timeseries.coupling.smoothing import Smoothing
+from ggmts.timeseries.fourier.band import BandCoefficients
 from ggmts.timeseries.fourier.framing import Framing
+from ggmts.timeseries.settings import Settings
 from validation.recordings import innovations, own_bursts, rows_of
 from validation.sizes import delayed
 
@@ -55,9 +59,11 @@ def test_inflation_is_the_mean_product_of_two_channels_powers(rng):
     framing, gain = Framing((20_000,)), loud(rng, 2, 20_000)
     x = rng.standard_normal((4, 20_000))
     x[:2] *= gain
-    values = np.fft.rfft(x)[:, 1:]
-    coefficients = BandCoefficients.of(values, framing, None)
-    found = measure_inflation(coefficients, tiles_of(framing, None, 400), None, None, False, 1)
+    coefficients = BandCoefficients.of(np.fft.rfft(x)[:, 1:], framing, None)
+    smoothing = Smoothing(framing, None, "cosine", 250.0, 125.0)
+    band = SmoothedBand(coefficients, smoothing, [1] * 4, None, 1)
+    sums = sum_over_band(band, Settings())
+    found = measure_inflation(band, sums.tiles, sums.filters, lagged=False)
     expected = [np.mean(gain**4) / np.mean(gain**2) ** 2, 1, 1, 1, 1, 1]
     np.testing.assert_allclose(found.by_tile.mean(axis=0), expected, rtol=0.1)
 

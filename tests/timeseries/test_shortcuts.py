@@ -8,7 +8,7 @@ from scipy import linalg, signal
 
 import ggmts
 from ggmts.io.read import read_recording
-from ggmts.timeseries.coupling.matrices import all_matrices, whole_matrices
+from ggmts.timeseries.coupling.matrices import whole_matrices
 from ggmts.timeseries.coupling.smoothing import Smoothing, make_grid
 from ggmts.timeseries.fourier import band as coefficients
 from ggmts.timeseries.fourier import nuisance as nuisances
@@ -41,13 +41,11 @@ def test_coefficients_are_those_of_cleaned_and_filtered_segments(framing):
 
     cleaned = []
     for x in segments:
-        x, time = x - x.mean(axis=1, keepdims=True), np.arange(x.shape[1]) / 250
-        for line in (50, 60):
-            powers = np.vander(time - time.mean(), 3 + int(len(time) / 500))
-            waves = np.exp(2j * np.pi * line * time)[:, None] * powers
-            design = np.hstack([waves.real, waves.imag])
-            x = x - (design @ np.linalg.lstsq(design, x.T)[0]).T
-        cleaned.append(x)
+        time = np.arange(x.shape[1]) / 250
+        powers = np.vander(time - time.mean(), 3 + int(len(time) / 500))
+        waves = np.hstack([np.exp(2j * np.pi * line * time)[:, None] * powers for line in (50, 60)])
+        design = np.column_stack([waves.real, waves.imag, np.ones(len(time))])
+        cleaned.append(x - (design @ np.linalg.lstsq(design, x.T)[0]).T)
     found, _ = coefficients_of(segments, framing, 1, nuisance)
     np.testing.assert_allclose(found, coefficients_of(cleaned, framing)[0], atol=1e-7)
 
@@ -79,7 +77,7 @@ def test_a_basis_in_pieces_removes_what_a_whole_one_does(rng, monkeypatch, frequ
     x, time = rng.standard_normal((3, 1999)).cumsum(axis=1), np.arange(1999)
     x -= x.mean(axis=1, keepdims=True)
     waves = np.exp(2j * np.pi * frequency * time)[:, None] * np.vander(time / 1000 - 1, 5)
-    design = np.hstack([waves.real, waves.imag])
+    design = np.column_stack([waves.real, waves.imag, np.ones(1999)])
     expected = x - (design @ np.linalg.lstsq(design, x.T, rcond=1e-8)[0]).T
     Nuisance().remove(x[:, None], Framing((1999,)))
     np.testing.assert_allclose(x, expected, atol=1e-8)
@@ -101,11 +99,44 @@ def test_a_band_mixed_in_parts_is_the_product_with_the_filters(rng, monkeypatch,
 def test_single_precision_for_a_long_recording_changes_no_result(rng, monkeypatch, n_epochs):
     x = 1e-13 * rng.standard_normal((n_epochs, 20, 8000 // n_epochs)).cumsum(axis=2)
     x = np.squeeze(x - x.mean(axis=1, keepdims=True))
-    double = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30))
+    options = {"sfreq": 100, "band": (1, 30), "null": "calibrated"}
+    double = ggmts.timeseries_graph(x, **options)
     monkeypatch.setattr(transform, "_MOST_DOUBLE", 0)
-    single = ggmts.timeseries_graph(x, sfreq=100, band=(1, 30))
+    single = ggmts.timeseries_graph(x, **options)
     assert single.info["rank"] == 19
     assert 0 < np.abs(single.edges["statistic"] - double.edges["statistic"]).max() < 1e-4
+
+
+@pytest.mark.parametrize(("integrations", "is_single"), [(0, True), (3, False)])
+def test_single_precision_is_used_only_where_it_holds_every_frequency(rng, integrations, is_single):
+    x = rng.standard_normal((8, 70_000))
+    for _ in range(integrations):
+        x = signal.lfilter([1], [1, -0.99], x)
+    recording = read_recording(x)
+    framing = Framing(recording.lengths, 0.1)
+    quick, exact = (
+        transform.transform(recording, framing, Nuisance(), [], is_quick).values
+        for is_quick in (True, False)
+    )
+    assert (quick.dtype == np.complex64) == is_single
+    assert np.median(np.abs(quick / exact - 1)) < 1e-5
+
+
+def test_many_channels_are_evaluated_once_in_a_half_width_without_losing_power(rng):
+    x = rng.standard_normal((6, 40, 4800))
+    x[:, 1::2] += 0.15 * x[:, ::2]
+    options = {"sfreq": 80, "band": (1, 30), "null": "calibrated"}
+    quick = [ggmts.timeseries_graph(one, **options) for one in x]
+    half_width = quick[0].info["half_width"]
+    assert quick[0].info["step"] == half_width
+    finer = {"half_width": half_width * 8 / 9, "step": 20}
+    fine = [ggmts.timeseries_graph(one, **options, **finer) for one in x]
+    links = [
+        int(a) % 2 == 0 and int(b) == int(a) + 1
+        for a, b in quick[0].edges[["node1", "node2"]].values
+    ]
+    scores = [np.mean([graph.edges["statistic"][links] for graph in own]) for own in (quick, fine)]
+    assert scores[0] == pytest.approx(scores[1], rel=0.03)
 
 
 def test_few_long_rows_are_transformed_one_at_a_time():
@@ -186,7 +217,9 @@ def test_many_mixtures_are_smoothed_as_their_few_channels(rng):
         make_grid(Smoothing(framing, intervals, "cosine", 30.0, 10.0)),
     )
     literal = BandCoefficients.of(filters @ values, framing, intervals)
-    found, expected = (all_matrices(one, grid, 1) for one in (band.mixed(filters), literal))
+    found, expected = (
+        whole_matrices(one, grid, grid.centres) for one in (band.mixed(filters), literal)
+    )
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 

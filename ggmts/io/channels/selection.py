@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from numbers import Integral
 from statistics import median
 
@@ -131,6 +132,9 @@ def select(source: Opened, given: Reading, is_slow: bool) -> Selection:
     return selection
 
 
+_kept_non_brain = lru_cache(maxsize=16)(non_brain)  # a cohort has few montages
+
+
 def _suspects(
     source: Opened,
     original: list[str],
@@ -140,8 +144,8 @@ def _suspects(
     is_slow: bool,
 ) -> tuple[dict[int, str], dict[int, str]]:
     """Return the channels to leave out for their names, and those that are only in doubt."""
-    found = non_brain(
-        [shown[i] if i in typed else name for i, name in enumerate(original)],
+    found = _kept_non_brain(
+        tuple(shown[i] if i in typed else name for i, name in enumerate(original)),
         is_brain=source.is_brain,
         is_labelled=labelled,
         is_slow=is_slow,

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from ggmts.core.arrays import ComplexArray, RealArray, Stack
-from ggmts.core.blas import invert_in_place, upper_grams
+from ggmts.core.blas import invert_in_place, upper_gram
 from ggmts.core.divergence import (
+    divergence_of,
     edge_divergence,
     lagged_divergence,
     over_nodes,
@@ -20,6 +21,7 @@ from ggmts.timeseries.coupling.delays import Turning, refinement
 from ggmts.timeseries.coupling.inflation import (
     measure_inflation,
     pools_of,
+    residual_filters,
     robust_evidence,
     tiles_for,
 )
@@ -52,6 +54,8 @@ class Sums:
     pools: dict[str, RealArray]
     """The weights of the centres in those totals that are more than one sum over the band."""
     tiles: list[Tile]
+    filters: dict[int, Stack]
+    """The inverses at about every half-width, by the place of their centre."""
     turning: Turning | None
 
 
@@ -61,8 +65,9 @@ def sum_over_band(band: SmoothedBand, settings: Settings) -> Sums:
     if settings.null == "robust":
         tiles = tiles_for(band.smoothing, band.coefficients.n_independent, band.rank)
         pools["divergence"], pools["coherency"] = pools_of(band.smoothing, tiles)
-    totals = band.sums(partial(_at_centres, band.sizes, settings), pools)
-    return Sums(totals, pools, tiles, _turning(totals, band))
+    filters: dict[int, Stack] = {}
+    totals = band.sums(partial(_at_centres, band.sizes, settings, filters), pools)
+    return Sums(totals, pools, tiles, filters, _turning(totals, band))
 
 
 def further_shift(sums: Sums, band: SmoothedBand, attempt: int) -> RealArray | None:
@@ -82,10 +87,7 @@ def test_pairs(sums: Sums, band: SmoothedBand, settings: Settings, intervals: bo
     totals, pools, turning = sums.totals, sums.pools, sums.turning
     evidence = Evidence.stationary(totals["divergence"][0])
     if settings.null == "robust":
-        seconds = band.smoothing.framing.seconds
-        inflation = measure_inflation(
-            band.coefficients, sums.tiles, band.lost, seconds, settings.lagged, band.n_jobs
-        )
+        inflation = measure_inflation(band, sums.tiles, sums.filters, settings.lagged)
         evidence = robust_evidence(totals, pools, inflation, band.sizes)
     if "data_share" in totals:
         evidence = evidence.scaled(_pair_shares(totals["data_share"][0] / band.span, band.sizes))
@@ -110,21 +112,28 @@ def residual_dof(band: SmoothedBand) -> float:
     return float(band.span / null_law(band.smoothing, max(0, band.rank - 2)).mean)
 
 
-def _at_centres(sizes: list[int], settings: Settings, some: SpectralMatrices) -> dict[str, Stack]:
-    """Return what is summed over the band, each with a row for each centre."""
+def _at_centres(
+    sizes: list[int], settings: Settings, kept: dict[int, Stack], some: SpectralMatrices
+) -> dict[str, Stack]:
+    """Return what is summed over the band, each with a row for each centre. Keep some inverses."""
     is_shifted = some.coefficients.slopes is not None
     refine = is_shifted and some.lost is None
     matrices = some.matrices.copy() if refine else some.matrices
-    precision, data_share = some.invert(some.matrices)
-    found: dict[str, Stack] = {"divergence": some.divergence(precision, sizes, settings.lagged)}
+    precision, filters, data_share = some.invert(some.matrices)
+    coherency = pair_coherency(precision) if settings.null == "robust" else None
+    if coherency is None or settings.lagged or max(sizes) > 1:
+        found: dict[str, Stack] = {"divergence": some.divergence(precision, sizes, settings.lagged)}
+    else:
+        found = {"divergence": divergence_of(coherency)}
     if data_share is not None:
         found["data_share"] = data_share
     if settings.profile:
         found["profile"] = found["divergence"]
-    if settings.null != "robust":
+    if coherency is None:
         return found
 
-    coherency, steps = pair_coherency(precision), _regular_steps(some)
+    kept |= residual_filters(some, filters)
+    steps = _regular_steps(some)
     found["steps"], found["turning"] = steps, _turns(coherency, coherency, steps)
     if refine:
         pairs = (slice(None), *pair_indices(matrices.shape[1]))
@@ -141,14 +150,14 @@ def _regular_steps(some: SpectralMatrices) -> RealArray:
     centres, axis, smoothing = some.centres, some.grid.axis, some.grid.smoothing
     # A window that the band's end cuts short moves by less than the step.
     margin = min(0.6 * smoothing.half_width, (axis[-1] - axis[0]) / 4)
-    regular = np.isclose(np.diff(centres), smoothing.step)
+    regular = np.abs(np.diff(centres) - smoothing.step) < 1e-6
     regular &= (centres[:-1] >= axis[0] + margin) & (centres[1:] <= axis[-1] - margin)
     return np.append(0.0, regular)[:, None]
 
 
 def _turns(later: ComplexArray, earlier: ComplexArray, steps: RealArray) -> ComplexArray:
     """Return `later` times the conjugate of `earlier` one centre before, at the regular steps."""
-    products = np.empty(later.shape, dtype=complex)
+    products = np.empty_like(later, order="C")
     np.multiply(later[1:], earlier[:-1].conj(), out=products[1:])
     products[steps[:, 0] == 0] = 0
     return products
@@ -189,7 +198,7 @@ def split_half(band: SmoothedBand, lagged: bool) -> float | None:
     def excess(tile: Tile) -> RealArray:
         samples = tile.analytic_signal(coefficients)
         n = samples.shape[1] // 2
-        stack = upper_grams([samples[:, :n], samples[:, n:]])
+        stack = np.array([upper_gram(samples[:, :n]), upper_gram(samples[:, n:])])
         if lost is not None:
             stack = lost.precision(stack, tile.factors(coefficients))[0]
         elif invert_in_place(stack) is not None:

@@ -5,12 +5,13 @@ channel by itself would not.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from ggmts.core.arrays import RealArray, Stack
+from ggmts.core.arrays import RealArray, Stack, quantile
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.timeseries.coupling.matrices import SmoothedBand
 from ggmts.timeseries.fourier.band import BandCoefficients, Segments, segments_of
@@ -24,8 +25,8 @@ _THRESHOLD = 3.0  # standard deviations of a stationary Gaussian signal's loudne
 # still grows by the third, as it does while a burst is coming out from behind its own covariance.
 _ROUNDS, _SETTLED, _GROWTH = 8, 0.02, 1.3
 _NEGLIGIBLE = 0.005  # a share of the weight
-_MOST_SAMPLED = 8192  # samples, which are plenty for a covariance
-_CHUNK = 1 << 18
+_SAMPLED_VALUES, _SAMPLED_PER_CHANNEL = 100_000, 24  # plenty for a covariance
+_CHUNK = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,29 @@ class AnalyticSignal:
 
     def split(self, values: Stack) -> list[Stack]:
         """Return views, (..., segments, samples), of values with one entry per sample."""
-        sizes = [len(g.members) * n for g, n in zip(self.groups, self.lengths, strict=True)]
-        parts = np.split(values, np.cumsum(sizes)[:-1], axis=-1)
-        return [
-            part.reshape(*part.shape[:-1], -1, length)
-            for part, length in zip(parts, self.lengths, strict=True)
-        ]
+        parts, start = [], 0
+        for group, length in zip(self.groups, self.lengths, strict=True):
+            part = values[..., start : (start := start + len(group.members) * length)]
+            parts.append(part.reshape(*part.shape[:-1], -1, length))
+        return parts
+
+    @cached_property
+    def _stride(self) -> int:
+        p, total = self.samples.shape
+        return max(1, total // max(_SAMPLED_VALUES // p, _SAMPLED_PER_CHANNEL * p))
+
+    @cached_property
+    def _gram(self) -> RealArray:
+        return _real_gram(self.samples[:, :: self._stride])
+
+    def _covariance(self, weights: RealArray | None) -> RealArray:
+        """Most samples keep their weight, so only what the others lose is taken off."""
+        sample = self.samples[:, :: self._stride]
+        if weights is None:
+            return self._gram / sample.shape[1]
+        own = weights[:: self._stride]
+        loud = np.flatnonzero(own < 1)
+        return (self._gram - _real_gram(sample.take(loud, axis=1), 1 - own[loud])) / own.sum()
 
     def loudness(self, weights: RealArray | None = None) -> tuple[RealArray, float]:
         """Return each sample's sum of squared powers, and the non-stationarity.
@@ -55,28 +73,30 @@ class AnalyticSignal:
         burst in a few channels as well as one in all. The non-stationarity is the mean product
         of two of them. Channels that outnumber the samples are only scaled.
         """
-        p, total = self.samples.shape
-        stride = -(-total // max(_MOST_SAMPLED, 32 * p))
-        sample = np.array(self.samples[:, ::stride], dtype=complex, order="C").view(float)
-        if weights is not None:
-            sample *= np.sqrt(weights[::stride] / weights[::stride].mean()).repeat(2)
-        covariance = sample @ sample.T * (2 / sample.shape[1])
+        (p, total), covariance = self.samples.shape, self._covariance(weights)
         scale = np.diag(covariance) ** -0.5
         whiten, real = np.diag(scale), self.samples.real.dtype
         if sum(group.members.size for group in self.groups) > p - self.n_lost:
             values, vectors = np.linalg.eigh(covariance * scale[:, None] * scale)
             values, vectors = np.maximum(values[self.n_lost :], 1e-14), vectors[:, self.n_lost :]
             whiten = (vectors / np.sqrt(values)) @ vectors.T * scale
-        whiten = whiten.astype(real)
+        whiten, ones = whiten.astype(real), np.ones(p, dtype=real)
 
         def work(part: slice) -> RealArray:
-            white = whiten @ self.samples[:, part].view(real)
-            np.square(white, out=white)
-            power = white[:, ::2] + white[:, 1::2]
-            return np.array([power.sum(axis=0), np.einsum("pt,pt->t", power, power)], dtype=float)
+            power = np.abs((whiten @ self.samples[:, part].view(real)).view(self.samples.dtype))
+            energy = ones @ np.square(power, out=power)
+            return np.array([energy, ones @ np.square(power, out=power)], dtype=float)
 
         energy, squares = np.hstack(thread_map(work, chunks(total, _CHUNK // p), self.n_jobs))
         return squares, float(np.mean(energy**2 - squares) / energy.mean() ** 2 * p / (p - 1))
+
+
+def _real_gram(samples: Stack, weights: RealArray | None = None) -> RealArray:
+    """Weak directions need double precision here."""
+    parts = np.array(samples, dtype=complex, order="C").view(float)
+    if weights is not None:
+        parts *= np.sqrt(weights).repeat(2)
+    return np.asarray(parts @ parts.T)
 
 
 def weighed(band: SmoothedBand, settings: Settings) -> SmoothedBand:
@@ -109,9 +129,10 @@ def analytic_signal(coefficients: BandCoefficients, n_lost: int, n_jobs: int) ->
     def work(rows: slice) -> None:
         block = coefficients.take(slice(None), rows, samples.dtype.type)
         for group, out in zip(groups, signal.split(samples[rows]), strict=True):
-            own = block.take(group.members, axis=1)
-            own *= own.shape[-1] ** -0.5
-            out[:] = fft.ifft(own, out.shape[-1], norm="forward", overwrite_x=True)
+            width, real = group.members.shape[1], samples.real.dtype.type
+            np.multiply(group.among(block), real(width**-0.5), out=out[..., :width])
+            out[..., width:] = 0
+            out[:] = fft.ifft(out, norm="forward", overwrite_x=True)
 
     thread_map(work, row_chunks(p, total, _CHUNK), n_jobs)
     return signal
@@ -133,7 +154,7 @@ def burst_weights(
     weights = np.ones(total)
     for count in range(1, _ROUNDS + 1):
         local = np.concatenate([_blur(part, width).ravel() for part in signal.split(loudness)])
-        limit = max(np.median(local) * margin, 1e-9 * local.mean())
+        limit = max(quantile(local, 0.5) * margin, 1e-9 * local.mean())
         weights, last = limit / np.maximum(local, limit), weights
         change = np.abs(weights - last) @ np.sqrt(loudness / limit) / total
         growing = 1 - weights.mean() > max(_GROWTH * (1 - last.mean()), _NEGLIGIBLE)
@@ -161,7 +182,7 @@ def weighted(signal: AnalyticSignal, weights: RealArray) -> Any:
         for group, part, amplitude in parts:
             length, width = part.shape[-1], group.members.shape[1]
             own = fft.fft(part * (amplitude * (width**0.5 / length)), overwrite_x=True)
-            block[:, group.members] = own[..., :width]
+            group.put(block, own[..., :width])
         samples[rows, :n_members] = block
 
     p, total = samples.shape

@@ -52,7 +52,9 @@ def _loss(coefficients: BandCoefficients, grid: Grid, points: IndexArray) -> flo
         bins = smoothing.framing.bins
         image = grid.weights((positions + centres + bins / 2) % bins - bins / 2)
 
-    z = grid.gather(coefficients, points[0], points[-1] + 1)[:, points - points[0]].T
+    z = grid.gather(coefficients, points[0], points[-1] + 1)[:, points - points[0]].T.astype(
+        complex
+    )
     outer = z[:, :, None] * z[:, None, :].conj()
     rest = whole_matrices(coefficients, grid, centres)
     rest *= (mass + grid.unseen_weight(centres))[:, None, None]

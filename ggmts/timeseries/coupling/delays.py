@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
-from ggmts.core.divergence import pair_indices
+from ggmts.core.blas import upper_gram
+from ggmts.core.divergence import hermitian, pair_indices
 from ggmts.remarks import warning
 from ggmts.timeseries.fourier.band import BandCoefficients, segments_of
 from ggmts.timeseries.fourier.transform import Spectrum, transform
@@ -66,10 +67,13 @@ class Turning:
         n_channels: int,
     ) -> "Turning":
         """`products` is the mean of γ(f + step) γ*(f), and `noise` the null mean of |γ|²."""
+        # Neighbouring cosine windows share this much of their noise.
+        apart = min(1, step / half_width / 2)
+        shared = noise * ((1 - apart) * np.cos(np.pi * apart) + np.sin(np.pi * apart) / np.pi)
         coherence = np.clip(np.abs(products) - noise, 0, 0.99)
         # The phases at the two ends of the band decide the mean slope.
         error = np.sqrt(noise * (1 - coherence) / np.maximum(coherence, 1e-12)) / band_width
-        slope = np.angle(products - 0.8 * noise * (1 - coherence)) / step
+        slope = np.angle(products - shared * (1 - coherence)) / step
         least = np.maximum(_SIGNIFICANT * error, _LEAST_TURN / (_WINDOW_SPREAD * half_width))
         clear = (np.abs(slope) > least) & (coherence > 3 * noise)
         least_bias = _NEGLIGIBLE * noise * np.sqrt(min(1, half_width / band_width))
@@ -143,7 +147,7 @@ def long_delays(
     if not (count := products.shape[1]):
         return None
     products -= products.mean(axis=1, keepdims=True)  # what bursts add
-    gram = (products @ products.conj().T).astype(complex)
+    gram = hermitian(upper_gram(products)).astype(complex)
     scale = np.sqrt(gram.diagonal().real) + 1e-30
     gram = gram / scale[:, None] / scale
     coherence = np.maximum(np.abs(gram), 1e-6)
@@ -171,11 +175,13 @@ def _neighbour_products(
     spacing = framing.bins / framing.circle(group.n_times)
     apart = max(1, round(wanted / spacing))
     earlier, later = group.members[:, :-apart].ravel(), group.members[:, apart:].ravel()
-    some = slice(None, None, max(1, len(later) // _MOST_PRODUCTS))
-    products = coefficients.take(later[some]) * coefficients.take(earlier[some]).conj()
+    some, quick = slice(None, None, max(1, len(later) // _MOST_PRODUCTS)), coefficients.quick_type
+    products = coefficients.take(later[some], dtype=quick)
+    products = products * coefficients.take(earlier[some], dtype=quick).conj()
     # Only the phase of a product counts, so that a few loud moments cannot decide.
-    products *= 1 / (np.abs(products) + 1e-300)
-    return products.astype(np.complex64), apart * spacing
+    sizes = np.abs(products)
+    products *= 1 / (sizes + np.finfo(sizes.dtype).tiny)
+    return products.astype(np.complex64, copy=False), apart * spacing
 
 
 def _along_strongest_tree(weights: RealArray, turns: RealArray) -> RealArray:
@@ -234,6 +240,6 @@ def _cut_anew(
         beyond = (np.arange(length) - shared) / (_MIRRORED * length)
         segments.append(mean + (moved - mean) * np.cos(np.pi / 2 * np.clip(beyond, 0, 1)) ** 2)
     moved_all = replace(recording, segments=segments)
-    again = transform(moved_all, spectrum.framing, spectrum.nuisance, spectrum.holes)
+    again = transform(moved_all, spectrum.framing, spectrum.nuisance, spectrum.holes, is_quick=True)
     plain = BandCoefficients.of(again.values, band.framing, band.intervals, rows)
     return replace(plain, gains=band.gains, cells=band.cells)

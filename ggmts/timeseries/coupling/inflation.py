@@ -2,23 +2,25 @@
 
 The partial coherency of a tile is a sum over samples of the product of two channels' residuals.
 Its variance is estimated from those products themselves, as Newey and West do for a regression:
-samples within about two seconds of each other may be correlated in any way.
+samples within about two seconds of each other may be correlated in any way. The robust null is the
+calibrated one, rescaled for each pair by these variances.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, Stack
-from ggmts.core.blas import invert_in_place, upper_grams
+from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, Stack, quantile
+from ggmts.core.blas import upper_gram
 from ggmts.core.divergence import hermitian, over_nodes, pair_indices
 from ggmts.core.parallel import chunks, thread_map
-from ggmts.timeseries.coupling.matrices import SingularError
+from ggmts.timeseries.coupling.matrices import SmoothedBand, SpectralMatrices
 from ggmts.timeseries.coupling.scores import Evidence
 from ggmts.timeseries.coupling.smoothing import Smoothing, make_grid
-from ggmts.timeseries.fourier.band import BandCoefficients, Tile, tiles_of
-from ggmts.timeseries.rank.precision import Lost, precision_without
+from ggmts.timeseries.fourier.band import Tile, tiles_of
 
 _MEMORY_SECONDS = 2.0  # few blinks or muscle bursts last longer
 # Blocks of time: fewer than 30 give too noisy a variance, and more than 64 only cost time.
@@ -26,6 +28,8 @@ _FEWEST_BLOCKS, _USUAL_BLOCKS, _MOST_BLOCKS = 30, 60, 64
 _MOST_LAGS = 12  # each costs a Gram matrix, so a longer memory is shortened
 _MOST_ROWS, _MOST_STRETCHES = 32, 4  # of results; this bounds the memory
 _CACHE_ELEMENTS, _HELD_ELEMENTS = 1 << 16, 1 << 20  # sizes of batches, not of results
+# Stationary data give a variance that is too large by about this, over the degrees of freedom.
+_SELF_FIT = 4.0
 _LARGEST_LEVERAGE = 0.95  # keeps one sample from being scaled up without bound
 
 _COSINE_AVERAGES = 16 / np.pi**2  # the coefficients that a window averages, per half-width
@@ -58,71 +62,68 @@ def stretches_of(tiles: list[Tile]) -> list[slice]:
     return chunks(len(tiles), max(2, -(-len(tiles) // _MOST_STRETCHES)))
 
 
-def _precision(
-    samples: ComplexArray, tile: Tile, coefficients: BandCoefficients, lost: Lost | None
-) -> ComplexArray:
-    """Return the inverse of the Gram matrix of some samples of a tile."""
-    gram = upper_grams([samples])
-    if lost is None:
-        if invert_in_place(gram) is not None:
-            raise SingularError(tile.low)
-        return hermitian(gram)[0]
-    shapes = tile.factors(coefficients)[:, None] * lost.topographies
-    return precision_without(gram, shapes[None])[0]
+def residual_filters(some: SpectralMatrices, inverses: ComplexArray) -> dict[int, Stack]:
+    """Return whole inverses at about every half-width, by the place of their centre."""
+    smoothing, last = some.grid.smoothing, len(some.grid.centres) - 1
+    every = max(1, int(smoothing.half_width / smoothing.step + 1e-6))
+    places = [
+        at for at in range(some.places.start, some.places.stop) if not at % every or at == last
+    ]
+    chosen = inverses if every == 1 else inverses[[at - some.places.start for at in places]]
+    chosen = chosen.astype(some.coefficients.own_type, copy=False)
+    return dict(zip(places, hermitian(chosen), strict=True))
 
 
 def measure_inflation(
-    coefficients: BandCoefficients,
-    tiles: list[Tile],
-    lost: Lost | None,
-    seconds: float | None,
-    lagged: bool,
-    n_jobs: int,
+    band: SmoothedBand, tiles: list[Tile], filters: Mapping[int, Stack], lagged: bool
 ) -> Inflation:
-    """Measure it for the whole coherency, or for its imaginary part alone."""
-    p, size = coefficients.n_channels, np.mean([len(tile.members) for tile in tiles])
-    rank = p - (lost.count if lost else 0)
+    """Measure it for the whole coherency, or for its imaginary part alone.
+
+    `filters` are the statistic's own inverses, as `residual_filters` keeps them.
+    """
+    if _averages(band.smoothing) < _fewest_in_tile(band.rank):
+        band, filters = _of_whole_tiles(band, len(tiles))
+    p, size = band.coefficients.n_channels, np.mean([len(tile.members) for tile in tiles])
+    seconds, residuals_of = band.smoothing.framing.seconds, _Residuals(band, filters, lagged)
     blocks = max(_FEWEST_BLOCKS, seconds / _MEMORY_SECONDS) if seconds else _USUAL_BLOCKS
     blocks = max(blocks, size / _MOST_LAGS)
     first, second = pair_indices(p)
     pairs = first * p + second
-    affordable = max(_FEWEST_BLOCKS, _HELD_ELEMENTS // len(pairs))
+    affordable = max(_FEWEST_BLOCKS, _CACHE_ELEMENTS // len(pairs))
     n_halves = int(min(2 * min(blocks, _MOST_BLOCKS, affordable), size))
     by_tile = np.empty((len(tiles), len(pairs)), dtype=np.float32)
 
     def work(stretch: slice) -> Stack:
         """Fill in the stretch's tiles, and return the centred products in each half block."""
-        parts, means, levels = [], [], []
+        held, means, levels = [], [], []
         sums = np.zeros((n_halves, len(pairs)), dtype=np.float32)
         for index, tile in enumerate(tiles[stretch], stretch.start):
-            residuals = _residuals(tile, coefficients, lost, rank, lagged)
-            n = residuals.shape[1]
-            mean = (residuals @ residuals.conj().T).take(pairs) / n
-            squares = np.einsum("pt,pt->t", *[residuals.view(np.float32)] * 2)
-            level = squares[::2] + squares[1::2]
-            level /= level.mean()
-            variance = _variance(residuals, mean, level, pairs, _lag_weights(n / blocks), lagged)
-            by_tile[index] = variance / (1 + 3 / (n - rank))  # the residuals' own leverage
-            places = _block_places(tile.times, n_halves)
-            planes = np.zeros((n + 1, 2, p), dtype=np.float32)
-            planes[:n] = residuals.view(np.float32).reshape(p, n, 2).transpose(1, 2, 0)
-            parts.append(planes[places])
-            means.append((mean.imag if lagged else mean.real).copy())
-            levels.append(np.append(level, 0)[places].sum(axis=1))
-            if index + 1 == stretch.stop or sum(part.size for part in parts) > _HELD_ELEMENTS:
-                _add_products(sums, np.concatenate(parts, axis=1), pairs, lagged)
-                parts.clear()
-        sums -= np.array(levels, dtype=np.float32).T @ np.array(means)
+            residuals = residuals_of(tile)
+            n, places = residuals.shape[1], tile.blocks(n_halves)
+            mean = upper_gram(residuals).take(pairs) / n
+            level = np.einsum("pt,pt->t", *[residuals.view(np.float32)] * 2)
+            level = np.append(level[::2] + level[1::2], np.float32(0)) * (n / level.sum())
+            variance = _variance(
+                residuals, mean, level[:n], pairs, _lag_weights(n / blocks), lagged
+            )
+            by_tile[index] = variance / (1 + _SELF_FIT / (n - band.rank))
+            means.append(mean.imag if lagged else mean.real)
+            levels.append(level[places].sum(axis=1))
+            held.append(residuals.take(places, axis=1, mode="clip") * (places < n))
+            if index + 1 == stretch.stop or 2 * sum(one.size for one in held) > _HELD_ELEMENTS:
+                _add_products(sums, np.concatenate(held, axis=2), pairs, lagged)
+                held.clear()
+        sums -= np.array(levels).T @ np.array(means)
         return sums
 
     stretches = stretches_of(tiles)
-    sums = thread_map(work, stretches, n_jobs)
+    sums = thread_map(work, stretches, band.n_jobs)
     sizes = [sum(len(tile.members) for tile in tiles[stretch]) for stretch in stretches]
     common = [
         (np.einsum("bp,bp->p", own, own) + 2 * np.einsum("bp,bp->p", own[1:], own[:-1])) * 2 / count
         for own, count in zip([*sums, sum(sums[1:], sums[0])], [*sizes, sum(sizes)], strict=True)
     ]
-    bias = (1 - 3 / n_halves) * (1 + 3 / (size - rank))
+    bias = (1 - 3 / n_halves) * (1 + _SELF_FIT / (size - band.rank))
     covered = (1 + 2 * _lag_weights(size / blocks).sum()) / size
     rows = rows_of(tiles)
     covered *= len(rows) / len(tiles)
@@ -134,40 +135,68 @@ def measure_inflation(
     )
 
 
-def _add_products(sums: Stack, planes: Stack, pairs: IndexArray, lagged: bool) -> None:
-    """Add each block's real or imaginary products. `planes` is (blocks, samples, 2, channels)."""
-    p = planes.shape[-1]
-    for some in chunks(len(planes), _CACHE_ELEMENTS // p**2):
-        own = planes[some]
-        left = np.stack([own[:, :, 1], -own[:, :, 0]], axis=2) if lagged else own.copy()
-        products = left.reshape(len(own), -1, p).swapaxes(1, 2) @ own.reshape(len(own), -1, p)
-        sums[some] += products.reshape(len(own), -1).take(pairs, axis=1)
+def _of_whole_tiles(band: SmoothedBand, count: int) -> tuple[SmoothedBand, dict[int, Stack]]:
+    """Invert wider windows, since those with few averages leave too rough a residual."""
+    half = band.span / count / 2
+    inset = half * (band.smoothing.intervals is not None)
+    wide = replace(band.smoothing, window="daniell", half_width=half, step=2 * half, inset=inset)
+    band, filters = replace(band, smoothing=wide), {}
+
+    def keep(some: SpectralMatrices) -> dict[str, Stack]:
+        filters.update(residual_filters(some, some.invert(some.matrices).filters))
+        return {}
+
+    band.sums(keep)
+    return band, filters
 
 
-def _residuals(
-    tile: Tile, coefficients: BandCoefficients, lost: Lost | None, rank: int, lagged: bool
-) -> Stack:
-    """Return what the other channels leave of each, with a mean power of about one.
+class _Residuals:
+    """Gives what the other channels leave of each in a tile, with a mean power of about one."""
 
-    A sample of high leverage has fitted itself, so its residuals are scaled up again (HC2).
-    """
-    samples = tile.analytic_signal(coefficients, dtype=coefficients.quick_type).astype(complex)
-    n = samples.shape[1]
-    precision = _precision(samples, tile, coefficients, lost)
-    residuals = precision @ samples
-    leverage = np.einsum("pt,pt->t", samples.view(float), residuals.view(float))
-    leverage = np.minimum(leverage[::2] + leverage[1::2], _LARGEST_LEVERAGE)
-    # Free of their units, they can go on in single precision.
-    parts = np.empty((len(samples), 2 * n), dtype=np.float32)
-    np.multiply(residuals.view(float), precision.diagonal().real[:, None] ** -0.5, out=parts)
-    parts *= ((1 - leverage) ** -0.5).astype(np.float32).repeat(2)
-    parts *= ((n * n * (1 - rank / n) / np.vecdot(parts, parts)) ** 0.25)[:, None]
-    single = parts.view(np.complex64)
-    if lagged and coefficients.slopes is not None:
-        single *= np.exp(-1j * np.angle(tile.factors(coefficients)))[:, None]
-    return single
+    def __init__(self, band: SmoothedBand, filters: Mapping[int, Stack], lagged: bool) -> None:
+        grid, places = band.grid, sorted(filters)
+        self.band, self.lagged, self.filters = band, lagged, [filters[at] for at in places]
+        # Each coefficient goes through the inverse at the nearest centre.
+        centres, axis = grid.centres[places], grid.axis[~grid.mirrored]
+        self.bounds = [0, *np.searchsorted(axis, (centres[1:] + centres[:-1]) / 2), len(axis)]
+
+    def __call__(self, tile: Tile) -> Stack:
+        coefficients, (start, stop) = self.band.coefficients, (tile.span.start, tile.span.stop)
+        block = coefficients.take(tile.span, dtype=self.filters[0].dtype.type)
+        both = np.empty((2, *block.shape), dtype=block.dtype)
+        both[0] = block
+        for at in range(bisect_right(self.bounds, start) - 1, bisect_left(self.bounds, stop)):
+            part = slice(max(self.bounds[at] - start, 0), min(self.bounds[at + 1], stop) - start)
+            np.matmul(self.filters[at], block[:, part], out=both[1, :, part])
+        in_time = tile.in_time(both.reshape(2 * len(block), -1))
+        samples, parts = in_time.view(block.real.dtype).reshape(2, len(block), -1)
+
+        # A sample of high leverage has fitted itself, so its residuals are scaled up again.
+        n, leverage = parts.shape[1] // 2, np.einsum("pt,pt->t", samples, parts)
+        leverage, spent = leverage[::2] + leverage[1::2], self.band.rank / n
+        leverage = np.minimum(leverage * (spent * n / leverage.sum()), _LARGEST_LEVERAGE)
+        plain = np.vecdot(parts, parts)
+        parts *= ((1 - leverage) ** -0.5).repeat(2)
+        # That raises a row's power by 1 / (1 − spent), or by more if it is loud at the times of
+        # high leverage. Half of the excess is kept, which lies between the HC2 and HC3 rules.
+        expected = plain / (1 - spent)
+        parts *= np.sqrt(n / np.sqrt(expected) / np.sqrt(np.vecdot(parts, parts)))[:, None]
+        residuals = parts.astype(np.float32, copy=False).view(np.complex64)
+        if self.lagged and coefficients.slopes is not None:
+            residuals *= np.exp(-1j * np.angle(tile.factors(coefficients)))[:, None]
+        return residuals
 
 
+def _add_products(sums: Stack, blocks: ComplexArray, pairs: IndexArray, lagged: bool) -> None:
+    """Add each block's real or imaginary products. `blocks` is (channels, blocks, samples)."""
+    p = len(blocks)
+    left = (blocks * np.complex64(-1j) if lagged else blocks).view(np.float32).swapaxes(0, 1)
+    right = np.ascontiguousarray(blocks.view(np.float32).transpose(1, 2, 0))
+    for some in chunks(len(right), _CACHE_ELEMENTS // p**2):
+        sums[some] += (left[some] @ right[some]).reshape(-1, p * p).take(pairs, axis=1, mode="wrap")
+
+
+@lru_cache(maxsize=16)
 def _lag_weights(span: float) -> RealArray:
     """Return a trapezoid over the lags from 1: flat for half of `span`, and zero beyond it."""
     lags = np.arange(1, np.ceil(span) + 1)
@@ -204,19 +233,18 @@ def _variance(
     return np.asarray(imaginary / np.maximum(1 - mean.real**2, 1e-3) / rest)
 
 
-def _block_places(times: RealArray, n_blocks: int) -> IndexArray:
-    """Return each block's samples, padded with one past the last."""
-    starts = np.searchsorted(times, np.arange(n_blocks + 1) / n_blocks)
-    counts = np.diff(starts)
-    offsets = np.arange(counts.max())
-    return np.where(offsets < counts[:, None], starts[:-1, None] + offsets, len(times))
+def _averages(smoothing: Smoothing) -> float:
+    return _COSINE_AVERAGES * smoothing.half_width * smoothing.framing.density
+
+
+def _fewest_in_tile(rank: int) -> float:
+    return 1.5 * rank + 8
 
 
 def tiles_for(smoothing: Smoothing, count: int, rank: int) -> list[Tile]:
     """Return tiles that are about as wide as the smoothing window."""
     framing = smoothing.framing
-    size = _COSINE_AVERAGES * smoothing.half_width * framing.density
-    size = max(size, 1.5 * rank + 8, _SMALLEST_TILE, count / _MOST_TILES)
+    size = max(_averages(smoothing), _fewest_in_tile(rank), _SMALLEST_TILE, count / _MOST_TILES)
     return tiles_of(framing, smoothing.intervals, size / framing.free_share)
 
 
@@ -248,7 +276,7 @@ def robust_evidence(
     shares = tile_widths / tile_widths.sum()
     mean = shares @ inflation.by_tile
     error = inflation.tile_error * float(np.linalg.norm(shares))
-    level = max(1.0, float(np.median(mean)) - error / np.sqrt(len(mean)))
+    level = max(1.0, quantile(mean, 0.5) - error / np.sqrt(len(mean)))
     noise = _shrunk(mean, level, error)
     common = np.array([_shrunk(own, noise, inflation.common_error) for own in inflation.common])
     shifts = np.vstack([coherency, coherency.sum(axis=0)])

@@ -23,7 +23,6 @@ from ggmts.timeseries.coupling.neighbours import keep_weaker, selection_level
 from ggmts.timeseries.coupling.scores import PairTests, Tests, strengths
 from ggmts.timeseries.coupling.unevenness import Residuals, over_frequency, over_time
 from ggmts.timeseries.fourier.band import BandCoefficients
-from ggmts.timeseries.rank.precision import precision_without
 from ggmts.timeseries.settings import Settings
 
 _INTERVAL_SCORE = float(special.ndtri(0.975))
@@ -62,8 +61,7 @@ def _given_all(
         np.linalg.cholesky(correlation)
         precision = filters = np.linalg.inv(correlation)
     else:
-        precision, _ = band.lost.precision(correlation, scale[None])
-        filters = precision_without(correlation, band.lost.topographies * scale[None, :, None])
+        precision, filters, _ = band.lost.precision(correlation, scale[None])
     divergence = edge_divergence(precision, band.sizes)[0]
     signed = -_between_sums(precision, band.sizes)[0]
     found = _Correlations(Tests.saturated(band.sizes, band.n_lost), divergence, signed)

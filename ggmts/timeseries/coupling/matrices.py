@@ -1,8 +1,9 @@
 """A band's smoothed spectral matrices, formed a few frequencies at a time."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -13,12 +14,13 @@ from ggmts.core.divergence import adjoint, edge_divergence, hermitian, lagged_di
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.timeseries.coupling.smoothing import Grid, Smoothing, make_grid
 from ggmts.timeseries.fourier.band import BandCoefficients
-from ggmts.timeseries.rank.precision import Lost
+from ggmts.timeseries.rank.precision import Inverse, Lost
 
 # These size the pieces of work for each thread, and bound the memory.
 _CENTRES_PER_CHUNK = 96
 _CHUNK_COEFFICIENTS = 1 << 23
 _MOST_LAG_ELEMENTS = 1 << 25
+_MOST_HELD = 1 << 21  # entries, 32 MB
 
 _MOST_KNOTS_PER_WINDOW = 70  # with more, a direct sum is quicker
 _CACHE_ELEMENTS = 1 << 16  # matrix entries in one stack, so that it stays in the cache
@@ -40,20 +42,22 @@ class SpectralMatrices:
     """The spectral matrices at a few successive centres. Only upper triangles are valid."""
 
     matrices: ComplexArray
-    centres: RealArray
+    places: slice
+    """Among the grid's centres."""
     coefficients: BandCoefficients
     grid: Grid
     lost: Lost | None
 
-    def invert(self, matrices: ComplexArray) -> tuple[ComplexArray, RealArray | None]:
-        """Return the precision of these or similar matrices, which are overwritten.
+    @property
+    def centres(self) -> RealArray:
+        return self.grid.centres[self.places]
 
-        Where rank is lost, also return the share of each diagonal that comes from the data.
-        """
+    def invert(self, matrices: ComplexArray) -> Inverse:
+        """Return the precision of these or similar matrices, which are overwritten."""
         if self.lost is None:
             if (failed := invert_in_place(matrices)) is not None:
                 raise SingularError(self.centres[failed])
-            return matrices, None
+            return Inverse(matrices, matrices, None)
         factors = self.grid.window_factors(self.coefficients, self.centres)
         try:
             with np.errstate(invalid="raise", divide="raise"):
@@ -77,7 +81,7 @@ class SpectralMatrices:
 
 @dataclass(frozen=True)
 class SmoothedBand:
-    """A band's spectral matrices. They are formed a few at a time, whenever they are needed."""
+    """A band's spectral matrices. They are formed a few at a time."""
 
     coefficients: BandCoefficients
     smoothing: Smoothing
@@ -111,65 +115,73 @@ class SmoothedBand:
         at_centres: Callable[[SpectralMatrices], Mapping[str, Stack]],
         pools: Mapping[str, RealArray] | None = None,
     ) -> dict[str, Stack]:
-        """Return the `pooled_sums` of what is found at each centre."""
-        grid, pools = self.grid, pools or {}
-        return pooled_sums(self.coefficients, grid, self.lost, at_centres, pools, self.n_jobs)
+        """Return weighted sums, over the centres, of what is found at each of them.
+
+        `at_centres` returns named arrays of shape (centres, values). `pools` has their weights, of
+        shape (sums, all centres), for the names that need more than the one sum over the band.
+        """
+        grid = self.grid
+        weights = defaultdict(lambda: grid.widths[None], pools or {})
+
+        def work(part: slice) -> list[tuple[str, slice, Stack]]:
+            sums: dict[str, tuple[slice, Stack]] = {}
+            for places, stack in self._stacks(part):
+                some = SpectralMatrices(stack, places, self.coefficients, grid, self.lost)
+                for name, values in at_centres(some).items():
+                    if name not in sums:  # a part adds to only a few of the sums
+                        rows = _used_rows(weights[name][:, part])
+                        shape = (rows.stop - rows.start, values.shape[1])
+                        sums[name] = rows, np.zeros(shape, dtype=np.result_type(values, float))
+                    rows, total = sums[name]
+                    own = _used_rows(weights[name][rows, places])
+                    parts = _as_parts(values)
+                    _as_parts(total)[own] += (
+                        weights[name][rows, places][own].astype(parts.dtype) @ parts
+                    )
+            return [(name, *found) for name, found in sums.items()]
+
+        result: dict[str, Stack] = {}
+        for sums in thread_map(work, _parts(grid, self.coefficients.n_channels), self.n_jobs):
+            for name, rows, total in sums:
+                if name not in result:
+                    result[name] = np.zeros((len(weights[name]), total.shape[1]), total.dtype)
+                result[name][rows] += total
+        return result
+
+    @cached_property
+    def _held(self) -> dict[int, list[tuple[slice, ComplexArray]]]:
+        return {}
+
+    def _stacks(self, part: slice) -> Iterator[tuple[slice, ComplexArray]]:
+        """Yield the matrices at some centres. A small band forms them only once."""
+        if part.start in self._held:
+            yield from ((places, stack.copy()) for places, stack in self._held[part.start])
+            return
+        grid, kept = self.grid, []
+        is_small = len(grid.centres) * self.coefficients.n_channels**2 <= _MOST_HELD
+        for some, stack in smooth(self.coefficients, grid, grid.centres[part]):
+            places = slice(part.start + some.start, part.start + some.stop)
+            kept += [(places, stack.copy())] if is_small else []
+            yield places, stack
+        if is_small:
+            self._held[part.start] = kept
 
     def matrices(self) -> ComplexArray:
-        """Return all the matrices at once."""
-        return all_matrices(self.coefficients, self.grid, self.n_jobs)
+        """Return the whole Hermitian matrix at every centre."""
+        p = self.coefficients.n_channels
+        whole = np.empty((len(self.grid.centres), p, p), dtype=complex)
+
+        def work(part: slice) -> None:
+            for places, stack in self._stacks(part):
+                whole[places] = hermitian(stack)
+
+        thread_map(work, _parts(self.grid, p), self.n_jobs)
+        return whole
 
 
-def pooled_sums(
-    coefficients: BandCoefficients,
-    grid: Grid,
-    lost: Lost | None,
-    measure: Callable[[SpectralMatrices], Mapping[str, Stack]],
-    pools: Mapping[str, RealArray],
-    n_jobs: int,
-) -> dict[str, Stack]:
-    """Return weighted sums, over the centres, of what `measure` finds at each of them.
-
-    `measure` returns named arrays of shape (centres, values). `pools` has their weights, of
-    shape (sums, all centres), for the names that need more than the one sum over the band.
-    """
-    weights = {"": grid.widths[None], **pools}
-
-    def work(part: slice) -> dict[str, dict[int, Stack]]:
-        sums: dict[str, dict[int, Stack]] = {}
-        for some, stack in smooth(coefficients, grid, grid.centres[part]):
-            centres = grid.centres[part][some]
-            found = measure(SpectralMatrices(stack, centres, coefficients, grid, lost))
-            for name, values in found.items():
-                own = weights.get(name, weights[""])[:, part][:, some]
-                rows, totals = np.flatnonzero(own.any(axis=1)), sums.setdefault(name, {})
-                added = (own[rows] @ values.view(float)).view(values.dtype)
-                for row, total in zip(rows.tolist(), added, strict=True):
-                    totals[row] = totals[row] + total if row in totals else total
-        return sums
-
-    result: dict[str, Stack] = {}
-    for sums in thread_map(work, _parts(grid, coefficients.n_channels), n_jobs):
-        for name, totals in sums.items():
-            while totals:
-                row, total = totals.popitem()
-                if name not in result:
-                    count = len(weights.get(name, weights[""]))
-                    result[name] = np.zeros((count, len(total)), dtype=total.dtype)
-                result[name][row] += total
-    return result
-
-
-def all_matrices(coefficients: BandCoefficients, grid: Grid, n_jobs: int) -> ComplexArray:
-    """Return the whole Hermitian matrix at every centre."""
-    p = coefficients.n_channels
-    stack = np.empty((len(grid.centres), p, p), dtype=complex)
-
-    def work(part: slice) -> None:
-        stack[part] = whole_matrices(coefficients, grid, grid.centres[part])
-
-    thread_map(work, _parts(grid, p), n_jobs)
-    return stack
+def _used_rows(weights: RealArray) -> slice:
+    rows = np.flatnonzero(weights.any(axis=1))
+    return slice(rows[0], rows[-1] + 1) if len(rows) else slice(0, 0)
 
 
 def _parts(grid: Grid, p: int) -> list[slice]:
@@ -223,16 +235,30 @@ def _smooth_directly(
     coefficients: BandCoefficients, grid: Grid, centres: RealArray, at_once: int
 ) -> Iterator[tuple[slice, ComplexArray]]:
     starts, stops = grid.spans(centres)
-    unseen = grid.unseen_weight(centres)
-    parts = grid.gather(coefficients, starts[0], stops[-1]).view(float)
-    grams = Grams(at_once, len(parts), int((stops - starts).max()))
+    grams = Grams(at_once, coefficients.n_channels, int((stops - starts).max()))
+    roots = _root_weights if grid.window.by_lag else _kept_root_weights
     for some in chunks(len(centres), at_once):
+        offset = starts[some.start]
+        parts = _as_parts(grid.gather(coefficients, offset, stops[some.stop - 1]))
         for place, index in enumerate(range(some.start, some.stop)):
-            weights = grid.weights(grid.axis[starts[index] : stops[index]] - centres[index])
-            weights /= weights.sum() + unseen[index]
-            first = 2 * (starts[index] - starts[0])
-            grams.put(place, parts[:, first : first + 2 * len(weights)], np.sqrt(weights).repeat(2))
+            first, scale = 2 * (starts[index] - offset), roots(grid.smoothing, centres[index])
+            grams.put(place, parts[:, first : first + len(scale)], scale)
         yield some, grams.stack[: some.stop - some.start]
+
+
+def _root_weights(smoothing: Smoothing, centre: float) -> RealArray:
+    """Return the square roots of one window's weights, each twice over."""
+    grid, centres = make_grid(smoothing), np.array([centre])
+    (start,), (stop,) = grid.spans(centres)
+    weights = grid.weights(grid.axis[start:stop] - centre)
+    return np.sqrt(weights / (weights.sum() + grid.unseen_weight(centres))).repeat(2)
+
+
+_kept_root_weights = lru_cache(maxsize=256)(_root_weights)
+
+
+def _as_parts(block: ComplexArray) -> RealArray:
+    return block.view(block.real.dtype)
 
 
 @dataclass(frozen=True)
@@ -304,7 +330,7 @@ def _smooth_by_knots(
         if fresh:
             start = min(knots.starts[knot] for knot in fresh)
             stop = knots.starts[fresh[-1]] + len(knots.scales[fresh[-1]]) // 2
-            parts = grid.gather(coefficients, start, stop).view(float)
+            parts = _as_parts(grid.gather(coefficients, start, stop))
         for knot in fresh:
             first, scale = 2 * (knots.starts[knot] - start), knots.scales[knot]
             grams.put(knot % ring, parts[:, first : first + len(scale)], scale)

@@ -115,5 +115,5 @@ class _Matrices:
         return edge_divergence(matrices, self.band.smoothed.sizes)
 
     def given_others(self, matrices: Stack) -> RealArray:
-        precision, _ = self.some.invert(matrices)
+        precision = self.some.invert(matrices).precision
         return self.some.divergence(precision, self.band.smoothed.sizes, self.band.settings.lagged)

@@ -150,25 +150,31 @@ class _SizeTest:
     extent: float
     """Frequencies times rows."""
 
-    def score(self, size: RealArray) -> RealArray:
+    def score(self, size: RealArray, which: slice | IndexArray = slice(None)) -> RealArray:
+        noise = self.noise[which]
         # The variance of a divergence grows with the squared coherence, which stops at 1.
-        spread = -np.expm1(-size) * self.extent * self.signal_noise / self.noise**2
-        energy = size * self.extent / self.noise
-        return self.law.shifted_score(self.total / self.noise, energy, spread)
+        spread = -np.expm1(-size) * self.extent * self.signal_noise[which] / noise**2
+        return self.law.shifted_score(self.total[which] / noise, size * self.extent / noise, spread)
 
     def interval(self) -> RealArray:
         """Return the lowest and highest strengths that the tests do not reject, (2, tests)."""
-        wanted = np.array([[_INTERVAL_SCORE], [-_INTERVAL_SCORE]])
+        at_zero = self.law.score(self.total / self.noise)
+        sides, which = np.nonzero(at_zero > [[_INTERVAL_SCORE], [-_INTERVAL_SCORE]])
+        wanted = _INTERVAL_SCORE * (1 - 2 * sides)
         margin = 40 * self.law.largest * self.signal_noise + 4 * self.law.sd * self.noise
         # The score is nearly linear in the root of the size: bisect that, then interpolate.
-        step = np.tile(np.sqrt((2 * self.total + margin) / self.extent), (2, 1))
-        root = np.zeros_like(step)
+        step = np.sqrt((2 * self.total + margin) / self.extent)[which]
+        root, below, above = np.zeros_like(step), at_zero[which], np.full(len(step), -np.inf)
         for _ in range(_BISECTIONS):
             step /= 2
-            root += step * (self.score((root + step) ** 2) > wanted)
-        below, above = self.score(root**2), self.score((root + step) ** 2)
+            found = self.score((root + step) ** 2, which)
+            is_below = found > wanted
+            root += step * is_below
+            below, above = np.where(is_below, found, below), np.where(is_below, above, found)
         root += step * np.clip((below - wanted) / np.maximum(below - above, 1e-12), 0, 1)
-        return -np.expm1(-(root**2))
+        limits = np.zeros((2, len(at_zero)))
+        limits[sides, which] = -np.expm1(-(root**2))
+        return limits
 
 
 def _matsuda(

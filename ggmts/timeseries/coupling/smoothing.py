@@ -142,7 +142,10 @@ class Grid:
 
     def gather(self, coefficients: BandCoefficients, start: int, stop: int) -> ComplexArray:
         """Return the coefficients at points start..stop of the axis, read-only."""
-        block, mirrored = coefficients.take(self.members[start:stop]), self.mirrored[start:stop]
+        if self.smoothing.intervals is not None:
+            return coefficients.take(slice(start, stop), dtype=None)
+        block = coefficients.take(self.members[start:stop], dtype=None)
+        mirrored = self.mirrored[start:stop]
         return np.where(mirrored, block.conj(), block) if mirrored.any() else block
 
     def window_factors(self, coefficients: BandCoefficients, centres: RealArray) -> ComplexArray:

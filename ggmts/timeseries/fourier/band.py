@@ -5,13 +5,15 @@ complex samples, evenly spaced over the segment. Bursts can be seen in those.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, evenly
+from ggmts.core.blas import upper_gram
+from ggmts.core.divergence import hermitian
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.timeseries.fourier.framing import Framing, Intervals, support
 from ggmts.timeseries.fourier.transform import cell_power, storage_for
@@ -19,8 +21,9 @@ from ggmts.timeseries.fourier.whitening import band_gains
 
 _MOST_HELD = 1 << 21  # coefficients that may be copied, to save gathering them again and again
 _CHUNK = 1 << 18  # coefficients that fit the cache
+_WIDEST_BY_MATRIX = 32  # frequencies, up to which a product is quicker than an FFT
 _LEVELLED_FROM = 0.85  # the quantile of power that is kept; a drift then leaves a quarter or more
-_MOST_DIGITS = 25  # single precision ends at 38, and bursts and weak directions need room
+_MOST_DIGITS = 15  # single precision ends at 38, and squares of bursts need room
 
 
 @dataclass(frozen=True)
@@ -72,34 +75,57 @@ class BandCoefficients:
         return len(self.values if self.rows is None else self.rows)
 
     @cached_property
+    def _digits(self) -> float:
+        """How many powers of ten the channels are from one, at most."""
+        sizes = np.abs(self.take(evenly(np.arange(len(self.columns)), 16))).max(axis=1)
+        return float(np.abs(np.log10(sizes + 1e-300)).max())
+
+    @property
     def quick_type(self) -> type:
         """Single precision if the units allow. It rounds by 6e-8, as a 24-bit amplifier does."""
-        sizes = np.abs(self.take(evenly(np.arange(len(self.columns)), 16))).max(axis=1)
-        return np.complex64 if np.abs(np.log10(sizes + 1e-300)).max() < _MOST_DIGITS else complex
+        return np.complex64 if self._digits < _MOST_DIGITS else complex
+
+    @property
+    def own_type(self) -> type:
+        """A type that loses none of their digits, and holds their squares."""
+        return self.quick_type if self.values.dtype == np.complex64 else complex
 
     def take(
-        self, members: slice | IndexArray, channels: slice = slice(None), dtype: type = complex
+        self,
+        members: slice | IndexArray,
+        channels: slice = slice(None),
+        dtype: type | None = complex,
     ) -> ComplexArray:
-        """Return whitened coefficients, (channels, members), read-only."""
+        """Return whitened coefficients, (channels, members), read-only.
+
+        Without a `dtype` they keep the precision in which they are held.
+        """
         rows = channels if self.rows is None else self.rows[channels]
-        if self.source is None:
-            block = select(self.values, rows, self.columns[members])
+        if self.source is not None:
+            block = self.source._combined(
+                self.values[rows], self.columns[members], dtype or complex
+            )
+        elif self.whitened and isinstance(members, slice):
+            block = self.values[rows, members]
         else:
-            block = self.source._combined(self.values[rows], self.columns[members], dtype)
+            block = select(self.values, rows, self.columns[members])
         if self.gains is not None and self.cells is not None and not self.whitened:
-            gains = self.gains[channels].take(self.cells[members].repeat(2), axis=1)
-            block = np.multiply(gains, block.view(block.real.dtype), out=gains).view(complex)
-        return block.astype(dtype, copy=False)
+            real = block.real.dtype
+            gains = self.gains[channels].astype(real).take(self.cells[members].repeat(2), axis=1)
+            block = np.multiply(gains, block.view(real), out=gains).view(block.dtype)
+        return block if dtype is None else block.astype(dtype, copy=False)
 
     def flattened(self, n_jobs: int, alike: bool = False) -> "BandCoefficients":
         """Return the band with gains that flatten each channel, or all channels `alike`."""
         edges = support(self.framing, self.intervals).cell_edges
 
         def power(channels: slice) -> RealArray:
-            return cell_power(self.take(slice(None), channels), edges)
+            return cell_power(self.take(slice(None), channels, self.own_type), edges)
 
         parts = chunks(self.n_channels, _CHUNK // len(self.columns))
-        gains = band_gains(np.vstack(thread_map(power, parts, n_jobs)), self.n_independent)
+        gains = band_gains(
+            np.vstack(thread_map(power, parts, n_jobs), dtype=float), self.n_independent
+        )
         if gains is None:
             return self
         if alike:
@@ -146,9 +172,8 @@ class BandCoefficients:
         members = np.arange(len(self.columns)) if members is None else members
         total = np.zeros((self.n_channels, self.n_channels), dtype=complex)
         for part in chunks(len(members), _CHUNK // self.n_channels):
-            block = self.take(members[part])
-            total += block @ block.conj().T
-        return total
+            total += upper_gram(self.take(members[part]))
+        return hermitian(total)
 
     def covariance(self) -> RealArray:
         """Return the real part of the mean product of every two whitened channels."""
@@ -162,7 +187,7 @@ class BandCoefficients:
         """Return the variance that each channel has in the band."""
         total = np.zeros(self.n_channels)
         for members in chunks(len(self.columns), _CHUNK // self.n_channels):
-            block = self.take(members)
+            block = self.take(members, dtype=self.own_type)
             total += np.vecdot(block, block).real
         framing = self.framing
         return 2 * total / (framing.density * framing.bins * (1 + framing.padded))
@@ -171,7 +196,7 @@ class BandCoefficients:
         """Return the same band, whitened once and for all if it is small."""
         lazy = any(part is not None for part in (self.gains, self.rows, self.source))
         small = self.n_channels * len(self.columns) <= _MOST_HELD
-        return self.holding(self.take(slice(None))) if lazy and small else self
+        return self.holding(self.take(slice(None), dtype=None)) if lazy and small else self
 
     def factors(self, members: IndexArray, mirrored: Any = False) -> ComplexArray:
         """Return each channel's mean gain and phase over each row of `members`, (rows, p)."""
@@ -205,6 +230,19 @@ class Segments:
     """The share of the recording that each takes."""
     n_times: int
     """The length of each, in samples of the recording."""
+
+    def among(self, block: ComplexArray) -> ComplexArray:
+        """Return their part of a whole band, (rows, segments, frequencies)."""
+        if self.members.size == block.shape[1]:  # segments of one length take turns
+            return block.reshape(len(block), -1, len(self.members)).swapaxes(1, 2)
+        return block.take(self.members, axis=1)
+
+    def put(self, block: ComplexArray, values: ComplexArray) -> None:
+        """Write their part of a whole band."""
+        if self.members.size == block.shape[1]:
+            self.among(block)[:] = values
+        else:
+            block[:, self.members] = values
 
 
 @lru_cache(maxsize=16)
@@ -241,20 +279,47 @@ class Tile:
     low: float
     """Where it begins on the band's axis."""
 
+    @cached_property
+    def span(self) -> slice:
+        """Its members, in the band's order."""
+        return slice(int(self.members.min()), int(self.members.max()) + 1)
+
     def analytic_signal(
         self, coefficients: BandCoefficients, channels: slice = slice(None), dtype: type = complex
     ) -> ComplexArray:
         """Return the channels' samples in this range, (channels, samples)."""
-        block, parts, start = coefficients.take(self.members, channels, dtype), [], 0
-        for shape in self.shapes:
-            own = block[:, start : (start := start + shape[0] * shape[1])]
-            parts.append(fft.ifft(own.reshape(-1, *shape), norm="ortho").reshape(len(own), -1))
+        return self.in_time(coefficients.take(self.span, channels, dtype))
+
+    def in_time(self, block: ComplexArray) -> ComplexArray:
+        """Return the samples of any rows of coefficients over its `span`."""
+        if self.shapes != [(1, block.shape[1])]:
+            block = block.take(self.members - self.span.start, axis=1)
+        parts, start = [], 0
+        for count, width in self.shapes:
+            own = block[:, start : (start := start + count * width)]
+            if width > _WIDEST_BY_MATRIX:
+                own = fft.ifft(own.reshape(-1, count, width), norm="ortho")
+            else:
+                own = own.reshape(-1, width) @ _inverse_transform(width, block.dtype)
+            parts.append(own.reshape(len(block), -1))
         return parts[0] if len(parts) == 1 else np.hstack(parts).take(self.order, axis=1)
+
+    def blocks(self, count: int) -> IndexArray:
+        """Return the samples in each of so many blocks of time, padded with one past the last."""
+        starts = np.searchsorted(self.times, np.arange(count + 1) / count)
+        sizes = starts[1:] - starts[:-1]
+        offsets = np.arange(sizes.max())
+        return np.where(offsets < sizes[:, None], starts[:-1, None] + offsets, len(self.times))
 
     def factors(self, coefficients: BandCoefficients) -> ComplexArray:
         """Return each channel's mean gain and phase in this range."""
         members = np.linspace(self.members.min(), self.members.max(), 9).astype(np.intp)
         return np.asarray(coefficients.factors(members[None])[0])
+
+
+@cache
+def _inverse_transform(width: int, dtype: np.dtype[Any]) -> ComplexArray:
+    return np.asarray(fft.ifft(np.eye(width), norm="ortho").astype(dtype))
 
 
 @lru_cache(maxsize=16)
@@ -266,9 +331,12 @@ def tiles_of(framing: Framing, intervals: Intervals | None, size: float) -> list
     ends = np.flatnonzero(np.diff(axis[used], append=np.inf) > 1e-9) + 1
     step = len(used) / len(ends)
     count = max(1, int(len(ends) / np.ceil(size / step - 0.25)))
-    cuts = np.unique(
-        ends[np.searchsorted(ends, np.arange(1, count) * len(used) / count - step / 2)]
-    )
+    width = len(used) / count
+    if step == 1 and count > 1:  # the last tile takes what quick lengths leave over
+        lengths = fft.prev_fast_len(int(width)), fft.next_fast_len(int(width))
+        width = min(lengths, key=lambda length: abs(length - width))
+        count = round(len(used) / width)
+    cuts = np.unique(ends[np.searchsorted(ends, np.arange(1, count) * width - step / 2)])
     lows = axis[used[np.append(0, cuts[cuts < len(used)])]] - 1e-9
     bounds = [np.searchsorted(axis[group.members[0]], [*lows, np.inf]) for group in groups]
     tiles = []

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import special
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
+from ggmts.core.parallel import chunks
 from ggmts.io.recording import Lock, Recording
 from ggmts.remarks import note
+from ggmts.timeseries.fourier.band import select
 from ggmts.timeseries.fourier.transform import Spectrum, transform
 
 EVOKED_REMOVED = note(
@@ -17,6 +19,7 @@ EVOKED_REMOVED = note(
     "Removed the evoked response, the mean over the epochs{each}.",
     "The evoked response, the mean over the epochs of each event, was removed.",
 )
+_CHUNK = 1 << 18  # coefficients that fit the cache
 _CHANCE = 1e-3  # of finding a response in a recording that has none
 _FEWEST_EPOCHS = 2  # one epoch is its own mean
 
@@ -32,7 +35,7 @@ def responding_events(spectrum: Spectrum) -> list[str]:
     if (trimmed := _cut_alike(spectrum.recording)) is not None:
         framing = replace(spectrum.framing, lengths=trimmed.lengths)
         holes = [hole.scaled(framing.bins / spectrum.framing.bins) for hole in spectrum.holes]
-        spectrum = transform(trimmed, framing, spectrum.nuisance, holes)
+        spectrum = transform(trimmed, framing, spectrum.nuisance, holes, is_quick=True)
     framing, locks, chances = spectrum.framing, spectrum.recording.locks, []
     usable = np.zeros(len(framing.positions), dtype=bool)
     usable[spectrum.usable_columns] = True
@@ -74,10 +77,10 @@ def _smallest_chance(values: ComplexArray, columns: IndexArray) -> float:
     """`columns` holds the places of one event's coefficients, (frequencies, epochs)."""
     (n_freqs, n), shape = columns.shape, (len(values), len(columns))
     total, power = np.empty(shape, dtype=complex), np.empty(shape)
-    for index, row in enumerate(values):
-        own = row.take(columns).astype(complex, copy=False)
-        total[index] = own @ np.ones(n, dtype=complex)
-        power[index] = np.vecdot(own.view(float), own.view(float))
+    for rows in chunks(len(values), _CHUNK // columns.size):
+        own = select(values, rows, columns.ravel()).reshape(-1, n_freqs, n)
+        parts = own.view(own.real.dtype)
+        total[rows], power[rows] = own @ np.ones(n, dtype=own.dtype), np.vecdot(parts, parts)
     share = (total.real**2 + total.imag**2) / np.maximum(n * power, 1e-300)
     # Each of these is exponential with mean 1.
     surprise = -(n - 1) * np.log1p(-np.minimum(share, 1 - 1e-12))

@@ -82,17 +82,17 @@ class Framing:
         inside = [self.positions] if intervals is None else _runs(self, intervals)
         return self.independent(sum(map(len, inside)))
 
-    @property
+    @cached_property
     def density(self) -> float:
         """Independent coefficients per bin, over all segments."""
         return _layout(self).n_samples * self.free_share / self.bins
 
-    @property
+    @cached_property
     def positions(self) -> RealArray:
         """The frequency of each coefficient in bins, ascending, without zero frequency."""
         return _layout(self).positions
 
-    @property
+    @cached_property
     def cells(self) -> IndexArray:
         """The `cell_edges` of all positions."""
         return _layout(self).cells

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.core.arrays import ComplexArray, RealArray, Stack
 from ggmts.core.parallel import chunks
 from ggmts.remarks import Remark, note
 from ggmts.timeseries.fourier.framing import Framing
@@ -24,6 +24,9 @@ _HIGHEST_DEGREE = 8  # takes no more than the first four bins
 _LONGEST_LINE_SECONDS = 40.0  # a longer segment's taper confines a line to its hole
 _LINE_WANDER_HZ = 0.25  # what a power grid allows
 _LONGEST_PIECE = 1 << 15  # samples of a basis that are held at once
+
+Terms = tuple[tuple[int, float], ...]
+"""The degree of each wave's amplitude, and its frequency in cycles per sample."""
 
 DRIFT_REMOVED = note("drift_removed", "Removed slow drift from the long segments, by a polynomial.")
 MAINS_REMOVED = note(
@@ -60,13 +63,12 @@ class Nuisance:
         degree = 2 + int(2 * _LINE_WANDER_HZ * length / sfreq)
         return terms + [(degree, line / sfreq) for line in self._lines_in(length, framing)]
 
-    def remove(self, block: RealArray, framing: Framing) -> None:
+    def remove(self, block: Stack, framing: Framing) -> None:
         """Clean segments of one length in place, (channels, segments, times)."""
-        rows = block.reshape(-1, block.shape[-1])
-        if terms := self.terms(block.shape[-1], framing):
-            rows -= rows.mean(axis=1, keepdims=True)
-        for term in terms:  # each fits what the others left
-            pieces = _basis(block.shape[-1], *term)
+        length = block.shape[-1]
+        rows = block.reshape(-1, length)
+        if terms := tuple(self.terms(length, framing)):
+            pieces = _basis(length, terms, rows.dtype.char)
             fitted = sum(rows[:, times] @ local @ blend for times, local, blend in pieces)
             for times, local, blend in pieces:
                 rows[:, times] -= fitted @ blend.T @ local.T
@@ -83,9 +85,9 @@ def find_nuisance(
     drifts, sfreq = removed.drifts, framing.sfreq
     if not drifts and (longest := max(framing.lengths)) >= _shortest_detrended(framing):
         columns = framing.columns[longest][: _NEXT_BINS.stop, 0]
-        lowest = np.abs(values[:, columns].astype(complex)) ** 2
+        lowest = np.abs(values.take(columns, axis=1)).astype(float) ** 2
         slowest = lowest[:, _SLOWEST_BINS].mean(axis=1)
-        usual = np.quantile(lowest[:, _NEXT_BINS], 0.5, axis=1, method="higher")
+        usual = np.sort(lowest[:, _NEXT_BINS])[:, (_NEXT_BINS.stop - _NEXT_BINS.start) // 2]
         drifts = bool((slowest > _DRIFT_RATIO * usual).any())
     lines = tuple(sorted({*removed.lines, *find_lines(power, framing, sfreq)})) if sfreq else ()
     return Nuisance(drifts, lines)
@@ -100,8 +102,8 @@ class _Piece(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _basis(length: int, degree: int, frequency: float) -> list[_Piece]:
-    """Return orthonormal columns for a sinusoid whose amplitude and phase are polynomials.
+def _basis(length: int, terms: Terms, real: str) -> list[_Piece]:
+    """Return orthonormal columns for a constant, and for waves whose amplitude is a polynomial.
 
     Any piece of such a wave is again such a wave. So all pieces share one short basis, and
     a night's recording needs no long one.
@@ -109,21 +111,26 @@ def _basis(length: int, degree: int, frequency: float) -> list[_Piece]:
     parts, short, pieces = chunks(length, _LONGEST_PIECE), {}, []
     for times in parts:
         if (size := times.stop - times.start) not in short:
-            waves = _waves(slice(0, size), size, degree, frequency)
+            waves = _waves(slice(0, size), size, terms)
             short[size] = waves @ _straightening(waves)
-        blend = short[size].T @ _waves(times, length, degree, frequency)
+        blend = short[size].T @ _waves(times, length, terms)
         pieces.append(_Piece(times, short[size], blend))
+    cast: dict[int, Stack] = {size: basis.astype(real) for size, basis in short.items()}
     straighten = _straightening(np.vstack([piece.blend for piece in pieces]))
-    return [piece._replace(blend=piece.blend @ straighten) for piece in pieces]
+    return [
+        _Piece(one.times, cast[len(one.local)], (one.blend @ straighten).astype(real))
+        for one in pieces
+    ]
 
 
-def _waves(times: slice, length: int, degree: int, frequency: float) -> RealArray:
+def _waves(times: slice, length: int, terms: Terms) -> RealArray:
     samples = np.arange(times.start, times.stop)
-    columns = legendre.legvander(2 * samples / (length - 1) - 1, degree)
-    if not frequency:
-        return np.asarray(columns)
-    phase = 2 * np.pi * frequency * samples[:, None]
-    return np.hstack([columns * np.cos(phase), columns * np.sin(phase)])
+    columns = [np.ones((len(samples), 1))]
+    for degree, frequency in terms:
+        amplitudes = legendre.legvander(2 * samples / (length - 1) - 1, degree)
+        phase = 2 * np.pi * frequency * samples[:, None]
+        columns += [amplitudes * np.cos(phase)] + [amplitudes * np.sin(phase)] * bool(frequency)
+    return np.hstack(columns)
 
 
 def _straightening(columns: RealArray) -> RealArray:

@@ -5,6 +5,7 @@ two ramps. That suppresses leakage like any taper, but turns white noise into wh
 circle. The coefficients therefore stay independent, which is what makes the null tractable.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from ggmts.core import long_fft
-from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, evenly
+from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, Stack, evenly
 from ggmts.core.parallel import chunks, thread_map
 from ggmts.errors import InputError
 from ggmts.io.recording import Recording
@@ -32,7 +33,11 @@ from ggmts.timeseries.fourier.usable import (
 from ggmts.timeseries.fourier.whitening import fit_filters, shortened
 from ggmts.timeseries.settings import Band, Settings
 
-_CHUNK_SAMPLES = 1 << 18
+_CHUNK_SAMPLES = 1 << 19
+_NARROWEST_ROW = 16  # samples, below which a product with a banded matrix is slow
+# Single precision adds 1e-13 of the mean power at every frequency, and its squares end at 1e-38.
+_SINGLE_RANGE, _SINGLE_LEAST = 1e-7, 1e-30
+_FEWEST_QUICK = 1 << 19  # samples; on fewer it saves less than a millisecond
 # Four longer rows take over 50 MB with their copies, which is much beside so few channels.
 _LONGEST_GROUPED, _FEW_CHANNELS = 1 << 19, 64
 # More coefficients than this (128 MB) are held in single precision. That rounds them by 6e-8,
@@ -47,6 +52,7 @@ SCRAPS = note(
 )
 # So many coefficients, or so many for each channel, measure a correlation to about 0.01.
 _PROBE, _PROBE_PER_CHANNEL = 4096, 16
+_FEWEST_SAMPLED = 16  # epochs, which show the spectrum that the filters have to flatten
 _PILOT_STEP = 16  # one channel in so many, and at least two, are looked at first
 _MOST_KEPT = 1 << 22  # coefficients, 64 MB; the copy that drops some of fewer would only cost time
 _SECOND = 64  # samples that stand for a second where the rate is unknown
@@ -66,91 +72,105 @@ def coefficients_of(
     n_jobs: int = 1,
     nuisance: Nuisance | None = None,
     filters: RealArray | None = None,
+    is_quick: bool = False,
 ) -> tuple[ComplexArray, RealArray]:
     """Return the coefficients, (channels, positions), and their `cell_power`.
 
     The nuisance is regressed out first. `filters`, (channels, taps), whiten each channel before
     the transform, which lessens leakage. Their response is divided out after it, so amplitudes
-    and phases keep their meaning.
+    and phases keep their meaning. Single precision `is_quick`.
     """
-    p, n_columns = len(segments[0]), len(framing.positions)
-    values = np.empty((p, n_columns), dtype=storage_for(p * n_columns))
-    power = np.empty((p, len(framing.cells) - 1))
+    p, n_columns, nuisance = len(segments[0]), len(framing.positions), nuisance or Nuisance()
+    real, exact = (np.float32, np.complex64) if is_quick else (np.float64, np.complex128)
+    values: Stack = np.empty((p, n_columns), exact if is_quick else storage_for(p * n_columns))
+    power: Stack = np.empty((p, len(framing.cells) - 1), dtype=real)
 
     def fill(rows: slice, indices: list[int], columns: IndexArray) -> None:
-        pieces = [segments[index][rows] for index in indices]
-        found = _transformed(pieces, framing, nuisance, None if filters is None else filters[rows])
+        # An offset or a drift may dwarf the signal, so those go before any digits do.
+        shape = rows.stop - rows.start, len(indices), framing.lengths[indices[0]]
+        block = np.empty(shape, dtype=np.float64 if nuisance.drifts else real)
+        for place, index in enumerate(indices):
+            np.subtract(segments[index][rows], segments[index][rows, :1], out=block[:, place])
+        nuisance.remove(block, framing)
+        own = None if filters is None else filters[rows]
+        found = _transformed(block.astype(real, copy=False), framing, own)
         if len(columns) == n_columns:  # segments of one length fill the columns in order
             values[rows].reshape(found.shape)[:] = found
         else:
             values[rows, columns] = found.reshape(len(found), -1)
 
     def work(rows: slice) -> None:
-        for indices, columns in framing.groups:
-            fill(rows, indices, columns)
-        power[rows] = cell_power(values[rows].astype(complex, copy=False), framing.cells)
+        with np.errstate(over="ignore", invalid="ignore"):  # `_is_sound` sees to that
+            for indices, columns in framing.groups:
+                fill(rows, indices, columns)
+            power[rows] = cell_power(values[rows].astype(exact, copy=False), framing.cells)
 
     thread_map(work, row_chunks(p, sum(framing.lengths)), n_jobs)
     return values, power
 
 
-def _transformed(
-    pieces: list[RealArray], framing: Framing, nuisance: Nuisance | None, filters: RealArray | None
-) -> ComplexArray:
+def _transformed(block: Stack, framing: Framing, filters: RealArray | None) -> ComplexArray:
     """Return the coefficients of segments of one length, (channels, frequencies, segments)."""
-    p, length = pieces[0].shape
-    block = np.empty((p, len(pieces), length))
-    np.concatenate(pieces, axis=1, out=block.reshape(p, -1))
-    if nuisance is not None:
-        nuisance.remove(block, framing)
-    taps = None
-    if filters is not None and framing.lead(length):
-        taps = shortened(filters, framing.lead(length))
-        _convolve(block, taps)
-    found = _spectrum(block, framing, length)[..., 1:]
-    if taps is not None:
-        size = framing.circle(length) * (1 + framing.padded)
-        found *= 1 / fft.rfft(taps, size)[:, None, 1:]
-    return found.swapaxes(1, 2)
+    length = block.shape[-1]
+    if filters is None or not framing.lead(length):
+        return _spectrum(block, framing)[..., 1:].swapaxes(1, 2)
+    taps = shortened(filters, framing.lead(length))
+    found = _spectrum(_filtered(block, taps), framing)
+    size = framing.circle(length) * (1 + framing.padded)
+    found *= (1 / fft.rfft(taps, size)).astype(found.dtype)[:, None]
+    return found[..., 1:].swapaxes(1, 2)
 
 
-def _convolve(block: RealArray, taps: RealArray) -> None:
-    """Filter each channel's segments in place, (channels, segments, times).
+def _filtered(block: Stack, taps: RealArray) -> Stack:
+    """Filter each channel's segments, (channels, segments, times).
 
     They are filtered end to end. What one spills into the next stays within the `lead`.
     With the samples in rows as long as the filter, that takes two products with banded matrices,
     which is several times quicker than `numpy.convolve`.
     """
-    width, n_times = taps.shape[1] - 1, block[0].size
+    p, n_times, width = len(block), block[0].size, max(_NARROWEST_ROW, taps.shape[1] - 1)
     lags = np.arange(2 * width) - np.arange(width)[:, None]
-    bands = np.pad(taps, [(0, 0), (0, width)])[:, lags]  # negative lags find the padding
-    rows = np.zeros((-(-n_times // max(1, width)), width))
-    for samples, band, own in zip(block.reshape(len(block), -1), bands, taps, strict=True):
-        if own[1:].any():
-            rows.ravel()[:n_times] = samples
-            filtered = rows @ band[:, :width]
-            filtered[1:] += rows[:-1] @ band[:, width:]
-            samples[:] = filtered.ravel()[:n_times]
+    padded = np.zeros((p, 3 * width), dtype=block.dtype)  # negative lags find the padding
+    padded[:, : taps.shape[1]] = taps
+    rows: Stack = block.reshape(p, -1)
+    if n_times % width:
+        rows = np.pad(rows, [(0, 0), (0, -n_times % width)])
+    rows = rows.reshape(p, -1, width)
+    filtered = rows @ padded.take(lags[:, :width], axis=1)
+    filtered[:, 1:] += rows[:, :-1] @ padded.take(lags[:, width:], axis=1)
+    return filtered.reshape(p, -1)[:, :n_times].reshape(block.shape)
 
 
-def _spectrum(block: RealArray, framing: Framing, length: int) -> ComplexArray:
-    """Centre segments of one length, overlap their ends, and transform them.
+def _spectrum(block: Stack, framing: Framing) -> ComplexArray:
+    """Overlap the ends of segments of one length, (..., times), and transform them.
 
-    `block`, of shape (..., length), is overwritten. The result starts with zero frequency,
-    which has no meaning.
+    `block` is overwritten. The result starts with zero frequency, which has no meaning.
     """
-    block, circle = block[..., framing.lead(length) :], framing.circle(length)
-    overlap, length = block.shape[-1] - circle, block.shape[-1]
-    mean = np.einsum("...t->...", block)[..., None] / length
-    ramp = rising_ramp(overlap)
+    block, circle = block[..., framing.lead(block.shape[-1]) :], framing.circle(block.shape[-1])
+    overlap = block.shape[-1] - circle
+    mean = np.einsum("...t->...", block)[..., None] / block.shape[-1]
     if framing.padded:
-        block -= mean
-        block *= np.sqrt(2)
-        mean[:] = 0
+        block, mean = (block - mean) * 2**0.5, 0 * mean
     # A constant goes to zero frequency, so it needs removing only where the taper bends it.
-    start, end = block[..., :overlap], block[..., circle:]
-    start[:] = (start - mean) * ramp + (end - mean) * ramp[::-1] + mean
+    ramp, start, end = (
+        rising_ramp(overlap).astype(block.dtype),
+        block[..., :overlap],
+        block[..., circle:],
+    )
+    start[:] = start * ramp + end * ramp[::-1] + mean * (1 - ramp - ramp[::-1])
     return long_fft.rfft(block[..., :circle], circle * (1 + framing.padded))
+
+
+def cell_power(values: ComplexArray, edges: IndexArray) -> RealArray:
+    """Return each channel's mean squared modulus in each cell."""
+    counts, squares = np.diff(edges), np.square(values.view(values.real.dtype))
+    if (counts[:-1] != counts[0]).any():
+        return np.add.reduceat(squares, 2 * edges[:-1], axis=1) / counts
+    power, width = np.empty((len(values), len(counts)), dtype=squares.dtype), 2 * counts[0]
+    whole = squares[:, : 2 * edges[-2]].reshape(len(values), -1, width)
+    power[:, :-1] = whole @ np.full(width, 1 / counts[0], dtype=squares.dtype)
+    power[:, -1] = squares[:, 2 * edges[-2] :].sum(axis=1) / counts[-1]
+    return power
 
 
 @lru_cache(maxsize=16)
@@ -166,26 +186,8 @@ def row_chunks(p: int, row_length: int, most: int = _CHUNK_SAMPLES) -> list[slic
     """
     if row_length > _LONGEST_GROUPED and p < _FEW_CHANNELS:
         return chunks(p, 1)
-    return chunks(p, 4 * max(1, most // (4 * row_length)))
-
-
-def cell_power(values: ComplexArray, edges: IndexArray) -> RealArray:
-    """Return each channel's mean squared modulus in each cell."""
-    counts, parts = np.diff(edges), values.view(float)
-    if len(counts) == values.shape[1]:
-        return np.square(values.real) + np.square(values.imag)
-    if (counts[:-1] != counts[0]).any():
-        return np.add.reduceat(np.square(parts), 2 * edges[:-1], axis=1) / counts
-    power, width = np.empty((len(values), len(counts))), 2 * counts[0]
-    whole, last = parts[:, : 2 * edges[-2]], parts[:, 2 * edges[-2] :]
-    if width <= 16:
-        sums = np.square(whole).reshape(-1, width) @ np.ones(width)
-        power[:, :-1] = sums.reshape(len(values), -1)
-    else:
-        whole = whole.reshape(len(values), -1, width)
-        np.vecdot(whole, whole, out=power[:, :-1])
-    np.vecdot(last, last, out=power[:, -1])
-    return np.divide(power, counts, out=power)
+    fours = chunks(-(-p // 4), most // (4 * row_length))
+    return [slice(4 * part.start, min(4 * part.stop, p)) for part in fours]
 
 
 @dataclass(frozen=True)
@@ -227,60 +229,116 @@ def survey(
 
     The paper's full band takes the data as they are.
     """
-    recording = without_scraps(recording)
+    recording, is_quick = without_scraps(recording), settings.null == "robust"
     framing = framing_of(recording.lengths, recording.sfreq, settings)
     framing = replace(framing, free_share=recording.observed_share)
     if all(band == "full" for band in bands):
-        return transform(recording, framing, Nuisance(), [], n_jobs)
-
-    framing, segments = replace(framing, filtered=True, padded=False), recording.segments
-    removed = _plain_to_see(recording, framing)
-    values, power = _sound_coefficients(recording, framing, removed, n_jobs)
-    nuisance = find_nuisance(values, power, framing, removed)
-    if nuisance.remarks(framing) != removed.remarks(framing):
-        del values
-        values, power = coefficients_of(segments, framing, n_jobs, nuisance)
-    ends = outside_pass_band(segments, framing)
-    holes = _holes(recording, framing, power, nuisance)
-    probe = _probe(values, framing, [*ends, *holes])
-    if (filters := _leakage_filters(power, framing)) is not None:
-        del values
-        values, power = coefficients_of(segments, framing, n_jobs, nuisance, filters)
-        holes = _holes(recording, framing, power, nuisance)
-    holes = merged([*ends, *holes, *leaky_bands(values, power, framing)])
-    return Spectrum(recording, framing, values, holes, nuisance, *probe)
+        return transform(recording, framing, Nuisance(), [], is_quick, n_jobs)
+    framing = replace(framing, filtered=True, padded=False)
+    return transform(recording, framing, _plain_to_see(recording, framing), None, is_quick, n_jobs)
 
 
 def transform(
-    recording: Recording, framing: Framing, nuisance: Nuisance, holes: list[Hole], n_jobs: int = 1
+    recording: Recording,
+    framing: Framing,
+    nuisance: Nuisance,
+    holes: list[Hole] | None,
+    is_quick: bool = False,
+    n_jobs: int = 1,
 ) -> Spectrum:
-    """Transform a recording whose nuisance and holes are known."""
-    values, power = _sound_coefficients(recording, framing, nuisance, n_jobs)
-    probe = _probe(values, framing, holes)
-    if (filters := _leakage_filters(power, framing)) is not None:
-        del values
-        values, _ = coefficients_of(recording.segments, framing, n_jobs, nuisance, filters)
-    return Spectrum(recording, framing, values, holes, nuisance, *probe)
+    """Transform a recording. Without its `holes`, look for those and for further nuisance.
 
-
-def _sound_coefficients(
-    recording: Recording, framing: Framing, nuisance: Nuisance, n_jobs: int
-) -> tuple[ComplexArray, RealArray]:
-    values, power = coefficients_of(recording.segments, framing, n_jobs, nuisance)
-    if not _is_sound(power):
+    A first pass, over a sample of many epochs, gives the probe and the filters against leakage.
+    Single precision `is_quick`. It is used only where that counts, and where it holds the weakest
+    usable frequency.
+    """
+    is_quick &= len(recording.names) * recording.n_times >= _FEWEST_QUICK
+    segments, sampled, owners = _sample(recording, framing)
+    values, power = coefficients_of(segments, sampled, n_jobs, nuisance, None, is_quick)
+    if not _is_sound(power) and not is_quick:
         raise InputError(
             f"{recording.source}: a channel is constant within every clean segment, or its "
             "values are too large or small to square. Drop or rescale it."
         )
-    return values, power
+    found, ends = holes or [], []
+    if holes is None and _is_sound(power):
+        removed, nuisance = nuisance, find_nuisance(values, power, sampled, nuisance)
+        if nuisance.remarks(framing) != removed.remarks(framing):
+            del values
+            return transform(recording, framing, nuisance, None, is_quick, n_jobs)
+        ends = outside_pass_band(recording.segments, framing)
+        found = [*ends, *_holes(recording, sampled, power, nuisance)]
+    usable = _usable_columns(sampled, found)
+    if is_quick and not _fits_single_precision(power, sampled, usable):
+        del values
+        return transform(recording, framing, nuisance, holes, False, n_jobs)
+    columns = evenly(usable, _probe_size(len(values)))
+    probe = values.take(columns, axis=1), owners[sampled.owners[columns]]
+
+    filters = _leakage_filters(power, sampled)
+    if filters is not None or sampled is not framing:
+        del values
+        values, power = coefficients_of(
+            recording.segments, framing, n_jobs, nuisance, filters, is_quick
+        )
+        if holes is None:
+            nuisance = find_nuisance(values, power, framing, removed := nuisance)
+            if nuisance.remarks(framing) != removed.remarks(framing):
+                return transform(recording, framing, nuisance, None, is_quick, n_jobs)
+            found = [*ends, *_holes(recording, framing, power, nuisance)]
+    if holes is None:
+        holes = merged([*found, *leaky_bands(values, power, framing)])
+    return Spectrum(recording, framing, values, holes, nuisance, *probe)
 
 
-def _probe(
-    values: ComplexArray, framing: Framing, holes: list[Hole]
-) -> tuple[ComplexArray, IndexArray]:
-    most = max(_PROBE, _PROBE_PER_CHANNEL * len(values))
-    columns = evenly(_usable_columns(framing, holes), most)
-    return values.take(columns, axis=1).astype(complex, copy=False), framing.owners[columns]
+def _probe_size(p: int) -> int:
+    return max(_PROBE, _PROBE_PER_CHANNEL * p)
+
+
+def _sample(recording: Recording, framing: Framing) -> tuple[list[RealArray], Framing, IndexArray]:
+    """Return enough segments for a probe, their framing, and their places.
+
+    Those are all of them, unless they are epochs of one length and half of them will do.
+    """
+    every, lengths = np.arange(len(framing.lengths)), framing.lengths
+    share = _probe_size(len(recording.names)) / len(framing.positions)
+    count = max(_FEWEST_SAMPLED, math.ceil(share * len(every)))
+    if 2 * count > len(every) or len(set(lengths)) > 1 or not framing.lead(lengths[0]):
+        return recording.segments, framing, every
+    places = evenly(every, count)
+    return (
+        [recording.segments[at] for at in places],
+        replace(framing, lengths=lengths[:count]),
+        places,
+    )
+
+
+def _plain_to_see(recording: Recording, framing: Framing) -> Nuisance:
+    """Return the nuisance that a few channels show. That mostly saves transforming all twice."""
+    p = len(recording.names)
+    if p < _PILOT_STEP:
+        return Nuisance()
+    step = min(_PILOT_STEP, -(-p // 2))
+    segments, framing, _ = _sample(recording, framing)
+    values, power = coefficients_of([segment[::step] for segment in segments], framing)
+    return find_nuisance(values, power, framing, Nuisance()) if _is_sound(power) else Nuisance()
+
+
+def _is_sound(power: RealArray) -> bool:
+    totals = power.sum(axis=1)
+    return bool(np.isfinite(totals).all() and totals.all())
+
+
+def _fits_single_precision(power: RealArray, framing: Framing, usable: IndexArray) -> bool:
+    """Tell whether the weakest eighth of the usable frequencies stands clear of its rounding."""
+    if not (_is_sound(power) and len(usable)):
+        return False
+    cells = np.searchsorted(framing.cells, evenly(usable, 64), "right") - 1
+    weak, mean = np.sort(power[:, cells])[:, len(cells) // 8], power.mean(axis=1)
+    return bool(
+        (weak > np.maximum(_SINGLE_RANGE * mean, _SINGLE_LEAST)).all()
+        and mean.max() < 1 / _SINGLE_LEAST
+    )
 
 
 def shortest_segment(lengths: Sequence[int], sfreq: float | None) -> float:
@@ -309,22 +367,6 @@ def without_scraps(recording: Recording) -> Recording:
     return replace(kept, remarks=[*kept.remarks, remark])
 
 
-def _plain_to_see(recording: Recording, framing: Framing) -> Nuisance:
-    """Return the nuisance that a few channels show. That mostly saves transforming all twice."""
-    p = len(recording.names)
-    if p < _PILOT_STEP:
-        return Nuisance()
-    step = min(_PILOT_STEP, -(-p // 2))
-    values, power = coefficients_of([segment[::step] for segment in recording.segments], framing)
-    if not _is_sound(power):
-        return Nuisance()
-    return find_nuisance(values, power, framing, Nuisance())
-
-
-def _is_sound(power: RealArray) -> bool:
-    return bool(np.isfinite(power).all() and power.any(axis=1).all())
-
-
 def _usable_columns(framing: Framing, holes: list[Hole]) -> IndexArray:
     return columns_in(framing, subtract(((0.0, framing.bins / 2),), holes))
 
@@ -348,12 +390,12 @@ def _leakage_filters(power: RealArray, framing: Framing) -> RealArray | None:
         return None
     width = min(power.shape[1], int(np.ceil(_POOLED * power.shape[1] / len(framing.positions))))
     whole = power[:, : power.shape[1] // width * width]
-    pooled = whole.reshape(len(power), -1, width) @ np.ones(width)
+    pooled = whole.reshape(len(power), -1, width) @ np.ones(width, power.dtype)
     leakage = pooled.max(axis=1) / min(framing.lengths)
     steep = leakage > _TOLERATED_LEAKAGE * pooled.min(axis=1)
     if not steep.any():
         return None
-    fitted = fit_filters(power[steep], len(framing.positions), order)
+    fitted = fit_filters(power[steep].astype(float), len(framing.positions), order)
     filters = np.zeros((len(power), fitted.shape[1]))
     filters[:, 0], filters[steep] = 1, fitted
     return filters if filters[:, 1:].any() else None

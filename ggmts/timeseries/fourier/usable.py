@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray, runs
+from ggmts.core.parallel import chunks
 from ggmts.timeseries.fourier.framing import Framing, Intervals
 
 NATURAL_FALL = 15.0
@@ -54,6 +55,7 @@ _CHANCE = 1e-5  # of a line in one channel of smooth spectrum
 _ROUGHNESS = 1.5  # the power ratio by which a real spectrum may depart from its flanks
 
 # Leakage
+_CACHE_ELEMENTS = 1 << 15
 _PAIRS_PER_CELL = 96  # a mean cosine then has a standard error of 0.07
 _MOST_CELLS, _MOST_CELLS_UNSPLIT = 256, 64  # one segment needs fewer: its notches are plain to see
 _FEWEST_LEAKY_CELLS = 4  # to tell weak frequencies from strong ones
@@ -118,7 +120,7 @@ def subtract(intervals: Intervals, holes: list[Hole]) -> Intervals:
 
 def running_median(level: RealArray, centre: ArrayLike, reach: ArrayLike = 2) -> RealArray:
     """Return the median level around each frequency, over at least `reach` cells on each side."""
-    at = np.unique(np.geomspace(1, len(level), _MEDIANS).round().astype(int)) - 1
+    at = _places_of_medians(len(level))
     centre, reach = np.asarray(centre), np.broadcast_to(reach, len(level))[at]
     starts = np.minimum(np.searchsorted(centre, centre[at] / _SURROUNDINGS), at - reach)
     stops = np.maximum(np.searchsorted(centre, centre[at] * _SURROUNDINGS), at + reach + 1)
@@ -126,6 +128,11 @@ def running_median(level: RealArray, centre: ArrayLike, reach: ArrayLike = 2) ->
     steps = np.arange(_MEDIAN_SAMPLE) * (stops - starts)[:, None] // _MEDIAN_SAMPLE
     medians = np.sort(level[starts[:, None] + steps])[:, _MEDIAN_SAMPLE // 2]
     return np.interp(np.arange(len(level)), at, medians)
+
+
+@lru_cache(maxsize=8)
+def _places_of_medians(n_cells: int) -> IndexArray:
+    return np.asarray(np.unique(np.geomspace(1, n_cells, _MEDIANS).round().astype(int)) - 1)
 
 
 def lowest_natural(level: RealArray, slope: RealArray) -> RealArray:
@@ -140,16 +147,20 @@ def _mean_level(power: RealArray, edges: IndexArray) -> tuple[RealArray, IndexAr
     if merge > 1:
         starts = np.arange(0, max(1, len(counts) - merge + 1), merge)
         edges = np.append(edges[starts], edges[-1])
-        energy, last = power * counts, starts[-1]  # the last cell takes the remainder
+        energy, last = (
+            power * counts.astype(power.dtype),
+            starts[-1],
+        )  # the last cell takes the remainder
         whole = sum(energy[:, shift:last:merge] for shift in range(merge))
-        power = np.column_stack([whole, energy[:, last:].sum(axis=1)]) / np.diff(edges)
+        power = np.column_stack([whole, energy[:, last:].sum(axis=1)])
+        power /= np.diff(edges).astype(power.dtype)
     relative = (power / power.max(axis=1, keepdims=True)).astype(np.float32)
     return 10 * np.log10(relative + np.float32(1e-30)).mean(axis=0, dtype=float), edges
 
 
 def _is_flat(power: RealArray) -> bool:
     """A quick check that spares white noise the search: means of 64 values lie within 6 dB."""
-    mean = (1 / power.sum(axis=1)) @ power
+    mean = ((1 / power.sum(axis=1)) @ power).astype(float)
     pooled = np.convolve(mean, np.ones(1 + 64 // len(power)), "valid")
     return bool(pooled.max() < 4 * pooled.min())
 
@@ -267,10 +278,10 @@ def _has_line(power: RealArray, counts: IndexArray, hertz: RealArray, line: floa
     flanks = [flank for flank in flanks if len(flank) >= _FEWEST_IN_FLANK]
     if not len(near) or not flanks:
         return False
-    medians = [np.sort(power[:, flank])[:, len(flank) // 2] for flank in flanks]
+    medians = [np.sort(power[:, flank[0] : flank[-1] + 1])[:, len(flank) // 2] for flank in flanks]
     # A cell's power is a gamma variable. That turns a median into a mean, and gives the limit.
     count = counts[flanks[0]].mean()
-    mean = np.max(medians, axis=0) * count / special.gammaincinv(count, 0.5)
+    mean = np.max(medians, axis=0).astype(float) * count / special.gammaincinv(count, 0.5)
     by_chance = special.gammainccinv(counts[near], _CHANCE / len(near)) / counts[near]
     stands_out = power[:, near] > _ROUGHNESS * by_chance * mean[:, None]
     return bool(stands_out.any(axis=1).sum() >= 2)
@@ -313,18 +324,20 @@ def _ties(
 
     Single precision is quicker, and is safe once each channel is scaled by its `top` power.
     """
-    tied = np.empty((len(rows), len(pairs)))
+    tied = np.empty((len(values), len(pairs)))
     first, second = pairs.reshape(-1, 2).T.copy()
     turns = turn.astype(np.complex64).ravel()
-    scaled = np.empty(values.shape[1], np.complex64)
     shares = np.full(_PAIRS_PER_CELL, 1 / _PAIRS_PER_CELL, np.float32)
-    for index, row in enumerate(rows):
-        parts = values[row].view(values.real.dtype)
-        np.multiply(parts, top[row] ** -0.5, out=scaled.view(np.float32))
-        products = scaled.take(first) * scaled.take(second).conj() * turns
+    for some in chunks(len(values), _CACHE_ELEMENTS // len(first)):
+        ends = [values[some].take(columns, axis=1) for columns in (first, second)]
+        scale = (top[some, None] ** -0.5).astype(ends[0].real.dtype)
+        one, other = (
+            (end.view(scale.dtype) * scale).astype(np.float32, copy=False) for end in ends
+        )
+        products = one.view(np.complex64) * other.view(np.complex64).conj() * turns
         cosines = products.real / (np.abs(products) + np.float32(1e-37))
-        tied[index] = cosines.reshape(len(pairs), -1) @ shares
-    return tied
+        tied[some] = (cosines.reshape(-1, _PAIRS_PER_CELL) @ shares).reshape(-1, len(pairs))
+    return tied[rows]
 
 
 def _is_pooled(lengths: tuple[int, ...]) -> bool:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray, evenly
+from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray, evenly, quantile
 from ggmts.core.parallel import chunks
 
 _SMALLEST_EIGENVALUE = 2e-5  # filters that differ a little between channels leave less than this
@@ -90,7 +90,7 @@ def count_pieces(n_channels: int, n_coefficients: int) -> int:
 def clearly_full_rank(values: ComplexArray) -> bool:
     """A quick sufficient check, on a few coefficients."""
     columns = evenly(np.arange(values.shape[1]), 2 * len(values) + 8)
-    sample = values.take(columns, axis=1).view(float)
+    sample = values.take(columns, axis=1).astype(complex).view(float)
     gram = sample @ sample.T
     gram.flat[:: len(gram) + 1] *= 1 - 2 * _LARGEST_FLOOR
     return _is_positive(gram)
@@ -100,13 +100,12 @@ def measure_dependence(values: ComplexArray, samples: RealArray) -> Dependence:
     """Measure dependence over some coefficients; `samples` reveal the rounding step."""
     p, noise = len(values), _rounding_noise(samples)
     clear, weights = _weights(values, noise)
-    roots = np.sqrt(weights / weights.sum()).repeat(2)  # for real and imaginary parts
-    parts = np.empty((p, 2 * len(clear)))
-    for row, out in zip(values, parts, strict=True):
-        np.multiply(row.take(clear).view(float), roots, out=out)
-    width = math.ceil(len(clear) / count_pieces(p, len(clear)))
-    blocks = [parts[:, 2 * piece.start : 2 * piece.stop] for piece in chunks(len(clear), width)]
-    pieces = np.array([block @ block.T for block in blocks])
+    roots = np.sqrt(weights / weights.sum())
+    parts = chunks(len(clear), math.ceil(len(clear) / count_pieces(p, len(clear))))
+    pieces = np.empty((len(parts), p, p))
+    for piece, part in zip(pieces, parts, strict=True):
+        block = values.take(clear[part], axis=1).view(values.real.dtype) * roots[part].repeat(2)
+        np.matmul(block, block.T, out=piece)
     variance = np.einsum("nii->i", pieces)
     scale = np.sqrt(variance)
     pieces /= scale[:, None] * scale
@@ -132,22 +131,20 @@ def _weights(values: ComplexArray, noise: RealArray) -> tuple[IndexArray, RealAr
     of the rest are turned down, so that a large shared rhythm does not pass for lost rank.
     """
     p = len(values)
-    power, top = np.empty(values.shape, dtype=np.float32), np.empty(p)
-    for index, row in enumerate(values):  # row by row, everything stays in the cache
-        squares = np.square(row.view(float))
-        own = squares[::2] + squares[1::2]
-        top[index] = own.max()
-        np.multiply(own, 1 / top[index], out=power[index])
-    per_noise = np.minimum(top / (p * noise), 1e30).astype(np.float32)
+    sizes = np.abs(values)
+    top = sizes.max(axis=1)
+    sizes /= top[:, None]
+    power = np.square(sizes, out=sizes).astype(np.float32, copy=False)
+    per_noise = np.minimum(top.astype(float) ** 2 / (p * noise), 1e30).astype(np.float32)
     clearance = per_noise @ power
     fewest = min(len(clearance), max(_FEWEST_CLEAR, _COEFFICIENTS_PER_CHANNEL * p))
     clear = np.flatnonzero(clearance >= min(_CLEARANCE, np.sort(clearance)[-fewest]))
-    power = power.take(clear, axis=1)
+    power = power if len(clear) == power.shape[1] else power.take(clear, axis=1)
     place = int(_QUIET_SHARE * (len(clear) - 1))
     typical = np.partition(power, place, axis=1)[:, place]
     per_typical = 1 / (p * np.maximum(typical, 1e-30))
     level = (per_typical @ power).astype(float)
-    loud = max(np.quantile(level, _QUIET_SHARE), 1e-30)
+    loud = max(quantile(level, _QUIET_SHARE), 1e-30)
     return clear, 1 / np.maximum(level, loud)
 
 

@@ -69,7 +69,7 @@ def find_subspace(spectrum: Spectrum, remove_weak: bool) -> Subspace:
     if not shapes.size or 2 * found.n_lost > len(channels):
         return found
 
-    lost = _completion(dependence.subset(rows), spectrum.probe[rows], shapes[places], known)
+    lost = _completion(dependence.subset(rows), spectrum.probe, rows, shapes[places], known)
     patterns = dict(zip(channels, lost.topographies.tolist(), strict=True))
     for twin, partner in reversed(partners.items()):  # a twin can stand in for its partner
         patterns[names[twin]] = patterns.get(names[partner], [0.0] * lost.count)
@@ -192,7 +192,7 @@ def _with_dominance(found: Subspace, n_weak: int, eigenvalues: RealArray) -> Sub
 
 
 def _completion(
-    own: Dependence, probe: ComplexArray, shapes: RealArray, known: KnownLosses
+    own: Dependence, probe: ComplexArray, rows: list[int], shapes: RealArray, known: KnownLosses
 ) -> Lost:
     """Return how to complete the precision, with all its edges where few channels need them."""
     is_fitted = shapes.shape[1] > known.topographies(own.scale).shape[1]
@@ -203,5 +203,5 @@ def _completion(
     seems_sparse = lost.give_back > topographies.LEAST_GIVEN_BACK
     if fewest > (_SOME_CHANNELS if seems_sparse else FEW_CHANNELS):
         return lost
-    edges = all_edges(probe / own.scale[:, None], shapes, known.referenced)
+    edges = all_edges(probe[rows] / own.scale[:, None], shapes, known.referenced)
     return lost if edges is None else Lost(lost.topographies, 1.0, edges, is_exact=True)

@@ -5,6 +5,7 @@ What they still tell of the precision P of x is P_A = P − PA(AᴴPA)⁻¹AᴴP
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,17 @@ _ROUNDS, _PASSES = 5, 2
 # A pass leaves about 4k/p of the error, with k topographies. Exact edges get this many times k/p.
 _EXACT_PASSES = 96
 _ROUNDING = 1e-14  # of a Gram matrix whose entries are near one
+
+
+class Inverse(NamedTuple):
+    """What stands for the inverses of some matrices. Only upper triangles need be valid."""
+
+    precision: Stack
+    """Each row and column may have any scale."""
+    filters: Stack
+    """Applied to the channels, these leave what the others cannot explain of each."""
+    data_share: RealArray | None
+    """Where rank is lost, the share of each diagonal, and so of the noise, that the data give."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +50,13 @@ class Lost:
     def count(self) -> int:
         return self.topographies.shape[1]
 
-    def precision(self, matrices: Stack, factors: Stack | None = None) -> tuple[Stack, RealArray]:
-        """Return the precision of matrices whose channels were multiplied by `factors`.
-
-        It is scaled as by `missing_part`. The second result is the share of its diagonal that
-        comes from the data, by which sampling noise shrinks.
-        """
+    def precision(self, matrices: Stack, factors: Stack | None = None) -> Inverse:
+        """Return the precision of matrices whose channels were multiplied by `factors`."""
         shapes = self.topographies * (1 if factors is None else factors[..., None])
         precision = precision_without(matrices, shapes)
         scaled, lacking = _completion(precision, shapes, self.edges, self.is_exact, _CLEAR_EDGE)
         scaled += _outer(self.give_back * lacking, lacking)
-        return scaled, 1 / np.einsum("fii->fi", scaled).real
+        return Inverse(scaled, precision, 1 / np.einsum("fii->fi", scaled).real)
 
 
 def precision_without(matrices: Stack, topographies: Stack) -> Stack:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.core.arrays import BoolArray, RealArray, quantile
 from ggmts.io.channels.names import standard_positions
 from ggmts.io.recording import Recording
 from ggmts.timeseries.montage import SCALP, modalities
@@ -81,7 +81,7 @@ def _bridged(dependence: Dependence, recording: Recording) -> BoolArray:
 def _usual_nearest(distance: RealArray) -> float:
     """Return the upper quartile of the distances to nearest neighbours, which bridges leave."""
     to_others = np.where(np.eye(len(distance), dtype=bool), np.inf, distance)
-    return float(np.quantile(to_others.min(axis=1), 0.75))
+    return quantile(to_others.min(axis=1), 0.75)
 
 
 def _twins_to_drop(

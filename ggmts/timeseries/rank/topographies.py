@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray
+from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray, quantile
 from ggmts.core.divergence import adjoint, pair_indices, unit_diagonal
 from ggmts.io.recording import Recording
 from ggmts.timeseries.montage import (
@@ -114,10 +114,10 @@ def _sparsest_inverse(start: RealArray, lost: RealArray, rounds: int) -> RealArr
     for count in range(_ROUNDS - rounds, _ROUNDS):
         if count >= _PLAIN_ROUNDS:  # the diagonal means little until the fit is near
             root = np.sqrt(np.abs(np.diag(inverse)))
-            root = np.maximum(root / np.median(root), _SMALLEST_SCALE)
+            root = np.maximum(root / quantile(root, 0.5), _SMALLEST_SCALE)
             scale = np.outer(root, root)
         size = np.abs(inverse) / scale
-        rounding = _SMOOTHING * np.median(size) + 1e-9
+        rounding = _SMOOTHING * quantile(size, 0.5) + 1e-9
         weights = 1 / (np.sqrt(size**2 + rounding**2) * scale**2)
         np.fill_diagonal(weights, 0)
         blocks = (weights @ products).reshape(p, k, k)
@@ -158,7 +158,7 @@ def lost_along(dependence: Dependence, topographies: RealArray, fitted: bool) ->
         completed = unit_diagonal(plain + missing)
         whole, energy = completed.mean(axis=0), np.square(completed).mean(axis=0)
         # An edge with a delay changes its sign between pieces, so it shows in the energy alone.
-        usual = max(np.median(energy), len(pieces) * noise**2)
+        usual = max(quantile(energy, 0.5), len(pieces) * noise**2)
         edges = energy > usual * special.chdtri(len(pieces), CHANCE) / len(pieces)
         edges |= np.square(whole) > usual * special.chdtri(1, CHANCE) / len(pieces)
     shares = [1, LEAST_GIVEN_BACK]
@@ -177,7 +177,7 @@ def _noise(dependence: Dependence) -> float:
 
 def _spread(matrix: RealArray) -> float:
     """Return the standard deviation that the median entry off the diagonal suggests."""
-    median = np.median(np.abs(matrix[pair_indices(len(matrix))]))
+    median = quantile(np.abs(matrix[pair_indices(len(matrix))]), 0.5)
     return float(median / _NORMAL_QUARTILE) + 1e-300
 
 
