@@ -7,17 +7,17 @@ calibrated one, rescaled for each pair by these variances.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray, Stack, quantile
-from ggmts.core.blas import upper_gram
+from ggmts.core.blas import invert_in_place, upper_gram
 from ggmts.core.divergence import hermitian, over_nodes, pair_indices
 from ggmts.core.parallel import chunks, thread_map
-from ggmts.timeseries.coupling.matrices import SmoothedBand, SpectralMatrices
+from ggmts.timeseries.coupling.matrices import SingularError, SmoothedBand, SpectralMatrices
 from ggmts.timeseries.coupling.scores import Evidence
 from ggmts.timeseries.coupling.smoothing import Smoothing, make_grid
 from ggmts.timeseries.fourier.band import Tile, tiles_of
@@ -30,6 +30,8 @@ _MOST_ROWS, _MOST_STRETCHES = 32, 4  # of results; this bounds the memory
 _CACHE_ELEMENTS, _HELD_ELEMENTS = 1 << 16, 1 << 20  # sizes of batches, not of results
 # Stationary data give a variance that is too large by about this, over the degrees of freedom.
 _SELF_FIT = 4.0
+# With fewer averages for each row, a window's inverse is too rough, and a tile needs its own.
+_AVERAGES_TO_SHARE = 3.0
 _LARGEST_LEVERAGE = 0.95  # keeps one sample from being scaled up without bound
 
 _COSINE_AVERAGES = 16 / np.pi**2  # the coefficients that a window averages, per half-width
@@ -81,8 +83,6 @@ def measure_inflation(
 
     `filters` are the statistic's own inverses, as `residual_filters` keeps them.
     """
-    if _averages(band.smoothing) < _fewest_in_tile(band.rank):
-        band, filters = _of_whole_tiles(band, len(tiles))
     p, size = band.coefficients.n_channels, np.mean([len(tile.members) for tile in tiles])
     seconds, residuals_of = band.smoothing.framing.seconds, _Residuals(band, filters, lagged)
     blocks = max(_FEWEST_BLOCKS, seconds / _MEMORY_SECONDS) if seconds else _USUAL_BLOCKS
@@ -135,21 +135,6 @@ def measure_inflation(
     )
 
 
-def _of_whole_tiles(band: SmoothedBand, count: int) -> tuple[SmoothedBand, dict[int, Stack]]:
-    """Invert wider windows, since those with few averages leave too rough a residual."""
-    half = band.span / count / 2
-    inset = half * (band.smoothing.intervals is not None)
-    wide = replace(band.smoothing, window="daniell", half_width=half, step=2 * half, inset=inset)
-    band, filters = replace(band, smoothing=wide), {}
-
-    def keep(some: SpectralMatrices) -> dict[str, Stack]:
-        filters.update(residual_filters(some, some.invert(some.matrices).filters))
-        return {}
-
-    band.sums(keep)
-    return band, filters
-
-
 class _Residuals:
     """Gives what the other channels leave of each in a tile, with a mean power of about one."""
 
@@ -160,14 +145,28 @@ class _Residuals:
         centres, axis = grid.centres[places], grid.axis[~grid.mirrored]
         self.bounds = [0, *np.searchsorted(axis, (centres[1:] + centres[:-1]) / 2), len(axis)]
 
+    def _inverses(self, tile: Tile, block: ComplexArray) -> Iterator[tuple[slice, Stack]]:
+        """Yield parts of a tile, each with its inverse."""
+        band, start, stop = self.band, tile.span.start, tile.span.stop
+        if _averages(band.smoothing) >= _AVERAGES_TO_SHARE * band.rank:
+            for at in range(bisect_right(self.bounds, start) - 1, bisect_left(self.bounds, stop)):
+                low, high = max(self.bounds[at], start), min(self.bounds[at + 1], stop)
+                yield slice(low - start, high - start), self.filters[at]
+            return
+        gram = upper_gram(block.astype(complex))[None]
+        if band.lost is not None:
+            gram = band.lost.precision(gram, tile.factors(band.coefficients)[None]).filters
+        elif invert_in_place(gram) is not None:
+            raise SingularError(tile.low)
+        yield slice(None), hermitian(gram)[0].astype(block.dtype)
+
     def __call__(self, tile: Tile) -> Stack:
-        coefficients, (start, stop) = self.band.coefficients, (tile.span.start, tile.span.stop)
-        block = coefficients.take(tile.span, dtype=self.filters[0].dtype.type)
+        coefficients = self.band.coefficients
+        block = coefficients.take(tile.span, dtype=coefficients.own_type)
         both = np.empty((2, *block.shape), dtype=block.dtype)
         both[0] = block
-        for at in range(bisect_right(self.bounds, start) - 1, bisect_left(self.bounds, stop)):
-            part = slice(max(self.bounds[at] - start, 0), min(self.bounds[at + 1], stop) - start)
-            np.matmul(self.filters[at], block[:, part], out=both[1, :, part])
+        for part, inverse in self._inverses(tile, block):
+            np.matmul(inverse, block[:, part], out=both[1, :, part])
         in_time = tile.in_time(both.reshape(2 * len(block), -1))
         samples, parts = in_time.view(block.real.dtype).reshape(2, len(block), -1)
 
@@ -237,14 +236,10 @@ def _averages(smoothing: Smoothing) -> float:
     return _COSINE_AVERAGES * smoothing.half_width * smoothing.framing.density
 
 
-def _fewest_in_tile(rank: int) -> float:
-    return 1.5 * rank + 8
-
-
 def tiles_for(smoothing: Smoothing, count: int, rank: int) -> list[Tile]:
     """Return tiles that are about as wide as the smoothing window."""
     framing = smoothing.framing
-    size = max(_averages(smoothing), _fewest_in_tile(rank), _SMALLEST_TILE, count / _MOST_TILES)
+    size = max(_averages(smoothing), 1.5 * rank + 8, _SMALLEST_TILE, count / _MOST_TILES)
     return tiles_of(framing, smoothing.intervals, size / framing.free_share)
 
 
