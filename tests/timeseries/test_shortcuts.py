@@ -233,3 +233,9 @@ def test_a_band_that_must_be_widened_keeps_the_frequencies_above_it(rng, monkeyp
     assert whole.info["frequencies"][0][1] > 10.2
     monkeypatch.setattr(transform, "_MOST_KEPT", 0)
     assert ggmts.timeseries_graph(x, **options).edges.equals(whole.edges)
+
+
+def test_an_offset_costs_no_digits_in_single_precision(rng):
+    x = rng.standard_normal((40, 8, 2000))
+    plain, raised = (ggmts.timeseries_graph(x + offset, sfreq=100) for offset in (0, 1e7))
+    np.testing.assert_allclose(raised.edges["statistic"], plain.edges["statistic"], atol=1e-3)

@@ -25,7 +25,8 @@ from ggmts.timeseries.fourier.band import Tile, tiles_of
 _MEMORY_SECONDS = 2.0  # few blinks or muscle bursts last longer
 # Blocks of time: fewer than 30 give too noisy a variance, and more than 64 only cost time.
 _FEWEST_BLOCKS, _USUAL_BLOCKS, _MOST_BLOCKS = 30, 60, 64
-_MOST_LAGS = 12  # each costs a Gram matrix, so a longer memory is shortened
+# Each lag costs a Gram matrix, so a longer memory is shortened, and a last light one left out.
+_MOST_LAGS, _LEAST_WEIGHT = 12, 0.35
 _MOST_ROWS, _MOST_STRETCHES = 32, 4  # of results; this bounds the memory
 _CACHE_ELEMENTS, _HELD_ELEMENTS = 1 << 16, 1 << 20  # sizes of batches, not of results
 # Stationary data give a variance that is too large by about this, over the degrees of freedom.
@@ -199,7 +200,8 @@ def _add_products(sums: Stack, blocks: ComplexArray, pairs: IndexArray, lagged: 
 def _lag_weights(span: float) -> RealArray:
     """Return a trapezoid over the lags from 1: flat for half of `span`, and zero beyond it."""
     lags = np.arange(1, np.ceil(span) + 1)
-    return np.asarray(np.minimum(span + 1 - lags, 1) * np.minimum(2 - 2 * lags / (span + 1), 1))
+    weights = np.minimum(span + 1 - lags, 1) * np.minimum(2 - 2 * lags / (span + 1), 1)
+    return np.asarray(weights[weights > _LEAST_WEIGHT])
 
 
 def _variance(

@@ -49,7 +49,7 @@ def responding_events(spectrum: Spectrum) -> list[str]:
         used = np.flatnonzero(usable[table[:, 0]])[:: 1 + framing.padded]
         for lock, places in alike.items():
             if len(places) >= _FEWEST_EPOCHS and len(used):
-                chance = _smallest_chance(spectrum.values, table[used].take(places, axis=1))
+                chance = _smallest_chance(spectrum.values, table.take(places, axis=1), used)
                 chances.append((lock.event, chance))
     return sorted({event for event, chance in chances if chance * len(chances) < _CHANCE})
 
@@ -73,15 +73,18 @@ def _cut_alike(recording: Recording) -> Recording | None:
     )
 
 
-def _smallest_chance(values: ComplexArray, columns: IndexArray) -> float:
-    """`columns` holds the places of one event's coefficients, (frequencies, epochs)."""
+def _smallest_chance(values: ComplexArray, columns: IndexArray, used: IndexArray) -> float:
+    """`columns` holds the places of one event's coefficients, (frequencies, epochs).
+
+    Only the `used` frequencies count.
+    """
     (n_freqs, n), shape = columns.shape, (len(values), len(columns))
     total, power = np.empty(shape, dtype=complex), np.empty(shape)
     for rows in chunks(len(values), _CHUNK // columns.size):
         own = select(values, rows, columns.ravel()).reshape(-1, n_freqs, n)
         parts = own.view(own.real.dtype)
         total[rows], power[rows] = own @ np.ones(n, dtype=own.dtype), np.vecdot(parts, parts)
-    share = (total.real**2 + total.imag**2) / np.maximum(n * power, 1e-300)
+    share, n_freqs = (np.abs(total) ** 2 / np.maximum(n * power, 1e-300))[:, used], len(used)
     # Each of these is exponential with mean 1.
     surprise = -(n - 1) * np.log1p(-np.minimum(share, 1 - 1e-12))
     widths = 4 ** np.arange(int(np.log(n_freqs) / np.log(4)) + 1)

@@ -37,6 +37,7 @@ _CHUNK_SAMPLES = 1 << 19
 _NARROWEST_ROW = 16  # samples, below which a product with a banded matrix is slow
 # Single precision adds 1e-13 of the mean power at every frequency, and its squares end at 1e-38.
 _SINGLE_RANGE, _SINGLE_LEAST = 1e-7, 1e-30
+_LARGEST_OFFSET = 100  # times the swing of a few samples; more costs too many of its digits
 _FEWEST_QUICK = 1 << 19  # samples; on fewer it saves less than a millisecond
 # Four longer rows take over 50 MB with their copies, which is much beside so few channels.
 _LONGEST_GROUPED, _FEW_CHANNELS = 1 << 19, 64
@@ -86,11 +87,9 @@ def coefficients_of(
     power: Stack = np.empty((p, len(framing.cells) - 1), dtype=real)
 
     def fill(rows: slice, indices: list[int], columns: IndexArray) -> None:
-        # An offset or a drift may dwarf the signal, so those go before any digits do.
-        shape = rows.stop - rows.start, len(indices), framing.lengths[indices[0]]
-        block = np.empty(shape, dtype=np.float64 if nuisance.drifts else real)
-        for place, index in enumerate(indices):
-            np.subtract(segments[index][rows], segments[index][rows, :1], out=block[:, place])
+        # A drift may dwarf the signal, so it goes before any digits do.
+        pieces = [segments[index][rows] for index in indices]
+        block = _stacked(pieces, np.float64 if nuisance.drifts else real)
         nuisance.remove(block, framing)
         own = None if filters is None else filters[rows]
         found = _transformed(block.astype(real, copy=False), framing, own)
@@ -107,6 +106,18 @@ def coefficients_of(
 
     thread_map(work, row_chunks(p, sum(framing.lengths)), n_jobs)
     return values, power
+
+
+def _stacked(pieces: list[RealArray], real: type) -> Stack:
+    """Return segments of one length, (channels, segments, times), less any large offset."""
+    p, length = pieces[0].shape
+    block: Stack = np.empty((p, len(pieces), length), dtype=real)
+    np.concatenate(pieces, axis=1, out=block.reshape(p, -1))
+    swing = np.ptp(block[:, 0, :_NARROWEST_ROW], axis=1, keepdims=True)
+    if (np.abs(block[:, :, 0]) > _LARGEST_OFFSET * swing).any():
+        for place, piece in enumerate(pieces):
+            np.subtract(piece, piece[:, :1], out=block[:, place])
+    return block
 
 
 def _transformed(block: Stack, framing: Framing, filters: RealArray | None) -> ComplexArray:
