@@ -16,7 +16,16 @@ from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.divergence import pair_indices
 from ggmts.errors import InputError, listing
 from ggmts.graph.data import SIGNED, GraphData, is_signed, to_matrix
-from ggmts.graph.layout import DISC, FONT_SIZE, LINE, Layout, arrange, arrange_regions, label
+from ggmts.graph.layout import (
+    CHARACTER,
+    DISC,
+    FONT_SIZE,
+    LINE,
+    Layout,
+    arrange,
+    arrange_regions,
+    label,
+)
 from ggmts.spelling import setting
 
 EDGE_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.35, 1, 128)))
@@ -93,19 +102,24 @@ def _regions(ax: Axes, layout: Layout, marked: IndexArray, text: dict[str, Any])
     for xy in (layout.xy, *layout.views):
         ax.plot(*xy.T, "o", ms=2.2, mew=0, color=OUTLINE, alpha=0.6, zorder=1)
         ax.plot(*xy[marked].T, "o", ms=4, mew=0, color=INK, zorder=3)
-    pointer = {"arrowstyle": "-", "color": OUTLINE, "lw": 0.5, "ls": ":", "shrinkA": 0}
     box = {"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7}
-    gap = LINE / layout.radius / max(_zoom(ax, layout), 0.1)
+    inch = 1 / layout.radius / max(_zoom(ax, layout), 0.1)
+    letter = 0.9 * inch * CHARACTER * text["size"] / FONT_SIZE
+    pointers = []  # One line for all, since an annotation's own is slow to draw.
     for side, view, name in zip((-1, 1), layout.views, ("Left", "Right"), strict=True):
         own = marked[~np.isnan(view[marked, 0])][:MOST_NAMED]
         own = own[np.argsort(layout.xy[own, 1])]
         look: dict[str, Any] = text | {"ha": "left" if side < 0 else "right"}
         ax.text(0.98 * side, -0.96, name, **look)
-        for node, y in zip(own, _spaced(layout.xy[own, 1], gap), strict=True):
+        for node, y in zip(own, _spaced(layout.xy[own, 1], LINE * inch), strict=True):
             short = layout.labels[node].removesuffix("-lh" if side < 0 else "-rh")
-            line = pointer | {"relpos": (side < 0, 0.5)}
-            look |= {"arrowprops": line, "bbox": box, "gid": f"node-{node}"}
-            ax.annotate(short, layout.xy[node], (0.98 * side, y), **look)
+            ax.text(0.98 * side, y, short, bbox=box, gid=f"node-{node}", **look)
+            pointers += [
+                layout.xy[node],
+                (side * (0.98 - letter * len(short)), y),
+                (np.nan, np.nan),
+            ]
+    ax.plot(*np.reshape(pointers, (-1, 2)).T, color=OUTLINE, lw=0.5, ls=":", zorder=3.8)
 
 
 def _spaced(heights: RealArray, gap: float) -> RealArray:

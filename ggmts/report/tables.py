@@ -157,7 +157,9 @@ def _tests(band: Band, summary: Summary, n_bands: int) -> dict[str, Json]:
         leaders = band.tables.directions.drop(columns=["n_leader1", "n_leader2", "leader"])
         tests["directions"] = leaders.assign(confounded_by=None)
     if summary.planned:
-        planned = pd.DataFrame(map(vars, summary.planned)).replace({"confounded_by": {"": None}})
+        planned = pd.DataFrame(
+            vars(test) | {"confounded_by": test.confounded_by or None} for test in summary.planned
+        )
         tests["planned"] = planned[planned["band"] == band.name].filter(
             [*_FIRST_COLUMNS, "confounded_by"]
         )
@@ -246,7 +248,8 @@ def _places(band: Band, edges: pd.DataFrame) -> pd.DataFrame:
     """Return each edge of brain regions, with how often other places could be its ends."""
 
     def tally(cells: pd.Series) -> str:
-        counts = Counter(name for cell in cells.dropna() for name in cell.split(", ") if name)
+        named = (cell.split(", ") for cell in cells.tolist() if isinstance(cell, str) and cell)
+        counts = Counter(name for names in named for name in names)
         # The eyes and muscles matter most to a reader, so they are never among "3 more".
         ranked = sorted(counts.most_common(), key=lambda item: item[0] in band.stack.nodes)
         return listing([f"{name} ({number})" for name, number in ranked], _MOST_ALTERNATIVES)
