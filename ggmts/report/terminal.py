@@ -26,6 +26,8 @@ class Closing:
     verdicts: list[str]
     """The planned tests, and the verdict of every band. These are never left out."""
     results: list[str]
+    backing: list[str]
+    """Results that say the same again, which are only counted unless all is asked for."""
     no_findings: list[str]
     warnings: list[str]
     notes: list[str]
@@ -35,14 +37,15 @@ class Closing:
     def whole(self) -> str:
         """Return every sentence, each on a line."""
         said = _marked("warning", self.warnings) + _marked("note", self.notes)
-        return _paragraphs(self.verdicts + self.results + self.no_findings, said, [self.outcome])
+        results = self.verdicts + self.results + self.backing + self.no_findings
+        return _paragraphs(results, said, [self.outcome])
 
     def brief(self) -> str:
         """Return the leading results, and as many of the warnings as fit beside them."""
         results = [line for text in self.verdicts for line in wrapped(text)]
         more, n_shown = _leading(self.results + self.no_findings, _RESULT_LINES - len(results))
         results += more
-        if n_hidden := len(self.results[n_shown:]):
+        if n_hidden := len(self.results[n_shown:] + self.backing):
             results.append(f"The report has {count(n_hidden, 'more result')}.")
         # Where nothing was tested, the notes say what was done instead.
         notes = [] if self.verdicts or self.results else self.notes
@@ -71,7 +74,7 @@ def closing(out: Path) -> Closing:
     label, name = ("Report", "report.html") if has_report else ("Graphs", "graphs")
     outcome.append(f"{label}: {(out / name).absolute()}")
     return Closing(
-        *(_results(Answer.of(summary)) if summary else ([], [])),
+        *(_results(Answer.of(summary)) if summary else ([], [], [])),
         no_findings=summary.no_findings if summary else [],
         warnings=caveats.warnings(manifest, summary),
         notes=caveats.notes(manifest, summary),
@@ -79,8 +82,7 @@ def closing(out: Path) -> Closing:
     )
 
 
-def _results(answer: Answer) -> tuple[list[str], list[str]]:
-    """Return what must be printed, and what follows as far as there is room."""
+def _results(answer: Answer) -> tuple[list[str], list[str], list[str]]:
     first, rest = answer.planned[:_MOST_PLANNED], answer.planned[_MOST_PLANNED:]
     verdicts = in_words(first)
     if rest:
@@ -90,7 +92,7 @@ def _results(answer: Answer) -> tuple[list[str], list[str]]:
             f"{count(n_found, 'significant result')}."
         )
     verdicts += [_EXPLORATORY] * bool(first) + in_words(answer.verdicts)
-    return verdicts, in_words([*answer.findings, *answer.other_verdicts, *answer.backing])
+    return verdicts, in_words([*answer.findings, *answer.other_verdicts]), in_words(answer.backing)
 
 
 def wrapped(text: str) -> list[str]:
