@@ -72,7 +72,13 @@ def test_the_last_lines_fit_a_screen_and_count_what_they_leave_out(n_results, n_
 
     results, warnings = texts("result", n_results), texts("warning", n_warnings)
     said = Closing(
-        results[:1], results[1:], [], warnings, texts("note", 9), "Analysed.\nReport: here"
+        results[:1],
+        results[1:20],
+        results[20:],
+        [],
+        warnings,
+        texts("note", 9),
+        "Analysed.\nReport: here",
     )
     brief, lines = said.brief(), said.brief().splitlines()
     assert len(lines) <= 20 and max(map(len, lines)) <= 100
@@ -95,6 +101,7 @@ def test_a_run_closes_with_its_verdict_then_its_findings(study, tmp_path):
         "each in rest and in move.",
         f"Report: {study / 'report.html'}",
     ]
+    assert said.backing and all(text in said.whole() for text in said.backing)
     shutil.copy(study / "cohort.json", tmp_path)
     assert closing(tmp_path).results == []
     assert read_manifest(tmp_path / "cohort.json").recordings[0].remarks == []

@@ -38,6 +38,14 @@ def test_red_is_higher_in_the_second_group(band, summary):
     assert np.array_equal((image[..., 0] > image[..., 2])[clear], sizes[clear] > 0)
 
 
+def test_a_matrix_of_too_many_cells_keeps_its_most_extreme_pairs(band, summary, monkeypatch):
+    comparison = next(each for each in summary.comparisons if each.title.endswith("in patient"))
+    whole = difference_matrices(band, comparison).figure.axes[0].images[0].get_array()
+    monkeypatch.setattr("ggmts.report.figures.matrices._MOST_CELLS", 3)
+    pooled = difference_matrices(band, comparison).figure.axes[0].images[0].get_array()
+    assert pooled.shape[:2] == (3, 3) and np.array_equal(pooled[0, 1], whole[1, 4])  # C3–P3
+
+
 def test_curves_are_means_with_one_standard_error(band, summary):
     rows = rows_of(band.tables.curves, comparison := summary.comparisons[0], rank=1)
     ax = curves(band, comparison).figure.axes[0]

@@ -32,7 +32,7 @@ from ggmts.report.results import Band, Effect, confounder, marked, number, selec
 N_PANELS = 4
 _SIDE, _HEIGHT = 3.45, 3.55
 _BRAIN_INSET = 0.22  # A brain fills its corners, and would touch the legend.
-_PLOT_TOP, _PLOT_HEIGHT = 0.55, 2.5
+_PLOT_TOP, _PLOT_HEIGHT = 0.55, 2.4
 _SET, _MINUS = (0.0, 0.62, 0.45, 0.8), (0.47, 0.27, 0.62, 0.8)
 _PAIRS_PER_ROW, _MOST_ROWS = 64, 4  # which holds 23 nodes
 _MOST_WITH_INTERVALS = 3
