@@ -138,8 +138,8 @@ def _matrix(ax: Axes, band: Band, values: RealArray, scale: ScalarMappable, side
     if block > 1:
         padded = np.pad(matrix, (0, -n_nodes % block), constant_values=np.nan)
         cells = [padded[row::block, column::block] for row, column in np.ndindex(block, block)]
-        low, high = np.fmin.reduce(np.array(cells)), np.fmax.reduce(np.array(cells))
-        matrix = np.where(high < -low, low, high)
+        low, high = np.fmin.reduce(cells), np.fmax.reduce(cells)
+        matrix = np.asarray(np.where(high < -low, low, high))
     end = block * len(matrix) - 0.5
     image = scale.to_rgba(matrix, bytes=True)
     ax.imshow(image, interpolation="none", extent=(-0.5, end, end, -0.5))
