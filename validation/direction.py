@@ -25,6 +25,10 @@ def later(x: np.ndarray, seconds: float) -> np.ndarray:
     return fft.irfft(fft.rfft(x) * np.exp(-2j * np.pi * fft.rfftfreq(len(x), 1 / SFREQ) * seconds))
 
 
+def in_epochs(x: np.ndarray, seconds: float) -> np.ndarray:
+    return x.reshape(len(x), -1, round(seconds * SFREQ)).swapaxes(0, 1)
+
+
 def granger(x: np.ndarray, order: int) -> np.ndarray:
     """Return the F test's log p for each row (first index) helping to predict each other one."""
     x, p = x - x.mean(axis=1, keepdims=True), len(x)
@@ -80,6 +84,24 @@ def links() -> str:
             sizes = [f"{1e3 * np.median(given[:, 2]):.2f} ms", f"{given[:, 3].mean():.0%}"]
         rows.append([name, *(f"{share:.1%}" for share in results[:, :2].mean(axis=0)), *sizes])
     return table(["Case", "Right leader", "Wrong leader", "Median error", "Coverage"], rows)
+
+
+def trials() -> str:
+    lengths, bands = (0.5, 1, 2, 4, N_TIMES / SFREQ), [(1, 40), (8, 13)]
+
+    def work(rng: np.random.Generator) -> list[list[list[bool]]]:
+        x = signal.lfilter([1], [1, -rng.uniform(0, 0.9)], rng.standard_normal((2, N_TIMES)))
+        x[1] += 0.5 * later(x[0], rng.uniform(0.008, 0.1))
+        options = {"sfreq": SFREQ, "measures": ["direction"]}
+        cuts = (in_epochs(x, seconds) for seconds in lengths)
+        graphs = (ggmts.band_graphs(cut, {str(b): b for b in bands}, **options) for cut in cuts)
+        leaders = [[one.edges["leader"][0] for one in both.values()] for both in graphs]
+        return [[[leader == "0", leader == "1"] for leader in both] for both in leaders]
+
+    shares = repeat(work, RUNS, SEED).mean(axis=0).reshape(len(lengths), -1)
+    names = [*(f"{seconds:g} s" for seconds in lengths[:-1]), "Uncut"]
+    rows = [[n, *(f"{one:.1%}" for one in own)] for n, own in zip(names, shares, strict=True)]
+    return table(["Trials", "Right at 1–40 Hz", "Wrong", "Right at 8–13 Hz", "Wrong"], rows)
 
 
 def mixed(rng: np.random.Generator, reference: bool) -> list[bool]:
@@ -147,6 +169,10 @@ Coverage is the share of 95% intervals that hold the true delay. Each row of thi
 runs.
 
 {links()}
+
+The leader of such a link between two channels, with the same 60 s cut into trials:
+
+{trials()}
 
 The next table gives the share of graphs that name any leader where nothing lags. Granger's test is
 the F test in a vector autoregression of order 10, with Bonferroni's correction.

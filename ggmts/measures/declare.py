@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 
 from ggmts.core.arrays import BoolArray, ComplexArray, RealArray, Stack
 
+REMARKS = "remarks"
+"""A further key that a measure may return: for each pair a `RemarkKind` with the field `edges`, or
+None. Each is said once, of those of its pairs that turn out to be edges."""
+
 
 class Matrices(Protocol):
     """The spectral matrices at a few frequencies."""
@@ -50,11 +54,15 @@ class Band(Protocol):
     def frequencies(self) -> RealArray:
         """Of the coefficients, ascending, in Hz or in cycles per sample."""
 
+    @property
+    def segment_duration(self) -> float:
+        """Of the segment that a typical sample lies in, in seconds or in samples."""
+
     def pair(self, index: int) -> Pair:
         """Return the signals of a possible edge."""
 
-    def in_time(self, coefficients: ComplexArray) -> ComplexArray:
-        """Return the analytic signal of each row."""
+    def burst_variance(self, first: ComplexArray, second: ComplexArray) -> float:
+        """Return the factor that bursts put on the variance of two nodes' mean product."""
 
     def mean(self, at_frequencies: Callable[[Matrices], RealArray]) -> RealArray:
         """Return the mean, over the band, of a value for each pair."""

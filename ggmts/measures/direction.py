@@ -14,10 +14,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ggmts.core.arrays import ComplexArray, RealArray
-from ggmts.measures.declare import Band, Measure, Pair
+from ggmts.measures.declare import REMARKS, Band, Measure, Pair
+from ggmts.remarks import note
 
 _MOST_BINS, _FEWEST_IN_BIN = 128, 4  # the longest delay sought turns by a quarter cycle in a bin
 _STEPS_PER_CYCLE, _MOST_LAGS = 16, 2000  # trial delays, in a cycle of the highest frequency
+# Of a segment. Delays that differ by its whole length look the same, so with this share only one
+# of over two thirds, which leaves the two ends little in common, can pass for another.
+_LONGEST_SHARE = 1 / 3
 _INTERVAL = NormalDist().inv_cdf(0.975) ** 2  # the χ² that bounds a 95% interval
 _SIGN_SHARE = 0.2  # of the error rate. In a narrow band, several delays of the wrong sign compete.
 _COHERENT = 0.01  # the chance that independent ends pass for coherent
@@ -25,6 +29,25 @@ _COHERENT = 0.01  # the chance that independent ends pass for coherent
 _MISFIT, _MISFIT_SHARE = 15.0, 0.3
 _DISTINCT_TURN = 2.2 * np.pi  # over the band; such a delay cannot be mistaken for mixing
 _GAINS_APART = 0.35  # as a share of the gain in the imaginary part
+
+_NO_LAG = note(
+    "lag_within_chance",
+    "No leader is named for {edges:5}: the lag is within what chance gives to one of so many "
+    "possible edges. The interval of a delay is not corrected for their number.",
+    "Some edges have no leader, because their lag is within chance.",
+)
+_NO_SIGN = note(
+    "lag_of_either_sign",
+    "No leader is named for {edges:5}: there is a lag, but a delay of the other sign fits nearly "
+    "as well, as in a two-way link or a narrow band.",
+    "Some edges have no leader, because a delay of the other sign fits nearly as well.",
+)
+_NO_DELAY = note(
+    "delay_ambiguous",
+    "No delay is given for {edges:5}: quite different delays fit equally well, as in a narrow "
+    "band or a steady rhythm.",
+    "Some edges have no delay, because quite different ones fit equally well.",
+)
 
 
 class _Delay(NamedTuple):
@@ -56,14 +79,15 @@ class _Lags:
     """The number of tests that the positive delays are worth."""
 
     @classmethod
-    def of(cls, frequencies: RealArray) -> "_Lags":
+    def of(cls, frequencies: RealArray, duration: float) -> "_Lags":
         angular = 2 * np.pi * frequencies
         n_bins = int(np.clip(len(angular) // _FEWEST_IN_BIN, 1, _MOST_BINS))
         width = max(np.ptp(angular), angular[-1] * 1e-6) / n_bins * (1 + 1e-9)
         starts = np.unique((angular - angular[0]) // width, return_index=True)[1]
         centres = np.add.reduceat(angular, starts) / np.diff(starts, append=len(angular))
         step = 2 * np.pi / angular[-1] / _STEPS_PER_CYCLE
-        count = int(np.clip(np.pi / 2 / width / step, 2, _MOST_LAGS))
+        longest = min(np.pi / 2 / width, _LONGEST_SHARE * duration)
+        count = int(np.clip(longest / step, 2, _MOST_LAGS))
         delays = step * np.arange(-count, count + 1)
         phases = np.outer(delays, centres)
         n_independent = 1 + 2 * delays[-1] * np.ptp(angular) / np.pi
@@ -72,10 +96,15 @@ class _Lags:
     def binned(self, values: NDArray[Any]) -> NDArray[Any]:
         return np.add.reduceat(values, self.starts, axis=-1)
 
+    def matched(self, cross: ComplexArray) -> RealArray:
+        """Return the sum of the real parts, once each trial delay is undone."""
+        sums = self.binned(cross)
+        return np.asarray(self.cosines @ sums.real + self.sines @ sums.imag)
+
 
 def _direction(band: Band) -> dict[str, NDArray[Any]]:
-    possible, lags = band.possible_edges, _Lags.of(band.frequencies)
-    leader, induced = np.full(len(possible), None), np.zeros(len(possible), dtype=bool)
+    possible, lags = band.possible_edges, _Lags.of(band.frequencies, band.segment_duration)
+    (leader, why), induced = np.full((2, len(possible)), None), np.zeros(len(possible), dtype=bool)
     delays, fits = np.full((3, len(possible)), np.nan), {}
     for index in np.flatnonzero(possible).tolist():
         pair = band.pair(index)
@@ -84,23 +113,25 @@ def _direction(band: Band) -> dict[str, NDArray[Any]]:
         induced[index] = not _is_coherent(products, noise, lags, fit.best)
         if fit.is_unique and not induced[index]:
             delays[:, index] = fit.best, fit.low, fit.high
+        if not induced[index]:
+            why[index] = _NO_LAG if fit.is_unique else _NO_DELAY
 
     lagged = [i for i, fit in fits.items() if fit.p_lagged * len(fits) <= band.alpha]
     for index in lagged:
         if fits[index].p_sign * len(lagged) <= band.alpha * _SIGN_SHARE and not induced[index]:
             leader[index] = band.pair(index).names[fits[index].best < 0]
+        if why[index] is _NO_LAG:
+            why[index] = None if leader[index] else _NO_SIGN
     columns = dict(zip(("delay", "delay_low", "delay_high"), delays, strict=True))
-    return {"leader": leader, **columns, "induced": induced}
+    return {"leader": leader, **columns, "induced": induced, REMARKS: why}
 
 
 def _cross_products(pair: Pair, band: Band) -> tuple[ComplexArray, float]:
     """Return first × conj(second), (rows, rows, frequencies), and the variance that bursts add."""
     first, second = _white(pair.first), _white(pair.second)
     shared = (second @ first.conj().T).real / first.shape[1]
-    own = _white(second - shared @ first)
-    one, other = (np.sum(np.abs(band.in_time(x)) ** 2, axis=0) for x in (first, own))
-    noise = np.mean(one * other) / (one.mean() * other.mean())
-    return first[:, None] * second.conj(), max(1.0, float(noise))
+    noise = band.burst_variance(first, _white(second - shared @ first))
+    return first[:, None] * second.conj(), noise
 
 
 def _white(rows: ComplexArray) -> ComplexArray:
@@ -137,6 +168,8 @@ def _fit(products: ComplexArray, noise: float, lags: _Lags) -> _Delay:
     residual = np.mean((cross * np.exp(-1j * lags.angular * best)).imag ** 2) * noise
     top = scores[peak] * height
     worse = (top - scores) / max(residual, 1e-300)
+    gaps = np.sqrt(top) - np.sqrt(scores)
+    worse = np.minimum(worse, _as_echoes(cross - mixing[peak], lags, best, gaps, noise))
     other_sign = worse[lags.delays * best <= 0].min()
     rivals = np.abs(lags.delays[worse < _INTERVAL] - best) * lags.angular[-1] > np.pi / 2
     margin = np.sqrt(_INTERVAL) * error
@@ -144,13 +177,28 @@ def _fit(products: ComplexArray, noise: float, lags: _Lags) -> _Delay:
     return _Delay(best, best - margin, best + margin, not rivals.any(), p_lagged, p_sign)
 
 
+def _as_echoes(
+    cross: ComplexArray, lags: _Lags, best: float, gaps: RealArray, noise: float
+) -> RealArray:
+    """Return the χ² by which each delay is worse than the best, if it has a share of its own.
+
+    A rhythm correlates two signals at several delays, a period apart. The likelihood ratio takes
+    only one of them to be real, and so mistakes a chance lead for a clear one. Vuong's test does
+    not. It sets the `gaps` between the roots of the scores against their own noise.
+    """
+    wave, energy = np.exp(1j * lags.angular * best), np.abs(cross) ** 2 * noise
+    rest = cross - np.mean((cross / wave).real) * wave
+    is_echo = _scores(rest, lags, with_mixing=False)[0] > _MISFIT * energy.mean() / 2
+    variance = energy.mean() - np.abs(lags.matched(energy * wave)) / len(cross)
+    return np.where(is_echo, gaps**2 / np.maximum(variance, 1e-300), np.inf)
+
+
 def _scores(cross: ComplexArray, lags: _Lags, with_mixing: bool) -> tuple[RealArray, RealArray]:
     """Return the sum of squares that each delay explains, with a gain of either sign.
 
     `with_mixing` also fits a real constant, which is returned for each delay.
     """
-    sums, count = lags.binned(cross), len(cross)
-    matched = lags.cosines @ sums.real + lags.sines @ sums.imag
+    matched, count = lags.matched(cross), len(cross)
     if not with_mixing:
         return matched**2 / count, np.zeros(len(matched))
     overlap = lags.cosines @ lags.binned(np.ones(count)) / count

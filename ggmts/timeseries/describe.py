@@ -17,6 +17,7 @@ from ggmts.head.leadfield import LeadField
 from ggmts.io.output import plain
 from ggmts.io.recording import Recording
 from ggmts.measures import MEASURES
+from ggmts.measures.declare import REMARKS
 from ggmts.remarks import Remark, for_storage, note, warning
 from ggmts.spelling import setting
 from ggmts.timeseries.coupling.delays import in_samples
@@ -112,9 +113,10 @@ def graphs_of(
         tested = ~known.either
         density = float(selected[tested].mean()) if tested.any() else None
         cautions = _cautions(spectrum.recording, plan, name, tests, selected & tested, tested)
-        info = describe(spectrum, plan, name, tests, head, density, cautions)
-
         columns = _of_edges_only(tests.columns, selected)
+        said = [*cautions, *_of_edges(columns.pop(REMARKS, None), selected, nodes)]
+        info = describe(spectrum, plan, name, tests, head, density, said)
+
         columns["raw_strength"] = columns.pop("raw_strength")  # the last column
         columns = {key: _among_all(values, nodes) for key, values in columns.items()}
         edges = edge_table(nodes.names, columns, _among_all(selected, nodes), ~nodes.usable_pairs)
@@ -136,6 +138,18 @@ def _of_edges_only(columns: Mapping[str, np.ndarray], selected: BoolArray) -> di
         name: np.where(selected, values, _blank(values)) if name in directed else values
         for name, values in columns.items()
     }
+
+
+def _of_edges(kinds: np.ndarray | None, edges: BoolArray, nodes: Nodes) -> Iterator[Remark]:
+    """Yield what a measure has to say about some edges."""
+    for kind in () if kinds is None else dict.fromkeys(filter(None, kinds[edges])):
+        yield kind(edges=_pair_names(nodes, edges & (kinds == kind)))
+
+
+def _pair_names(nodes: Nodes, chosen: BoolArray) -> list[str]:
+    names = nodes.usable
+    ends = zip(*(side[chosen] for side in pair_indices(len(names))), strict=True)
+    return [f"{names[a]}–{names[b]}" for a, b in ends]
 
 
 def _blank(values: np.ndarray) -> Any:
@@ -305,9 +319,7 @@ def _cautions(
     """Yield what a finished graph gives reason to beware of."""
     planned, band = plan.bands[name], tests.band
     if tests.blurred is not None and (doubtful := tests.blurred & edges).any():
-        names = plan.nodes.usable
-        ends = zip(*(side[doubtful] for side in pair_indices(len(names))), strict=True)
-        yield BLURRED(edges=[f"{names[a]}–{names[b]}" for a, b in ends])
+        yield BLURRED(edges=_pair_names(plan.nodes, doubtful))
     if tested.sum() >= _FEWEST_PAIRS_SATURATED and (density := edges[tested].mean()) >= SATURATED:
         modality = modality_of(recording)
         remedy = f", or ignore zero-lag mixing with {setting('coupling', 'lagged')}"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ggmts
-from validation.direction import later, mixed
+from validation.direction import in_epochs, later, mixed
 
 pytestmark = pytest.mark.filterwarnings("ignore::ggmts.AnalysisWarning")
 OPTIONS = {"sfreq": 250, "band": (1, 40), "measures": ["direction"]}
@@ -86,6 +86,46 @@ def test_regions_of_channels_have_leaders(x, tmp_path):
     assert graph.edges["delay"][0] == pytest.approx(-0.05, abs=0.001)
     graph.save(tmp_path / "graph.h5")
     assert ggmts.load(tmp_path / "graph.h5").edges.equals(graph.edges)
+
+
+@pytest.mark.parametrize("seconds", [0.5, 1, 4])
+@pytest.mark.parametrize("band", [(4, 40), (8, 13)])
+def test_epochs_give_the_delay_and_not_its_alias(x, seconds, band):
+    x[1] += later(x[0], 0.02)
+    edge = edges_of(in_epochs(x, seconds), band=band).iloc[0]
+    assert edge["leader"] == "0"
+    assert edge["delay"] == pytest.approx(0.02, abs=0.003)
+
+
+def test_pressure_never_leads_the_heart_and_follows_it_within_a_beat(shared_data):
+    recording = np.load(shared_data / "cardio" / "ecg_pressure.npy").astype(float)
+    parts = np.split(recording, 5, axis=1)
+    edges = pd.concat(edges_of(part, sfreq=125, band=(0.5, 10)) for part in parts)
+    assert set(edges["leader"].dropna()) == {"0"}
+    assert not (edges["delay"].abs() > 0.49).any()
+
+
+def test_a_graph_of_many_edges_without_lag_seldom_names_any_leader(rng):
+    """All 66 pairs are edges. Tested one by one, some would have a leader in most graphs."""
+    named = 0
+    for _ in range(12):
+        noise = rng.standard_normal((12, 4000))
+        edges = edges_of(noise - 0.9 * noise.mean(axis=0), band=(20, 30))
+        assert edges["present"].all()
+        named += edges["leader"].notna().any()
+    assert named <= 2
+
+
+def test_a_note_says_why_an_edge_has_no_leader(rng):
+    x = rng.standard_normal((8, 15_000))
+    x[1] += x[0]
+    x[2], x[3] = x[2] + 0.5 * later(x[3], 0.04), x[3] + 0.5 * later(x[2], 0.04)
+    x[5] += later(x[4], 0.02)
+    remarks = ggmts.timeseries_graph(x, **OPTIONS).info["remarks"]
+    why = {one["code"]: one["fields"]["edges"] for one in remarks if "edges" in one["fields"]}
+    why.pop("delays_blur_edges", None)
+    assert why.pop("lag_within_chance") == ["0–1"]
+    assert list(why.values()) == [["2–3"]]
 
 
 def test_upstream_gauges_lead_on_the_danube(shared_data):

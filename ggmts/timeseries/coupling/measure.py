@@ -13,7 +13,8 @@ from ggmts.measures import MEASURES
 from ggmts.measures.declare import Matrices, Pair
 from ggmts.timeseries.coupling.matrices import SmoothedBand, SpectralMatrices
 from ggmts.timeseries.coupling.scores import Ends, PairTests, Tests, as_strength, null_bias
-from ggmts.timeseries.fourier.band import BandCoefficients, tiles_of
+from ggmts.timeseries.coupling.unevenness import Residuals, over_time
+from ggmts.timeseries.fourier.band import BandCoefficients
 from ggmts.timeseries.nodes import Known
 from ggmts.timeseries.settings import Settings
 
@@ -51,6 +52,12 @@ class _Band:
     def frequencies(self) -> RealArray:
         return self.smoothed.coefficients.positions * self.smoothed.smoothing.framing.unit
 
+    @property
+    def segment_duration(self) -> float:
+        framing = self.smoothed.smoothing.framing
+        circles = [framing.circle(length) for length in framing.lengths]
+        return float(np.average(circles, weights=circles)) / (framing.sfreq or 1)
+
     def pair(self, index: int) -> Pair:
         first, second = (int(nodes[index]) for nodes in pair_indices(len(self.names)))
         return Pair(self._node(first), self._node(second), (self.names[first], self.names[second]))
@@ -67,13 +74,10 @@ class _Band:
             values * np.exp(-1j * np.outer(slopes[rows], band.coefficients.positions))
         )
 
-    def in_time(self, coefficients: ComplexArray) -> ComplexArray:
-        own = self.smoothed.coefficients
-        (whole,) = tiles_of(own.framing, own.intervals, np.inf)
-        plain = BandCoefficients(
-            own.framing, own.intervals, coefficients, np.arange(len(own.columns))
-        )
-        return whole.analytic_signal(plain)
+    def burst_variance(self, first: ComplexArray, second: ComplexArray) -> float:
+        own, rows = self.smoothed.coefficients, np.vstack([first, second])
+        both = BandCoefficients(own.framing, own.intervals, rows, np.arange(len(own.columns)))
+        return float(over_time(Residuals(both, np.eye(len(rows))), [len(first), len(second)])[0])
 
     @property
     def n_lost(self) -> int:
