@@ -1,5 +1,8 @@
 """Who leads, by how long, and which edges conditioning made."""
 
+from bisect import bisect
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,15 +108,29 @@ def test_pressure_never_leads_the_heart_and_follows_it_within_a_beat(shared_data
     assert not (edges["delay"].abs() > 0.49).any()
 
 
-def test_a_graph_of_many_edges_without_lag_seldom_names_any_leader(rng):
-    """All 66 pairs are edges. Tested one by one, some would have a leader in most graphs."""
-    named = 0
-    for _ in range(12):
-        noise = rng.standard_normal((12, 4000))
-        edges = edges_of(noise - 0.9 * noise.mean(axis=0), band=(20, 30))
-        assert edges["present"].all()
-        named += edges["leader"].notna().any()
-    assert named <= 2
+@pytest.mark.parametrize("doubt", ["lag", "sign"])
+def test_among_eight_edges_a_leader_needs_an_eighth_of_the_error_rate(rng, doubt):
+    """The first pair's lag, or its sign, is barely shown. The other seven are beyond doubt."""
+    x = rng.standard_normal((16, 8000))
+    x[3::2] += x[2::2] if doubt == "lag" else np.roll(x[2::2], 5, axis=1)
+    x[1] += later(x[0], 0.0008) if doubt == "lag" else later(x[0], 0.025)
+    band = (1, 40) if doubt == "lag" else (9, 11.5)
+    alphas = 0.2 / 2 ** np.arange(32)
+
+    def halvings_borne(n_edges):
+        links = [(2 * edge, 2 * edge + 1) for edge in range(n_edges)]
+        others = [pair for pair in combinations(range(16), 2) if pair not in links]
+        options = {
+            "band": band,
+            "null": "calibrated",
+            "known_present": links,
+            "known_absent": others,
+        }
+        return bisect(
+            alphas, False, key=lambda a: pd.isna(edges_of(x, alpha=a, **options).leader[0])
+        )
+
+    assert 0 < halvings_borne(8) == halvings_borne(1) - 3
 
 
 def test_a_note_says_why_an_edge_has_no_leader(rng):

@@ -26,7 +26,7 @@ def measure(tests: PairTests, settings: Settings, names: list[str], known: Known
     possible = (
         tests.columns["p_value"] <= settings.alpha if tests.selected is None else tests.selected
     )
-    band = _Band(tests.band, settings, names, known.present | possible, tests.ends)
+    band = _Band(tests.band, settings, names, known.present | possible & ~known.absent, tests.ends)
     columns: dict[str, NDArray[Any]] = dict(tests.columns)
     for name, declared in MEASURES.items():
         if name in (settings.measures or ()):
