@@ -19,8 +19,9 @@ def by_ggmts(x: np.ndarray) -> Work:
 
 
 def by_beamformer(x: np.ndarray) -> Work:
-    lcmv.forward_of(SENSORS)
-    return partial(lcmv.mim, SENSORS, x)
+    raw = brain.as_raw(SENSORS, x)
+    lcmv.forward_of(tuple(raw.ch_names))
+    return partial(lcmv.mim, raw)
 
 
 def run() -> str:

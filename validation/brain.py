@@ -15,6 +15,7 @@ TRANS = BEM / f"{SUBJECT}-trans.fif"
 SFREQ, SECONDS, BAND = 100, 120, (8, 13)
 HEAD = {"head": SUBJECT, "subjects_dir": SUBJECTS, "band": BAND}
 TWO_LINKS, CHAIN, SILENT = [(0, 1), (2, 3)], [(0, 1), (1, 2)], []
+FOUR_LINKS, HUB = [*TWO_LINKS, (4, 5), (6, 7)], [(0, spoke) for spoke in range(1, 6)]
 _MONTAGES = {64: "biosemi64", 32: "biosemi32"}
 
 
@@ -71,16 +72,17 @@ def sensors(kind: int | str) -> mne.Info:
 
 
 @cache
-def _conductor(is_meg: bool) -> mne.bem.ConductorModel:
+def _conductor(is_meg: bool, skull: float) -> mne.bem.ConductorModel:
     surfaces = mne.read_bem_surfaces(next(BEM.glob("*-bem.fif")), verbose="error")
-    surfaces[1]["sigma"] *= 3
+    surfaces[1]["sigma"] *= skull
     return mne.make_bem_solution(surfaces[2:] if is_meg else surfaces, verbose="error")
 
 
-def true_gain(info: mne.Info, seed: int) -> np.ndarray:
+def true_gain(info: mne.Info, seed: int, skull: float = 3) -> np.ndarray:
     """Return the field of each point of the cortex, with the sensors 4 mm off.
 
     The helmet moves as a whole. So does the cap for an even seed; otherwise each electrode moves.
+    The skull conducts so many times as well as the template's.
     """
     info, rng = info.copy(), np.random.default_rng(seed)
     is_meg = "eeg" not in info.get_channel_types()
@@ -95,27 +97,30 @@ def true_gain(info: mne.Info, seed: int) -> np.ndarray:
     brain, to_mri = cortex(), mne.read_trans(TRANS)
     points = {"rr": mne.transforms.apply_trans(to_mri, brain.points), "nn": brain.normals}
     source = mne.setup_volume_source_space(pos=points, verbose="error")
-    forward = mne.make_forward_solution(info, to_mri, source, _conductor(is_meg), verbose="error")
+    conductor = _conductor(is_meg, skull)
+    forward = mne.make_forward_solution(info, to_mri, source, conductor, verbose="error")
     free = np.zeros((len(info.ch_names), len(brain.points), 3))
     free[:, forward["src"][0]["vertno"]] = forward["sol"]["data"].reshape(len(free), -1, 3)
     return np.einsum("cpk,pk->cp", free, brain.normals)
 
 
 @cache
-def gain_of(kind: int | str, seed: int) -> np.ndarray:
-    return true_gain(sensors(kind), seed)
+def gain_of(kind: int | str, seed: int, skull: float = 3) -> np.ndarray:
+    return true_gain(sensors(kind), seed, skull)
 
 
 def patches(count: int, rng: np.random.Generator) -> list[int]:
     """Return the centres of patches that are 4 cm apart, in regions that do not touch."""
-    brain = cortex()
-    while True:
-        regions = rng.choice(len(brain.names), count, replace=False)
-        centres = [rng.choice(np.flatnonzero(brain.region == region)) for region in regions]
-        points = brain.points[centres]
-        distances = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(count)
-        if distances.min() >= 0.04 and brain.touches[np.ix_(regions, regions)].sum() == count:
-            return centres
+    brain, centres = cortex(), []
+    free = np.ones(len(brain.points), dtype=bool)
+    while len(centres) < count:
+        if not free.any():
+            return patches(count, rng)
+        region = rng.choice(np.unique(brain.region[free]))
+        centres.append(int(rng.choice(np.flatnonzero(free & (brain.region == region)))))
+        free &= np.linalg.norm(brain.points - brain.points[centres[-1]], axis=1) >= 0.04
+        free &= ~brain.touches[region, brain.region]
+    return centres
 
 
 def rhythms(
@@ -177,6 +182,13 @@ def as_raw(kind: int | str, x: np.ndarray) -> mne.io.RawArray:
     return mne.io.RawArray(x, sensors(kind), verbose="error")
 
 
+def are_near(edge: tuple[str, str], other: tuple[str, str]) -> bool:
+    """Tell whether each end of an edge is an end of another, or touches it."""
+    brain = cortex()
+    ends, others = ([brain.names.index(name) for name in pair] for pair in (edge, other))
+    return any(brain.touches[ends, others[::way]].all() for way in (1, -1))
+
+
 def score(
     edges: list[tuple[str, str]], centres: list[int], links: list[tuple[int, int]]
 ) -> tuple[float, int, float]:
@@ -185,14 +197,10 @@ def score(
     An edge finds a link if each end is the true region or touches it.
     """
     brain = cortex()
-    true = [(brain.region[centres[a]], brain.region[centres[b]]) for a, b in links]
-    found = [(brain.names.index(a), brain.names.index(b)) for a, b in edges]
-    near = np.zeros((len(found), len(true)), dtype=bool)
-    for row, (a, b) in enumerate(found):
-        for column, (c, d) in enumerate(true):
-            touch = brain.touches
-            near[row, column] = (touch[a, c] and touch[b, d]) or (touch[a, d] and touch[b, c])
-    exact = [set(link) in map(set, found) for link in true]
-    if not true:
-        return np.nan, len(found), np.nan
+    if not links:
+        return np.nan, len(edges), np.nan
+    true = [tuple(brain.names[brain.region[centres[end]]] for end in link) for link in links]
+    near = np.array([are_near(edge, link) for edge in edges for link in true], dtype=bool)
+    near = near.reshape(len(edges), len(true))
+    exact = [set(link) in map(set, edges) for link in true]
     return near.any(axis=0).mean(), int((~near.any(axis=1)).sum()), float(np.mean(exact))

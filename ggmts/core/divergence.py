@@ -64,18 +64,23 @@ def lagged_alone(matrices: Stack, sizes: Sequence[int]) -> RealArray:
     mean without lagged coupling does not depend on how much two nodes share without lag.
     """
     whole, size = hermitian(matrices), np.asarray(sizes)
-    owner = np.repeat(np.arange(len(size)), size)
-    starts, whiten = np.cumsum(size) - size, np.zeros(whole.shape)
-    for count in np.unique(size):
-        rows = starts[size == count, None] + np.arange(count)
-        blocks = (slice(None), rows[:, :, None], rows[:, None, :])
-        whiten[blocks] = np.linalg.inv(np.linalg.cholesky(whole.real[blocks]))
-    member = (owner == np.arange(len(size))[:, None]).astype(float)
+    # Smaller nodes are filled up with rows that the whitening then leaves out.
+    is_own = np.arange(size.max()) < size[:, None]
+    rows = (np.cumsum(size) - size)[:, None] + np.arange(size.max()) * is_own
+    inside = is_own[:, :, None] & is_own[:, None, :]
+    blocks = np.where(inside, whole.real[:, rows[:, :, None], rows[:, None, :]], np.eye(size.max()))
+    whiten = np.linalg.inv(np.linalg.cholesky(blocks)) * inside
     first, second = pair_indices(len(size))
-    real, imaginary = (
-        (member @ (whiten @ part @ adjoint(whiten)) ** 2 @ member.T)[:, first, second]
-        for part in (whole.real, whole.imag)
-    )
+
+    def squared_norms(part: RealArray) -> RealArray:
+        half = (whiten @ part[:, rows]).reshape(len(part), rows.size, -1)
+        white = whiten @ half.swapaxes(1, 2)[:, rows]
+        squares = np.einsum("fair,fair->far", white, white).reshape(
+            len(part), len(size), *rows.shape
+        )
+        return np.asarray(squares[:, first, second].sum(axis=2))
+
+    real, imaginary = squared_norms(whole.real), squared_norms(whole.imag)
     entries, small = size[first] * size[second], np.minimum(size[first], size[second])
     return small * _log_complement(imaginary * entries / np.maximum(entries - real, 1e-9) / small)
 

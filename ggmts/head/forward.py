@@ -105,6 +105,7 @@ def _lead_field(
         regions=places.regions,
         outside=np.concatenate([outside, alone, gain[:, ~labelled]], axis=1),
         origins=[*map(str, origins), *sensor_names, *unlabelled],
+        unlabelled=places.points[~labelled],
         unplaced=sensors.unplaced,
         remarks=[*sensors.remarks, *remarks],
     )

@@ -26,6 +26,8 @@ class LeadField:
     """Fields that do not come from the brain, (channels, origins, 3). Unused axes are zero."""
     origins: list[str]
     """What each of those is, such as "the eyes"."""
+    unlabelled: RealArray
+    """The places of the last origins, which are cortex that the atlas leaves out."""
     unplaced: dict[str, str]
     """The recording's other channels, each with the reason why the head cannot use it."""
     remarks: list[Remark]

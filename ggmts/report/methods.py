@@ -309,9 +309,9 @@ def _regions(own: _Options, graphs: Sequence[Details]) -> Iterator[str]:
         "subject's recordings that had the same montage."
     )
     yield (
-        "The sources with lagged coupling were located one or two at a time, with the eyes and "
-        "muscles as further candidates. Only the pairs of their regions were tested, given the "
-        "other located sources, and all other pairs had a strength of 0."
+        "Pairs of sources were chosen at the peaks of a map of lagged coupling between places in "
+        "the cortex, with the eyes and muscles as further candidates. Only those pairs were "
+        "tested, given the other chosen sources, and all other pairs had a strength of 0."
     )
     yield (
         "The p-values were multiplied to allow for this search, and a pair was set aside if "

@@ -32,8 +32,8 @@ from ggmts.timeseries.fourier.evoked import without_evoked
 from ggmts.timeseries.fourier.transform import Spectrum, transform, without_scraps
 from ggmts.timeseries.nodes import Known, known_among
 from ggmts.timeseries.plan import Plan, Trial, half_widths_to_try
-from ggmts.timeseries.regions.sensor_space import Covariance, in_sensor_space
-from ggmts.timeseries.regions.sources import among_regions, choose_sources
+from ggmts.timeseries.regions.sensor_space import Covariance, for_a_head, in_sensor_space
+from ggmts.timeseries.regions.sources import among_regions, choose_sources, of_sources
 from ggmts.timeseries.settings import Settings
 
 _ALIGNMENTS = 3  # a rough shift, and two refinements
@@ -57,8 +57,7 @@ def run(
         settings = (
             settings if planned.null == settings.null else replace(settings, null=planned.null)
         )
-        # A head model needs all channels to keep their relative size.
-        band = whitened(spectrum, plan, name, n_jobs, alike=head is not None)
+        band = whitened(spectrum, plan, name, n_jobs, head)
         try:
             if head is None:
                 tests = _of_channels(band, spectrum, plan, name, settings, known)
@@ -91,16 +90,18 @@ def as_planned(
 
 
 def whitened(
-    spectrum: Spectrum, plan: Plan, name: str, n_jobs: int, alike: bool = False
+    spectrum: Spectrum, plan: Plan, name: str, n_jobs: int, head: LeadField | None = None
 ) -> SmoothedBand:
-    """Return one band of the nodes' rows, each flattened by its own gains or all `alike`."""
+    """Return one band of the nodes' rows, each flattened by its own gains unless for a head."""
     settings, smoothing = plan.settings, plan.bands[name].smoothing
     values, rows = _rows(spectrum, plan)
     coefficients = BandCoefficients.of(values, plan.framing, smoothing.intervals, rows)
-    if settings.prewhiten and settings.instant:
+    if head is not None:
+        coefficients = for_a_head(coefficients, head.is_eeg, settings.prewhiten)
+    elif settings.prewhiten and settings.instant:
         coefficients = coefficients.levelled()
     elif settings.prewhiten:
-        coefficients = coefficients.flattened(n_jobs, alike)
+        coefficients = coefficients.flattened(n_jobs)
     lost = plan.span.lost(plan.span.channels)
     return SmoothedBand(coefficients.compact(), smoothing, plan.sizes, lost, n_jobs)
 
@@ -141,11 +142,11 @@ def _of_regions(
     """Choose a few sources, and test them as if they were channels."""
     space, band = in_sensor_space(head, band, covariance)
     band = weighed(band, settings)
-    sources = choose_sources(band, space, settings)
-    inner, among = replace(settings, diagnostics=False), None
-    if sources.band is not None:
-        among = _given_all_others(sources.band, sources.band, inner, True, None)
-    return among_regions(band, space, sources, among, settings)
+    chosen, among = choose_sources(band, space, settings), None
+    if chosen.pairs:
+        sources, inner = of_sources(band, chosen, settings), replace(settings, diagnostics=False)
+        among = _given_all_others(sources, sources, inner, True, None)
+    return among_regions(band, space, chosen, among, settings)
 
 
 def _given_all_others(

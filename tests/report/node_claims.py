@@ -97,13 +97,13 @@ def filters(run):
     assert one["coherence"].tolist() == pytest.approx(other["coherence"].tolist(), abs=0.005)
 
 
-@claim("The sources with lagged coupling were located .* all other pairs had a strength of 0")
+@claim("Pairs of sources were chosen at the peaks .* all other pairs had a strength of 0")
 def located(run):
     edges = run.first.edges
     tested = edges.dropna(subset="statistic")
     regions = {*tested["node1"], *tested["node2"]}
     assert regions >= {*region_demo.PLANTED, *region_demo.SHARED}
-    assert len(tested) == len(regions) * (len(regions) - 1) // 2
+    assert len(tested) < len(regions) * (len(regions) - 1) // 2
     assert (edges.drop(tested.index)["strength"] == 0).all()
 
 

@@ -1,8 +1,13 @@
 """Links between brain regions, in data from another head than the one that is analysed."""
 
+import operator
+from functools import cache
+from itertools import permutations
+
 import mne
 import numpy as np
 import pytest
+from scipy import linalg
 
 import ggmts
 from ggmts.core.divergence import lagged_alone
@@ -50,6 +55,17 @@ def test_two_links_are_found_and_nothing_else(head, kind, change):
     assert brain.score(pairs(graph), centres, brain.TWO_LINKS)[:2] == (1, 0)
     assert (len(graph.nodes), graph.info["coupling"]) == (68, "lagged")
     assert graph.edges["present"].notna().all()
+
+
+def test_four_links_are_found_and_none_of_their_side_lobes(head):
+    further = (
+        "middletemporal-lh",
+        "superiorparietal-lh",
+        "parsopercularis-rh",
+        "inferiortemporal-rh",
+    )
+    x, centres = simulated(64, (*FOUR, *further), brain.FOUR_LINKS)
+    assert brain.score(pairs(graph_of(64, x, head)), centres, brain.FOUR_LINKS)[:2] == (1, 0)
 
 
 def test_the_ends_of_a_chain_get_no_edge_and_its_drivers_lead(head):
@@ -124,12 +140,71 @@ def test_a_link_outside_the_given_labels_is_not_lent_to_them(head):
     assert "coupling_outside_brain" in codes(graph)
 
 
+def test_a_driver_outside_the_given_labels_is_conditioned_on(head):
+    labels = mne.read_labels_from_annot("coarse", subjects_dir=head["subjects_dir"], verbose=0)
+    wanted = [label for label in labels if label.name in (FOUR[0], FOUR[2])]
+    graph = graph_of(64, simulated(64, FOUR[:3], brain.CHAIN)[0], head, atlas=wanted)
+    assert pairs(graph) == []
+    assert "cortex outside the atlas" in " ".join(graph.info["notes"])
+
+
+def test_a_link_within_one_region_is_not_lent_to_its_neighbour(head):
+    labels = mne.read_labels_from_annot("coarse", subjects_dir=head["subjects_dir"], verbose=0)
+    rest = [label for label in labels if label.name not in FOUR[:2]]
+    both = operator.add(*(label for label in labels if label.name in FOUR[:2]))
+    graph = graph_of(64, simulated(64, FOUR, [(0, 1)])[0], head, atlas=[both, *rest])
+    assert pairs(graph) == []
+    assert "coupling_within_region" in codes(graph)
+
+
+@pytest.fixture(scope="module")
+def real(head, shared_data):
+    """Return the edges of a run of eegmmidb, with some options."""
+
+    @cache
+    def edges(person, run, **options):
+        path = shared_data / f"eegmmidb/S{person:03d}R{run:02d}.edf"
+        return set(pairs(ggmts.timeseries_graph(path, band=brain.BAND, **head, **options)))
+
+    return edges
+
+
+def test_real_edges_stay_when_a_second_is_cut(real):
+    stay = [edge in real(person, 3, tmin=1) for person in (1, 2, 3, 7) for edge in real(person, 3)]
+    assert len(stay) >= 8
+    assert np.mean(stay) >= 0.8
+
+
+@pytest.mark.parametrize("reference", ["average", ("T9", "T10")])
+def test_the_reference_changes_no_real_edge(real, reference):
+    for person in (1, 2):
+        assert real(person, 3, reference=reference) == real(person, 3)
+
+
+def test_real_edges_recur_in_the_same_person_and_less_in_others(real):
+    def recur(people):
+        pairs = [(edge, real(b, 11)) for a, b in people for edge in real(a, 3)]
+        return np.mean([any(brain.are_near(edge, one) for one in other) for edge, other in pairs])
+
+    own, strangers = recur((one, one) for one in (1, 2, 3, 7)), recur(permutations((1, 2, 3, 7), 2))
+    assert own >= max(0.55, strangers + 0.2)
+
+
 def test_the_lagged_measure_of_single_signals_is_lagged_coherence(rng):
     z = rng.standard_normal((3, 3)) @ rng.standard_normal((3, 40)).view(complex)
     matrix = z @ z.conj().T
     coherency = matrix[0, 2] / np.sqrt(matrix[0, 0] * matrix[2, 2])
     expected = -np.log(1 - coherency.imag**2 / (1 - coherency.real**2))
     assert lagged_alone(matrix[None], [1, 1, 1])[0, 1] == pytest.approx(expected)
+
+
+def test_the_lagged_measure_of_regions_ignores_how_each_is_mixed(rng):
+    """A node of one row beside larger ones has the value that it has among nodes of its size."""
+    z = rng.standard_normal((6, 80)).view(complex)
+    mixed = linalg.block_diag(*(rng.standard_normal((size, size)) for size in (1, 3, 1, 1))) @ z
+    found, expected = (lagged_alone((x @ x.conj().T)[None], [1, 3, 1, 1])[0] for x in (mixed, z))
+    assert found == pytest.approx(expected)
+    assert found[-1] == pytest.approx(lagged_alone((z @ z.conj().T)[None], [1] * 6)[0, -1])
 
 
 @pytest.mark.parametrize(
@@ -173,6 +248,6 @@ def test_a_pair_much_weaker_than_an_adjoining_edge_is_set_aside(head, rng):
         sources[row] += 1.5 * np.roll(sources[row - 1], 2)
     sources[1] += 0.8 * rng.standard_normal(background.shape[1])
     fields = (gain - gain.mean(axis=0)) / gain.std(axis=0) / sources.std(axis=1)
-    graph = graph_of(64, background + 3 * background.std() * fields @ sources, head)
+    graph = graph_of(64, background + background.std() * fields @ sources, head)
     assert brain.score(pairs(graph), centres, brain.CHAIN)[:2] == (1, 0)
     assert "edges_within_leakage" in codes(graph)

@@ -60,12 +60,13 @@ class _Band:
 
     def pair(self, index: int) -> Pair:
         first, second = (int(nodes[index]) for nodes in pair_indices(len(self.names)))
-        return Pair(self._node(first), self._node(second), (self.names[first], self.names[second]))
+        band, names = self.smoothed, (self.names[first], self.names[second])
+        if self.ends is not None and index in self.ends.rows:
+            band, (first, second) = self.ends.band, self.ends.rows[index]
+        return Pair(self._node(band, first), self._node(band, second), names)
 
-    def _node(self, node: int) -> ComplexArray:
-        band = self.smoothed
-        if self.ends is not None and node in self.ends.nodes:
-            band, node = self.ends.band, self.ends.nodes.index(node)
+    @staticmethod
+    def _node(band: SmoothedBand, node: int) -> ComplexArray:
         rows = slice(sum(band.sizes[:node]), sum(band.sizes[: node + 1]))
         values, slopes = band.coefficients.take(slice(None), rows), band.coefficients.slopes
         if slopes is None:

@@ -191,10 +191,11 @@ def _matsuda(
 
 @dataclass(frozen=True)
 class Ends:
-    """A band whose nodes stand for some of the graph's, or for none."""
+    """A band whose rows stand for the ends of some of the graph's pairs."""
 
     band: SmoothedBand
-    nodes: list[int | None]
+    rows: dict[int, tuple[int, int]]
+    """For the place of each such pair, the rows of its first and second node."""
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,15 @@ covariance, which says nothing about lagged coupling, so no test is biased by it
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
-from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.head.leadfield import LeadField
+from ggmts.head.sensors import type_of
 from ggmts.io.channels.names import channel_key
 from ggmts.timeseries.coupling.matrices import SmoothedBand
 from ggmts.timeseries.fourier.band import BandCoefficients
@@ -21,13 +24,17 @@ from ggmts.timeseries.fourier.usable import subtract
 from ggmts.timeseries.settings import check_band
 
 # Whitening stops at this share of the total power. Less lets the errors of a head model cancel
-# the sources; much more lets strong sources hide weak ones. It is 20% of the mean of 64 channels.
-_REGULARISATION = 0.003
+# the sources; more lets strong sources hide weak ones. It is 6% of the mean of 64 channels.
+_REGULARISATION = 0.001
 _EMPTY = 1e-8  # of the largest eigenvalue: what a reference, ICA or a Maxwell filter took
 _FEWEST_DIMENSIONS = 12  # so that even a short recording can hold a few sources
 _MOST_DIMENSIONS = 80  # a brain's field has no more
-_SILENT = 0.1  # an orientation this much weaker than a place's best, as a radial one is for MEG
+_SILENT = 0.003  # of a place's power; a weaker orientation, as a radial one is for MEG, fades out
 _COMPONENTS = 3  # of a region, as Pellegrini and others (2023) found best
+_WEAKEST_COMPONENT = 0.01  # of the strongest one's power
+# EEG's fields are made as sharp as a skull would that conducts about three times as well as MNE's
+# default. That costs little if the default is right, while fields that are too blunt cost much.
+_SHARPENING = 0.1
 _SMALLEST_MODE = 1e-5  # sharpening must not lift what is only the head model's rounding
 
 
@@ -53,34 +60,63 @@ class SensorSpace:
     variances: RealArray
     """Of the dimensions, in the covariance that the whitener was made from."""
 
-    def topographies(self, sharpening: float = 0.0) -> RealArray:
-        """Return an orthonormal basis of each place's fields, (places, dimensions, 3).
+    @cached_property
+    def points(self) -> RealArray:
+        """The places of the cortex, with those that the atlas leaves out last."""
+        return np.vstack([self.head.points, self.head.unlabelled], dtype=float)
 
-        The origins outside the brain follow the places. A skull that conducts better than the head
-        model's makes EEG sharper, which a positive `sharpening` imitates.
-        """
+    @cached_property
+    def sites(self) -> IndexArray:
+        """For each place, and then each origin outside the cortex, its entry in `names`."""
         head = self.head
-        gain = head.gain.reshape(len(head.channels), -1)
-        if sharpening:
-            gain = _sharpened(gain, head.is_eeg, sharpening)
-        fields = self.whitener @ np.hstack([gain, head.outside.reshape(len(gain), -1)])
-        fields = fields.reshape(len(fields), -1, 3).swapaxes(0, 1)
-        power, axes = np.linalg.eigh(fields.swapaxes(1, 2) @ fields)
-        audible = power > _SILENT**2 * power[:, -1:]
-        scale = np.where(audible, power, np.inf) ** -0.5
-        return np.asarray(fields @ (axes * scale[:, None, :]))
+        origins = len(head.regions) + np.arange(len(head.origins))
+        others, unlabelled = np.split(origins, [len(origins) - len(head.unlabelled)])
+        return np.concatenate([head.region, unlabelled[:1].repeat(len(unlabelled)), others])
+
+    @property
+    def names(self) -> list[str]:
+        """The regions, and then whatever else coupling can come from."""
+        return [*self.head.regions, *self.head.origins]
+
+    @cached_property
+    def fields(self) -> RealArray:
+        """Orthonormal bases of the whitened fields at each of `sites`, (all, 3, dimensions)."""
+        head = self.head
+        outside, unlabelled = np.split(head.outside, [len(self.sites) - len(self.points)], axis=1)
+        gain = np.concatenate([head.gain, unlabelled], axis=1).reshape(len(outside), -1)
+        sharp = _sharpened(self.whitener, gain, head.is_eeg)
+        fields = np.vstack([(sharp @ gain).T, (self.whitener @ outside.reshape(len(gain), -1)).T])
+        fields = fields.reshape(-1, 3, len(self.whitener))
+        overlaps = fields @ fields.swapaxes(1, 2)
+        power = np.trace(overlaps, axis1=1, axis2=2)
+        overlaps += np.where(power > 0, _SILENT * power, 1)[:, None, None] * np.eye(3)
+        return (np.linalg.inv(np.linalg.cholesky(overlaps)) @ fields).astype(np.float32)
 
     def region_filters(self) -> tuple[RealArray, list[int]]:
         """Return each region's leading components, (rows, dimensions), and how many each has."""
-        places, filters = self.topographies()[: len(self.head.region)], []
+        places, filters = self.fields[: len(self.head.region)], []
+        spread = np.sqrt(self.variances, dtype=np.float32)
+        leading = (max(0, len(spread) - _COMPONENTS), len(spread) - 1)
         for index in range(len(self.head.regions)):
-            own = np.hstack(list(places[self.head.region == index]))
-            outputs = own * np.sqrt(self.variances)[:, None]
-            power, vectors = np.linalg.eigh(outputs @ outputs.T)
-            count = np.clip(np.sum(power > _SILENT**2 * power[-1]), 1, _COMPONENTS)
-            leading = vectors[:, ::-1][:, :count]
-            filters.append((own @ (outputs.T @ leading)).T if power[-1] else leading.T)
-        return np.vstack(filters), [len(own) for own in filters]
+            outputs = places[self.head.region == index].reshape(-1, len(spread)) * spread
+            power, vectors = linalg.eigh(
+                outputs.T @ outputs, subset_by_index=leading, check_finite=False, driver="evx"
+            )
+            filters.append(vectors.T[power >= _WEAKEST_COMPONENT * power[-1]] / spread)
+        return np.vstack(filters, dtype=float), [len(own) for own in filters]
+
+
+def for_a_head(
+    coefficients: BandCoefficients, is_eeg: BoolArray, prewhiten: bool
+) -> BandCoefficients:
+    """Flatten the spectrum with one filter, since a head needs the channels' relative sizes.
+
+    EEG first gets an average reference, so that no other reference can shape that filter.
+    """
+    values = np.array(coefficients.take(slice(None)))
+    values[is_eeg] -= values[is_eeg].sum(axis=0) / max(1, is_eeg.sum())
+    referenced = coefficients.holding(values)
+    return referenced.flattened(n_jobs=1, alike=True) if prewhiten else referenced
 
 
 def band_covariances(
@@ -94,10 +130,10 @@ def band_covariances(
         intervals = subtract(((float(low), min(float(high), framing.bins / 2)),), spectrum.holes)
         coefficients = BandCoefficients.of(spectrum.values, framing, intervals)
         if coefficients.n_independent > 1:
-            if prewhiten:
-                coefficients = coefficients.flattened(n_jobs=1, alike=True)
             channels = spectrum.recording.names
-            found[name] = Covariance(channels, coefficients.covariance())
+            is_eeg = np.array([type_of(spectrum.recording, one) == "eeg" for one in channels])
+            covariance = for_a_head(coefficients, is_eeg, prewhiten).covariance()
+            found[name] = Covariance(channels, covariance)
     return found
 
 
@@ -147,11 +183,12 @@ def sensor_space(head: LeadField, covariance: RealArray, most: int) -> SensorSpa
     return SensorSpace(head, (vectors[:, kept] / np.sqrt(floored)).T @ mix, values[kept] / floored)
 
 
-def _sharpened(gain: RealArray, is_eeg: BoolArray, power: float) -> RealArray:
-    """Raise the weak spatial modes of the EEG's gain, which are the fine ones."""
-    eeg = gain[is_eeg] - gain[is_eeg].mean(axis=0)
-    values, modes = np.linalg.eigh(eeg @ eeg.T)
-    lift = (values / values[-1] + _SMALLEST_MODE) ** -power
-    sharp = gain.copy()
-    sharp[is_eeg] = (modes * lift) @ modes.T @ eeg
+def _sharpened(whitener: RealArray, gain: RealArray, is_eeg: BoolArray) -> RealArray:
+    """Return a whitener that first raises the weak, fine spatial modes of the EEG's gain."""
+    sharp = whitener.copy()
+    if is_eeg.any():
+        eeg = gain[is_eeg] - gain[is_eeg].mean(axis=0)
+        values, modes = np.linalg.eigh(eeg @ eeg.T)
+        lift = (values / values[-1] + _SMALLEST_MODE) ** -_SHARPENING
+        sharp[:, is_eeg] = whitener[:, is_eeg] @ (modes * lift) @ modes.T
     return sharp
