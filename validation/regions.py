@@ -1,7 +1,7 @@
 """Brain regions against a known truth, beside a beamformer with the interaction measure."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -15,11 +15,51 @@ RUNS, PEER_RUNS, SEED = 100, 10, 2026
 Change = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
+class World(NamedTuple):
+    """A brain, and how it is recorded. Without links, each run draws a tree of twelve patches."""
+
+    links: list[tuple[int, int]] | None
+    kind: int | str = 64
+    strength: float = 1
+    change: Change | None = None
+    skull: float = 3
+
+
+SILENT = {
+    "64 electrodes": World(brain.SILENT),
+    "With shared bursts and blinks": World(brain.SILENT, change=artefacts.with_bursts_and_blinks),
+    "The same after an average reference and ICA": World(brain.SILENT, change=artefacts.after_ica),
+    "With eye movements that lag each blink": World(brain.SILENT, change=artefacts.with_eyes),
+    "With jaw muscles that lag each other": World(brain.SILENT, change=artefacts.with_muscles),
+    "19 electrodes": World(brain.SILENT, 19),
+    "MEG, Maxwell filtered": World(brain.SILENT, "meg", change=artefacts.maxwell_filtered),
+}
+LINKED = {
+    "Two links": World(brain.TWO_LINKS),
+    "Four links": World(brain.FOUR_LINKS),
+    "A chain of three patches": World(brain.CHAIN),
+    "A hub with five links": World(brain.HUB),
+    "A tree of twelve patches": World(None),
+    "Two links, a quarter of the power": World(brain.TWO_LINKS, strength=0.25),
+    "Two links, the template's own skull": World(brain.TWO_LINKS, skull=1),
+    "Two links, 32 electrodes": World(brain.TWO_LINKS, 32),
+    "Two links, 19 electrodes": World(brain.TWO_LINKS, 19),
+    "Two links, MEG": World(brain.TWO_LINKS, "meg"),
+    "Four links, MEG": World(brain.FOUR_LINKS, "meg"),
+    "A chain, MEG, Maxwell filtered": World(brain.CHAIN, "meg", change=artefacts.maxwell_filtered),
+}
+
+
 def simulate(
-    kind: int | str, links: list[tuple[int, int]], rng: np.random.Generator, strength: float = 1
-) -> tuple[np.ndarray, list[int]]:
-    centres = brain.patches(3 if links == brain.CHAIN else 4, rng)
-    return brain.recording(kind, centres, links, rng, strength), centres
+    world: World, rng: np.random.Generator
+) -> tuple[mne.io.RawArray, list[int], list[tuple[int, int]]]:
+    """Return a recording, the centres of its patches, and their links."""
+    links = world.links
+    links = [(int(rng.integers(k)), k) for k in range(1, 12)] if links is None else links
+    centres = brain.patches(np.max(links) + 1 if links else 4, rng)
+    gain = brain.gain_of(world.kind, int(rng.integers(2)), world.skull)
+    x = brain.recording(world.kind, centres, links, rng, world.strength, gain)
+    return brain.as_raw(world.kind, world.change(x, rng) if world.change else x), centres, links
 
 
 def edges_of(graph: ggmts.Graph) -> Any:
@@ -30,32 +70,17 @@ def pairs_of(graph: ggmts.Graph) -> list[tuple[str, str]]:
     return list(edges_of(graph)[["node1", "node2"]].itertuples(index=False, name=None))
 
 
-def warm_up(kind: int | str) -> None:
-    """Solve the heads before the workers start."""
-    for seed in (0, 1):
-        brain.gain_of(kind, seed)
-    x, _ = simulate(kind, brain.SILENT, np.random.default_rng(0))
-    each(lambda _: len(ggmts.timeseries_graph(brain.as_raw(kind, x), **brain.HEAD).nodes), [0])
-
-
-def silent(kind: int | str, change: Change | None) -> float:
-    def work(rng: np.random.Generator) -> bool:
-        x, _ = simulate(kind, brain.SILENT, rng)
-        raw = brain.as_raw(kind, change(x, rng) if change else x)
-        return bool(pairs_of(ggmts.timeseries_graph(raw, **brain.HEAD)))
-
-    return float(repeat(work, RUNS, SEED).mean())
-
-
-def linked(kind: int | str, links: Any, strength: float, change: Change | None) -> np.ndarray:
+def outcomes(world: World) -> np.ndarray:
     """Return, for each run: found, false, exact, ends, ends covered, leaders, leaders right."""
 
     def work(rng: np.random.Generator) -> list[float]:
-        x, centres = simulate(kind, links, rng, strength)
-        raw = brain.as_raw(kind, change(x, rng) if change else x)
+        raw, centres, links = simulate(world, rng)
         graph = ggmts.timeseries_graph(raw, measures=["direction"], **brain.HEAD)
         return [*brain.score(pairs_of(graph), centres, links), *details(graph, centres, links)]
 
+    for seed in (0, 1):  # solves the heads before the workers start
+        brain.gain_of(world.kind, seed, world.skull)
+    repeat(work, 1)
     return repeat(work, RUNS, SEED)
 
 
@@ -79,17 +104,18 @@ def details(graph: ggmts.Graph, centres: list[int], links: Any) -> list[int]:
 
 
 def beside_the_peer() -> str:
-    lcmv.forward_of(64)
+    lcmv.forward_of(tuple(brain.sensors(64).ch_names))
+    silent, linked = World(brain.SILENT), World(brain.TWO_LINKS)
     names = np.array(brain.cortex().names)
     pairs = np.column_stack([names[ends] for ends in np.triu_indices(len(names), 1)])
-    limit = repeat(lambda rng: lcmv.mim(64, simulate(64, [], rng)[0]).max(), PEER_RUNS, SEED).max()
+    limit = repeat(lambda rng: lcmv.mim(simulate(silent, rng)[0]).max(), PEER_RUNS, SEED).max()
 
     def work(rng: np.random.Generator) -> list[float]:
-        x, centres = simulate(64, brain.TWO_LINKS, rng)
-        values = lcmv.mim(64, x)
+        raw, centres, links = simulate(linked, rng)
+        values = lcmv.mim(raw)
         choices = [pairs[values > limit], pairs[np.argsort(-values)[:2]]]
-        choices.append(pairs_of(ggmts.timeseries_graph(brain.as_raw(64, x), **brain.HEAD)))
-        return [brain.score(list(map(tuple, one)), centres, brain.TWO_LINKS) for one in choices]
+        choices.append(pairs_of(ggmts.timeseries_graph(raw, **brain.HEAD)))
+        return [brain.score(list(map(tuple, one)), centres, links) for one in choices]
 
     labels = [
         "LCMV and MIM: pairs above the largest value of any silent brain",
@@ -139,53 +165,30 @@ first is their own for {known} of them, although each run had its own spatial fi
 
 
 def run() -> str:
-    for kind in (19, 32, 64, "meg"):
-        warm_up(kind)
-    quiet = [
-        [name, f"{silent(kind, change):.0%}"]
-        for name, kind, change in [
-            ("64 electrodes", 64, None),
-            ("With shared bursts and blinks", 64, artefacts.with_bursts_and_blinks),
-            ("The same after an average reference and ICA", 64, artefacts.after_ica),
-            ("With eye movements that lag each blink", 64, artefacts.with_eyes),
-            ("With jaw muscles that lag each other", 64, artefacts.with_muscles),
-            ("19 electrodes", 19, None),
-            ("MEG, Maxwell filtered", "meg", artefacts.maxwell_filtered),
-        ]
-    ]
-    rows, totals = [], []
-    for name, kind, strength, change in [
-        ("64 electrodes", 64, 1, None),
-        ("64 electrodes, half strength", 64, 0.5, None),
-        ("32 electrodes", 32, 1, None),
-        ("19 electrodes", 19, 1, None),
-        ("MEG", "meg", 1, None),
-        ("MEG, Maxwell filtered", "meg", 1, artefacts.maxwell_filtered),
-    ]:
-        two, chain = (linked(kind, one, strength, change) for one in (brain.TWO_LINKS, brain.CHAIN))
-        rows.append([name, *shown(two.mean(axis=0)), *shown(chain.mean(axis=0))])
-        totals.append(np.vstack([two, chain])[:, 3:].sum(axis=0))
-    ends, covered, leaders, right = np.sum(totals, axis=0)
-    header = ["Sensors", "Two links: found", "False edges", "Exact"]
+    quiet = [[name, f"{np.mean(outcomes(one)[:, 1] > 0):.0%}"] for name, one in SILENT.items()]
+    found = {name: outcomes(world) for name, world in LINKED.items()}
+    rows = [[name, *shown(runs.mean(axis=0))] for name, runs in found.items()]
+    ends, covered, leaders, right = np.vstack(list(found.values()))[:, 3:].sum(axis=0)
     return f"""## Brain regions
 
-The test brain has 500 independent dipoles with a 1/f spectrum, and 1% sensor noise. Three or four
+The test brain has 500 independent dipoles with a 1/f spectrum, and 1% sensor noise. A few
 patches of 6 mm radius, at least 4 cm apart, carry a rhythm of 8–13 Hz. Together they are as strong
 in that band as the background. A *link* adds one patch to another after 12–38 ms, for a squared
 coherence of 0.5. Recordings last 2 minutes. The data come from another head than the analysis
-assumes: the skull conducts three times as well, and the sensors are 4 mm off. MEG has Neuromag's
-306 sensors. Each figure rests on {RUNS} runs, none of which was used to tune the method.
+assumes: the skull conducts three times as well, and the sensors are 4 mm off. There are 64
+electrodes unless stated, and MEG has Neuromag's 306 sensors.
+Each figure rests on {RUNS} runs, none of which was used to tune the method.
 
-A *silent* brain has the patches but no link. The promise is that at most 5% of its graphs have an
+A *silent* brain has four patches but no link. The promise is that at most 5% of its graphs have an
 edge.
 
 {table(["Silent brain", "Any edge"], quiet)}
 
 An edge *finds* a link if each end is the true region or touches it, as a random pair does in 2% of
 cases. It is *exact* if both are the true regions. Every other edge is false, and the table gives
-their mean number in a graph. In a chain of three, an edge between the two ends is false.
+their mean number in a graph. An edge between patches that are linked only through others is false.
 
-{table([*header, "Chain: found", "False edges", "Exact"], rows)}
+{table(["Brain", "Links found", "False edges", "Exact"], rows)}
 
 Over all these runs, a true region was an edge's end or among its alternatives for
 {covered / ends:.0%} of the ends. Of the {leaders:.0f} leaders that were named on found links,

@@ -246,8 +246,8 @@ def test_a_pair_much_weaker_than_an_adjoining_edge_is_set_aside(head, rng):
     sources = rng.standard_normal((3, background.shape[1]))
     for row in (1, 2):
         sources[row] += 1.5 * np.roll(sources[row - 1], 2)
-    sources[1] += 0.8 * rng.standard_normal(background.shape[1])
+    sources[1] += 0.9 * rng.standard_normal(background.shape[1])
     fields = (gain - gain.mean(axis=0)) / gain.std(axis=0) / sources.std(axis=1)
-    graph = graph_of(64, background + background.std() * fields @ sources, head)
+    graph = graph_of(64, background + 2 * background.std() * fields @ sources, head)
     assert brain.score(pairs(graph), centres, brain.CHAIN)[:2] == (1, 0)
     assert "edges_within_leakage" in codes(graph)

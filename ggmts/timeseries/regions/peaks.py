@@ -30,7 +30,7 @@ _VOTE = 8  # a power of the score, under which a pair of places at 92% of the to
 # on it the top lies. The shorter pair is then preferred, as cortical connections are mostly short:
 # by up to this log factor, which falls to nothing at this distance in metres.
 _SHORT, _LONG = 1.4, 0.06
-_WITHIN_REGION = 0.7  # a region's own places must do so much better than two regions' to win
+_WITHIN_REGION = 0.7  # a factor on a short pair in one region, whose ends are as unsure as that
 _SURE = 4  # a power of the misfit, which leaves a tenth of the doubt when dipoles explain 44%
 
 # Of the highest peak, what another must reach, and how much more under full doubt. A wrong head
@@ -169,7 +169,7 @@ def _preference(
     """Return the factors that decide between pairs of places with nearly equal scores."""
     shortness = np.maximum(1 - cdist(space.points[rows], space.points[columns]) / _LONG, 0)
     own = space.sites[rows, None]
-    is_within = (own == space.sites[columns]) & (own < len(space.head.regions))
+    is_within = (own == space.sites[columns]) & (own < len(space.head.regions)) & (shortness > 0)
     return np.exp(_SHORT * doubt * shortness) * np.where(is_within, _WITHIN_REGION, 1)
 
 
