@@ -210,7 +210,8 @@ def _checksums(folder: Path, paths: Iterable[Path]) -> dict[str, int]:
 def _damaged(record: Path, folder: Path) -> list[Path]:
     """Return the files of a folder that are missing or differ from a record, or else the record."""
     try:
-        kept = {folder / name: number for name, number in read_json(record)[_CHECKSUMS].items()}
-    except (FileNotFoundError, ValueError, KeyError):
+        listed = read_json(record).get(_CHECKSUMS, {})  # earlier releases listed none
+    except (FileNotFoundError, ValueError):
         return [record]
+    kept = {folder / name: number for name, number in listed.items()}
     return [path for path, number in kept.items() if not path.exists() or checksum(path) != number]
