@@ -10,12 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import ggmts
-from ggmts.cohort.estimate import estimate
-from ggmts.cohort.ingest import ingest
 from ggmts.cohort.manifest import Labels, read_record
-from ggmts.cohort.plan import plan
 from ggmts.cohort.records import GraphSet, Plan, PlanRequest
 from ggmts.cohort.runner.project import load_project
+from ggmts.cohort.steps import estimate, ingest, plan
 from validation.runner import table
 
 N_CHANNELS, MIDDLE, GROUP_SIZE = 32, 16, 50

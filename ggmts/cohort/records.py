@@ -96,6 +96,8 @@ class Batch(Struct):
     """Those on which the diagnosis of a recording depends."""
     bands: Options = {}
     """As far as the diagnosis depends on them."""
+    edge_tables: bool = True
+    """Whether each graph is also stored as a TSV."""
 
 
 class PlanRequest(Struct):

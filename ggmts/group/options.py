@@ -115,6 +115,7 @@ class GroupFiles(Declared):
             choice("groups", "recordings", "long_tables"),
             "a list of any of groups, recordings and long_tables",
         ),
-        "What to write for other programs: the matrices of the groups, those of the recordings, "
-        "and the long_tables of edges and nodes. With [groups], an atlas takes far less space.",
+        "What to write for other programs: the matrices of the groups, the matrices and edge "
+        "tables of the recordings, and the long_tables of edges and nodes. With [groups], an atlas "
+        "takes far less space.",
     )

@@ -8,13 +8,10 @@ import pytest
 from scipy import signal
 
 import ggmts
-from ggmts.cohort.collect import collect
-from ggmts.cohort.estimate import estimate
-from ggmts.cohort.ingest import ingest
 from ggmts.cohort.manifest import read_record
-from ggmts.cohort.plan import plan
 from ggmts.cohort.records import Plan
 from ggmts.cohort.runner.project import load_project
+from ggmts.cohort.steps import collect, estimate, ingest, plan
 from ggmts.io.output import read_json
 from ggmts.spelling import as_config, spelt
 

@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 
 from ggmts.cli import main
-from ggmts.cohort.ingest import ingest
 from ggmts.cohort.manifest import read_record
-from ggmts.cohort.plan import plan
 from ggmts.cohort.records import Plan
 from ggmts.cohort.runner.project import load_project
+from ggmts.cohort.steps import ingest, plan
 from tools.pages import ROOT, blocks, run
 
 

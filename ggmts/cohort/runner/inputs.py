@@ -60,8 +60,8 @@ class Inputs:
         self._wait(named)
         project = load_project(given)
         # Sidecars, further parts and a head's files are known only now.
-        others = [path for path, *_ in project.files if os.path.realpath(path) not in self._made]
-        self._wait(self._made_among(others))
+        read = self._made_among(path for path, *_ in project.files)
+        self._wait(sorted({*read} - {*named}))
         return project
 
     def of(self, batch: Batch) -> list[str]:

@@ -44,7 +44,7 @@ def run_step(step: str, key: str, threads: str, log: str, *outputs: str) -> None
     # where it would otherwise return it to the system and ask for it again.
     np.empty(_LARGE_BLOCK, dtype=np.uint8)
     with logged(log) as work:
-        out, module = work.parent, import_module(_MODULES.get(step, f"ggmts.cohort.{step}"))
+        out, module = work.parent, import_module(_MODULES.get(step, "ggmts.cohort.steps"))
         project, manifest = saved_project(out), out / "cohort.json"
         plan, written = work / project.plan_name, list(map(Path, outputs))
         batches = read_record(plan, Plan).batches if step == "estimate" else project.batches
@@ -169,6 +169,8 @@ def check_graph_name(plan: Plan, work: Path, name: str) -> None:
     result = read_record(folder / RESULT, Outcome) if (folder / RESULT).exists() else Outcome()
     if reason := entry.reason or result.reason:
         raise InputError(f"there is no graphs/{name}, as {entry.id} was excluded. {reason}")
+    if name.endswith(".tsv") and not all(batch.edge_tables for batch in plan.batches.values()):
+        raise InputError(f"there is no graphs/{name}. Add recordings to group.exports.")
 
 
 def stop_if_strict(strict: bool, entries: Sequence[Entry]) -> None:

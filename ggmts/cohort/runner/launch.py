@@ -10,7 +10,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, redirect_stderr, suppress
+from contextlib import (
+    ExitStack,
+    closing,
+    contextmanager,
+    redirect_stderr,
+    redirect_stdout,
+    suppress,
+)
 from functools import partial
 from itertools import count, pairwise
 from pathlib import Path
@@ -55,7 +62,8 @@ def passed_on(extra: Sequence[str]) -> PassedOn:
     """Have Snakemake read its options, with any profile."""
     if not (extra or os.environ.get("SNAKEMAKE_PROFILE")):
         return PassedOn([])
-    from snakemake.cli import parse_args
+    with redirect_stdout(sys.__stdout__):  # which Snakemake keeps, for its jobs to write to
+        from snakemake.cli import parse_args
 
     words = _from_here(extra)
     with redirect_stderr(io.StringIO()) as said:  # it will name its profile again

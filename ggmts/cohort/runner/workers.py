@@ -134,7 +134,7 @@ def _for_recordings() -> None:
     from ggmts.core.parallel import single_threaded_blas
     from ggmts.io.channels.names import standard_positions
 
-    for name in ("mne.io.edf", "mne.epochs", "ggmts.cohort.recordings"):
+    for name in ("mne.io.edf", "mne.epochs", "ggmts.cohort.recordings", "ggmts.cohort.steps"):
         import_module(name)
     with single_threaded_blas():  # finds the BLAS libraries
         standard_positions(["Cz"])  # reads the montage

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ import pytest
 import ggmts
 from ggmts.cli import main
 from ggmts.cohort.runner import ROOT
+from ggmts.cohort.runner.inputs import Inputs
 from ggmts.cohort.runner.workers import ADDRESS, start_snakemake, workers
+from ggmts.io.output import write_text
 
 MANUAL = (ROOT / "docs" / "cluster.md").read_text(encoding="utf-8")
 COPYING = """
@@ -134,6 +137,22 @@ def test_recordings_may_be_temporary(copying):
     assert "Nothing to be done" in snakemake(copying)
     snakemake(copying, "--config", "alpha=0.01")
     assert ggmts.load(copying / "own.h5").info["alpha"] == 0.01
+
+
+def test_a_sidecar_that_a_rule_makes_is_waited_for_until_it_is_ready(lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
+    sidecar = "sub-1/eeg/sub-1_task-rest_channels.tsv"
+    write_text(sidecar, "name\ttype\tunits\tstatus\nF3\tEEG\tuV\tbad\n")
+    lab.raw().export("sub-1/eeg/sub-1_task-rest_eeg.edf", verbose="error")
+    lab.sheet.write_text("id\tpath\na\tsub-1/eeg/sub-1_task-rest_eeg.edf\n")
+
+    def never_ready(key):
+        raise TimeoutError(*inputs.awaited[key])
+
+    inputs = Inputs([SimpleNamespace(match=sidecar.__eq__, is_directory=False)], never_ready)
+    for _ in range(2):  # Snakemake asks more than once
+        with pytest.raises(TimeoutError, match=sidecar):
+            inputs.project({"samples": "samples.tsv"})
 
 
 def test_init_gives_a_project_whose_rules_can_ask_for_single_graphs(lab):

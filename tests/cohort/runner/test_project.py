@@ -10,7 +10,6 @@ from msgspec.structs import replace
 
 import ggmts
 from ggmts.cohort.graph_sets import Excerpt, GraphSet
-from ggmts.cohort.ingest import ingest
 from ggmts.cohort.manifest import BandLimits, Labels, Manifest
 from ggmts.cohort.records import Batch, Job
 from ggmts.cohort.runner import resources
@@ -22,6 +21,7 @@ from ggmts.cohort.runner.project import (
     make_batches,
     save_project,
 )
+from ggmts.cohort.steps import ingest
 from ggmts.head.forward import memory_of
 from ggmts.simulate.made_up_head import SUBJECT, write_head
 
@@ -117,6 +117,13 @@ def test_a_changed_head_concerns_only_its_person_and_jobs_have_memory_for_it(lab
     ]
     (batch,) = after.batches.values()
     assert resources.for_batch(batch).mem_mb > 800 + memory_of(SUBJECT, lab.folder) / 1e6 > 900
+
+
+def test_edge_tables_go_with_the_exports_of_the_recordings(lab):
+    lab.fill(1).run(group={"exports": ["groups"]})
+    assert [path.name for path in lab.out.glob("graphs/*")] == ["s0.broad.h5"]
+    lab.run()
+    assert (lab.out / "graphs" / "s0.broad.tsv").exists()
 
 
 def test_the_configs_rate_is_for_every_file_that_states_none(lab):
