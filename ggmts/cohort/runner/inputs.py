@@ -42,6 +42,8 @@ class Inputs:
         self._folders = [output for output in outputs if output.is_directory]
         self._made: dict[str, str] = {}
         """The name under which a rule makes a file, by the file's real path."""
+        self._occasion = uuid.uuid4().hex
+        """Names a checkpoint for this run alone: one that was passed asks for no missing file."""
         self.awaited: dict[str, list[str]] = {}
 
     @spelt(as_config)
@@ -56,7 +58,7 @@ class Inputs:
             if saved := _saved_if_current(config):  # `temp` files are deleted once they have served
                 self._wait(named)
                 return saved
-            self._wait(named, occasion=_OCCASION)
+            self._wait(named, occasion=self._occasion)
         self._wait(named)
         project = load_project(given)
         # Sidecars, further parts and a head's files are known only now.
@@ -90,10 +92,6 @@ class Inputs:
                 if name and any(output.match(name) for output in self._folders):
                     return name
         return None
-
-
-_OCCASION = uuid.uuid4().hex
-"""Gives this run a checkpoint of its own, as one that has been passed asks for no missing file."""
 
 
 def saved_for(given: Mapping[Any, Any], is_job: bool) -> Project:
