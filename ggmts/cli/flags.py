@@ -9,7 +9,7 @@ from typing import Any
 from ggmts.errors import InputError
 from ggmts.graph.model import Graph
 from ggmts.io.output import PathLike, atomic, to_tsv
-from ggmts.options.declare import Declared, options_of
+from ggmts.options.declare import options_of
 from ggmts.remarks import from_storage, pooled, sentences
 from ggmts.spelling import flag_of
 
@@ -17,7 +17,7 @@ from ggmts.spelling import flag_of
 def add_flags(
     parser: argparse.ArgumentParser,
     title: str,
-    *records: type[Declared],
+    *records: type,
     required: str = "",
     only: Collection[str] = (),
 ) -> None:
@@ -37,13 +37,13 @@ def add_flags(
         )
 
 
-def given_options(args: argparse.Namespace, *records: type[Declared]) -> dict[str, Any]:
+def given_options(args: argparse.Namespace, *records: type) -> dict[str, Any]:
     """Return the value of each option of the records, as typed or by default."""
     defaults = {name: declared.command for name, declared in options_of(*records).items()}
     return defaults | typed_options(args, *records)
 
 
-def typed_options(args: argparse.Namespace, *records: type[Declared]) -> dict[str, Any]:
+def typed_options(args: argparse.Namespace, *records: type) -> dict[str, Any]:
     """Return the value of each option of the records whose flag was typed."""
     options: dict[str, Any] = {}
     for name, declared in options_of(*records).items():
