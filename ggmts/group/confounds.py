@@ -198,8 +198,8 @@ def guard(stack: EdgeStack, question: Question, adjusted: Collection[str] = ()) 
     `adjusted` names the covariates, which confound nothing.
     """
     result = Guard(question.model, np.zeros(stack.present.shape, dtype=bool))
+    _check_transforms(result, stack, question)  # first, since a reference also costs rank
     _check_figures(result, stack, question, adjusted)
-    _check_transforms(result, stack, question)
     if montage_goes_with(stack, question.model, _span(question)):
         result.remarks.append(_MONTAGE_CONFOUNDS(question=_subject(question)))
         result.confounder = "montage"
