@@ -36,6 +36,12 @@ _UNTESTED = warning(
     "absent channels or the covariates determine the result.",
     "A planned test could not be run.",
 )
+_CONSTANT = warning(
+    "planned_constant",
+    "The planned test {name} can find nothing for {title}, since its {measure} does not vary. "
+    "Choose another measure, or more pairs.",
+    "A planned test is of values that do not vary.",
+)
 _UNASKED = warning(
     "planned_unasked",
     "No planned test was run, since there are no groups or conditions to compare and no predictor.",
@@ -206,6 +212,10 @@ class PlannedTests:
             best = min(1, least_p * np.count_nonzero(~np.isnan(adjusted)))
             if np.isnan(p):
                 remarks.append(_UNTESTED(name=test.name, title=question.title))
+            elif np.isnan(test.effect_size):
+                remarks.append(
+                    _CONSTANT(name=test.name, title=question.title, measure=test.measure)
+                )
             elif best > self._options.alpha and not test.significant:
                 remarks.append(_POWERLESS(title=question.title, best=p_text(best)))
             if test.measure == "strength" and not test.before_floor and self._words.has_edges:

@@ -145,6 +145,9 @@ def test_a_plan_that_cannot_take_effect_is_remarked_on():
     values[:, 0] = np.nan
     with pytest.warns(ggmts.AnalysisWarning, match="The planned test set was not run"):
         assert np.isnan(planned(values, sets={"pairs": [["a", "b"]]}).p_adjusted)
+    values[:, 1] = 0
+    with pytest.warns(ggmts.AnalysisWarning, match="its strength does not vary"):
+        assert planned(values, sets={"pairs": [["a", "c"]]}).p_adjusted == 1
     with pytest.warns(ggmts.AnalysisWarning) as caught:
         planned(noise(10), list("xy") * 5, subjects=np.arange(10) // 2)
     assert any("planned tests for y against x cannot reach" in str(w.message) for w in caught)
