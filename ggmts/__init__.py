@@ -12,19 +12,21 @@ from ggmts.errors import AnalysisWarning, InputError
 if TYPE_CHECKING:
     from ggmts import simulate
     from ggmts.cohort.runner import snakefile
-    from ggmts.graph.model import Graph, load
+    from ggmts.graph.model import Graph
+    from ggmts.graph.series import load
     from ggmts.group.api import compare_groups
     from ggmts.static.api import static_graph
     from ggmts.static.nested import nested_test
     from ggmts.static.sin import plot_p_values, sin_sample_size
-    from ggmts.timeseries.api import band_graphs, spectral_matrices, timeseries_graph
+    from ggmts.timeseries.api import band_graphs, sliding_graphs, spectral_matrices, timeseries_graph
     from ggmts.timeseries.spectra import Spectra
 
 _HOMES = {
     "Graph": "graph.model",
-    "load": "graph.model",
+    "load": "graph.series",
     "timeseries_graph": "timeseries.api",
     "band_graphs": "timeseries.api",
+    "sliding_graphs": "timeseries.api",
     "Spectra": "timeseries.spectra",
     "spectral_matrices": "timeseries.api",
     "snakefile": "cohort.runner",
@@ -47,6 +49,7 @@ __all__ = [
     "plot_p_values",
     "simulate",
     "sin_sample_size",
+    "sliding_graphs",
     "snakefile",
     "spectral_matrices",
     "static_graph",

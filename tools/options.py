@@ -9,7 +9,7 @@ from ggmts.group.options import GroupColumns, GroupFiles, GroupOptions
 from ggmts.io.options import Reading
 from ggmts.options.declare import options_of
 from ggmts.static.options import METHODS, NestedOptions, StaticOptions, TableFile
-from ggmts.timeseries.settings import Call, Family, Settings
+from ggmts.timeseries.settings import Call, Family, Settings, Sliding
 
 ROOT = Path(__file__).resolve().parents[1]
 _OPENING = """# Options
@@ -31,8 +31,9 @@ _SECTIONS = [
     (
         "Time series",
         "These apply in the same places. `bands` and `family` belong to `band_graphs`, and a "
-        "config has `bands` in place of `band`. [Time series](timeseries.md) explains them.",
-        [Call, Family, Settings],
+        "config has `bands` in place of `band`. `sliding` belongs to `sliding_graphs`. "
+        "[Time series](timeseries.md) explains them.",
+        [Call, Family, Settings, Sliding],
     ),
     (
         "Tables",

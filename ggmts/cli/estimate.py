@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -12,21 +13,24 @@ from ggmts.cli.flags import (
     check_targets,
     given_options,
     report,
+    typed_options,
     write_files,
 )
 from ggmts.cohort.runner.folders import file_stem
 from ggmts.errors import InputError
+from ggmts.graph.model import Graph
+from ggmts.graph.series import GraphSeries
 from ggmts.io.options import Reading
 from ggmts.io.output import to_tsv
-from ggmts.timeseries.api import estimate_bands
-from ggmts.timeseries.settings import Call, Family, Settings
+from ggmts.timeseries.api import estimate_bands, estimate_series
+from ggmts.timeseries.settings import Call, Family, Settings, Sliding
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the flags, which have the names of `timeseries_graph`'s options."""
     parser.add_argument("file", metavar="FILE", help="a recording")
     add_flags(parser, "the recording", Reading)
-    add_flags(parser, "the analysis", Call, Family, Settings)
+    add_flags(parser, "the analysis", Call, Family, Settings, Sliding)
     add_output_flags(parser)
     parser.add_argument("--save-spectra", metavar="FILE", help="also save the spectral matrices")
 
@@ -40,7 +44,14 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--band and --bands both choose frequencies. Give only one.")
     if not bands:
         del options["family"]
-    graphs, spectra = estimate_bands(args.file, bands or {"": band}, **options)
+    graphs: Mapping[str, Graph | GraphSeries]
+    if sliding := given_options(args, Sliding)["sliding"]:
+        if args.save_spectra:
+            raise InputError("Windows keep no spectra. Leave out --save-spectra or --sliding.")
+        options["profile"] = typed_options(args, Settings).get("profile", False)
+        graphs = estimate_series(args.file, bands or {"": band}, sliding, **options)
+    else:
+        graphs, spectra = estimate_bands(args.file, bands or {"": band}, **options)
     report(graphs, args)
     for name, graph in graphs.items():
         write_files(graph, _tagged(args.save, name), _tagged(args.plot, name))

@@ -8,6 +8,7 @@ from typing import Any
 
 from ggmts.errors import InputError
 from ggmts.graph.model import Graph
+from ggmts.graph.series import GraphSeries
 from ggmts.io.output import PathLike, atomic, to_tsv
 from ggmts.options.declare import options_of
 from ggmts.remarks import from_storage, pooled, sentences
@@ -89,7 +90,7 @@ def check_targets(args: argparse.Namespace, *others: str | None) -> None:
     check_picture("--plot", args.plot)
 
 
-def report(graphs: Mapping[str, Graph], args: argparse.Namespace) -> None:
+def report(graphs: Mapping[str, Graph | GraphSeries], args: argparse.Namespace) -> None:
     """Print the notes and warnings on stderr, each with its band unless it holds for all."""
     said = pooled({band: from_storage(graph.info) for band, graph in graphs.items()}, "band")
     for kind in ("note", "warning"):
@@ -97,7 +98,7 @@ def report(graphs: Mapping[str, Graph], args: argparse.Namespace) -> None:
             print(f"{kind}: {line}", file=sys.stderr)
 
 
-def write_files(graph: Graph, save: PathLike | None, plot: PathLike | None) -> None:
+def write_files(graph: Graph | GraphSeries, save: PathLike | None, plot: PathLike | None) -> None:
     """Save and draw the graph, where asked to."""
     if save:
         graph.save(save)

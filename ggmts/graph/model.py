@@ -203,30 +203,6 @@ class Graph(GraphData):
         return _to_html(self)
 
 
-def load(path: PathLike) -> Graph:
-    """Read a graph that `Graph.save`, the command line or the workflow wrote.
-
-    Parameters
-    ----------
-    path : path-like
-        An HDF5 file from this or any earlier release.
-
-    Returns
-    -------
-    Graph
-        The graph as it was saved. Its `profile` is stored in single precision.
-
-    Examples
-    --------
-    >>> import ggmts
-    >>> graph = ggmts.timeseries_graph(ggmts.simulate.model_a().sample(8192, seed=0))
-    >>> graph.save("graph.h5")
-    >>> ggmts.load("graph.h5")
-    <Graph: 5 nodes, 7 edges among 10 decided pairs>
-    """
-    return Graph(**vars(store.read(path)))
-
-
 def edge_table(
     nodes: Sequence[str],
     columns: Mapping[str, NDArray[Any]],

@@ -1,9 +1,10 @@
 """Graphs drawn on a head, a brain or a circle."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -36,6 +37,7 @@ SIGNED_COLOURS = LinearSegmentedColormap.from_list(
 INK, OUTLINE = "#1b1f24", "#8a919a"
 MOST_NAMED = 10
 """Regions in each hemisphere. More leave no room for the lines that point to them."""
+_PANELS_ACROSS, _PANEL_INCHES = 3, 4.5
 _DISC = (1, 1, 1, 0.75)
 _STEPS, _ARROW_STEP = 17, 10  # An arrowhead lies past the middle, clear of the nodes.
 
@@ -204,31 +206,52 @@ def _pyplot_figure(figsize: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=figsize)
 
 
+def _layout_of(graph: GraphData) -> Layout:
+    channels, regions = graph.info.get("kind") == "timeseries", graph.info.get("regions") or {}
+    if regions.keys() >= set(graph.nodes):
+        return arrange_regions({node: regions[node] for node in graph.nodes})
+    return arrange(graph.nodes, graph.info.get("positions"), channels=channels)
+
+
 def plot_graph(
     graph: GraphData, *, ax: Axes | None = None, new_figure: Callable[..., Figure] = _pyplot_figure
 ) -> Figure:
     """Draw the present edges, darker and wider where they are stronger."""
-    channels, regions = graph.info.get("kind") == "timeseries", graph.info.get("regions") or {}
-    if regions.keys() >= set(graph.nodes):
-        layout = arrange_regions({node: regions[node] for node in graph.nodes})
-    else:
-        layout = arrange(graph.nodes, graph.info.get("positions"), channels=channels)
+    layout = _layout_of(graph)
     if ax is None:
         figure = new_figure(figsize=(layout.inches + 1, layout.inches))
         ax = figure.add_axes((0, 0, layout.inches / (layout.inches + 1), 1))
-    pairs, measure = pair_indices(len(graph.nodes)), SIGNED if is_signed(graph) else "strength"
-    edges = np.flatnonzero(to_matrix(graph, "present")[pairs] == 1)
-    values = np.nan_to_num(to_matrix(graph, measure)[pairs][edges])
-    weights = np.abs(values) / (np.abs(values).max(initial=0) or 1)
-    scale, marks = edge_scale(values, is_signed(graph)), _marks(graph)
-    draw_nodes(ax, layout, busiest(len(graph.nodes), edges, weights) if layout.views else None)
-    draw_edges(ax, layout, edges, weights, scale.to_rgba(values), marks=marks)
+    return _draw_alike([(ax, graph)], layout)
+
+
+def plot_graphs(graphs: Mapping[str, GraphData]) -> Figure:
+    """Draw graphs of the same nodes, each under its title."""
+    layout, across = _layout_of(next(iter(graphs.values()))), min(len(graphs), _PANELS_ACROSS)
+    down, side = -(-len(graphs) // across), min(layout.inches, _PANEL_INCHES)
+    figure = _pyplot_figure((across * side + 1, down * (side + 0.3)))
+    room = {"left": 0, "right": across * side / (across * side + 1), "bottom": 0, "wspace": 0}
+    grid = figure.add_gridspec(down, across, top=1 - 0.3 / figure.get_figheight(), hspace=0.3 / side, **room)
+    axes = [figure.add_subplot(grid[at], title=title) for at, title in enumerate(graphs)]
+    return _draw_alike(list(zip(axes, graphs.values(), strict=True)), layout)
+
+
+def _draw_alike(panels: Sequence[tuple[Axes, GraphData]], layout: Layout) -> Figure:
+    """Draw graphs on one scale, with its key beside the last."""
+    ax, last = panels[-1]
+    pairs, measure = pair_indices(len(last.nodes)), SIGNED if is_signed(last) else "strength"
+    present = np.array([to_matrix(graph, "present")[pairs] == 1 for _, graph in panels])
+    values = np.nan_to_num([to_matrix(graph, measure)[pairs] for _, graph in panels])
+    scale, marks = edge_scale(values[present], is_signed(last)), [_marks(g) for _, g in panels]
+    for index, (own, _) in enumerate(panels):
+        edges, shown = np.flatnonzero(present[index]), values[index, present[index]]
+        weights = np.abs(shown) / (np.abs(values[present]).max(initial=0) or 1)
+        draw_nodes(own, layout, busiest(len(last.nodes), edges, weights) if layout.views else None)
+        draw_edges(own, layout, edges, weights, scale.to_rgba(shown), marks=marks[index])
     title = measure.replace("_", " ").capitalize()
     ax.figure.colorbar(scale, cax=ax.inset_axes((1.02, 0.25, 0.03, 0.5)), label=title)
-    if marks is not None:
-        key = ["Leader ▸ follower"] * bool(marks.leads.any()) + ["Dashed: induced"] * bool(
-            marks.dashed.any()
-        )
+    if marks[0] is not None:
+        key = ["Leader ▸ follower"] * any(one.leads.any() for one in marks if one)
+        key += ["Dashed: induced"] * any(one.dashed.any() for one in marks if one)
         ax.text(1.02, 0.2, "\n".join(key), transform=ax.transAxes, size=0.9 * FONT_SIZE, va="top")
     return ax.figure.figure
 
@@ -275,6 +298,26 @@ def plot_profile(graph: GraphData, node1: str, node2: str, ax: Axes | None) -> F
     )
     unit = "Hz" if graph.info.get("sfreq") else "cycles per sample"
     ax.set(xlabel=f"Frequency ({unit})", ylabel="Strength")
+    return _with_legend(ax)
+
+
+def plot_course(
+    course: pd.DataFrame, pair: tuple[str, str], measure: str, unit: str, ax: Axes | None
+) -> Figure:
+    """Draw one pair's columns, which are indexed by time."""
+    if ax is None:
+        ax = _pyplot_figure((6, 3.2)).add_axes((0.13, 0.16, 0.84, 0.8))
+    ax.axhline(0, color=OUTLINE, linewidth=0.6)
+    name, is_edge = "–".join(map(label, pair)), (course["present"] == 1).tolist()
+    (line,) = ax.plot(course[measure], marker=".", markersize=9, markevery=is_edge, label=name)
+    if f"{measure}_low" in course:
+        limits = course[f"{measure}_low"], course[f"{measure}_high"]
+        ax.fill_between(course.index, *limits, color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.set(xlabel=f"Centre of the window ({unit})", ylabel=measure.replace("_", " ").capitalize())
+    return _with_legend(ax)
+
+
+def _with_legend(ax: Axes) -> Figure:
     lines = [line for line in ax.lines if line.get_marker() == "."]
     legend = ax.legend(lines, [str(line.get_label()) for line in lines], frameon=False)
     for text in legend.get_texts():

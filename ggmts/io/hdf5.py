@@ -24,6 +24,14 @@ def write_versioned(path: PathLike, kind: str, version: int) -> Iterator[h5py.Fi
         yield file
 
 
+def format_of(path: PathLike) -> str | None:
+    """Return the format that a file states, if it exists and states one."""
+    if not Path(path).is_file():
+        return None
+    with Path(path).open("rb") as stream, _open(stream, path) as file:
+        return file.attrs.get("format")
+
+
 @contextmanager
 def read_versioned(path: PathLike, kind: str, version: int) -> Iterator[h5py.File]:
     """Yield a file of the given format, of `version` or older."""

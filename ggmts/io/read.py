@@ -208,13 +208,24 @@ def _finish(
         is_brain=source.is_brain or (source.is_labelled and is_scalp(shown)),
         max_frequency=max_frequency,
         locks=[_lock(source, windows[piece], start) for piece, start in cleaned.places],
+        onsets=[_onset(source, windows[piece], start) for piece, start in cleaned.places],
     )
     return with_gaps_filled(recording, cleaned.places)
 
 
-def _lock(source: Opened, window: Window, start: int) -> Lock | None:
+def _stored_trial(source: Opened, window: Window) -> int | None:
+    """Return the length of the trials that a window holds end to end, if it does."""
     trial = source.trial_length
-    if trial and (window.event is None or window.stop - window.start > trial):
+    return trial if window.event is None or window.stop - window.start > (trial or 0) else None
+
+
+def _onset(source: Opened, window: Window, start: int) -> float:
+    trial = _stored_trial(source, window)
+    return ((window.start + start) % trial if trial else window.onset + start) / (source.sfreq or 1)
+
+
+def _lock(source: Opened, window: Window, start: int) -> Lock | None:
+    if trial := _stored_trial(source, window):
         return Lock(window.event or "", (window.start + start) % trial)
     return None if window.event is None else Lock(window.event, window.lead + start)
 

@@ -50,6 +50,8 @@ class Recording:
     """The Nyquist frequency of the slowest channel, where the reader upsampled some."""
     locks: list[Lock | None] = field(default_factory=list)
     """For each segment, its place in an epoch, or None for continuous data."""
+    onsets: list[float] = field(default_factory=list)
+    """The time of each segment's first sample as `tmin` counts it, in seconds or else samples."""
     remarks: list[Remark] = field(default_factory=list)
     """What was decided or found in reading."""
     types: dict[str, str] = field(default_factory=dict)
@@ -66,6 +68,8 @@ class Recording:
     """For each segment, the samples that are not filled in. Empty if none is."""
 
     def __post_init__(self) -> None:
+        if len(self.onsets) != len(self.segments):
+            object.__setattr__(self, "onsets", [0.0] * len(self.segments))
         if not any(self.locks):
             object.__setattr__(self, "locks", [None] * len(self.segments))
         elif len(self.locks) != len(self.segments):
@@ -88,11 +92,11 @@ class Recording:
 
     def keep(self, indices: Iterable[int]) -> "Recording":
         """Return the recording with only these segments."""
-        return self._parts((index, 0, self.segments[index].shape[1]) for index in indices)
+        return self.parts((index, 0, self.segments[index].shape[1]) for index in indices)
 
     def shorten(self, lengths: Iterable[int]) -> "Recording":
         """Return the first segments, cut to these lengths. A length of 0 leaves one out."""
-        return self._parts((index, 0, length) for index, length in enumerate(lengths))
+        return self.parts((index, 0, length) for index, length in enumerate(lengths))
 
     def between(self, start: int, stop: int) -> "Recording":
         """Return the clean samples from `start` up to `stop`, counted through all segments."""
@@ -100,18 +104,20 @@ class Recording:
         for index, length in enumerate(self.lengths):
             parts.append((index, max(0, start - offset), min(length, stop - offset)))
             offset += length
-        return self._parts(parts)
+        return self.parts(parts)
 
-    def _parts(self, parts: Iterable[tuple[int, int, int]]) -> "Recording":
-        segments, locks, observed = [], [], []
+    def parts(self, parts: Iterable[tuple[int, int, int]]) -> "Recording":
+        """Return some samples of some segments, given each one's index, start and stop."""
+        segments, locks, onsets, observed = [], [], [], []
         for index, start, stop in parts:
             if start < stop:
                 lock = self.locks[index]
                 segments.append(self.segments[index][:, start:stop])
                 locks.append(lock and Lock(lock.event, lock.start + start))
+                onsets.append(self.onsets[index] + start / (self.sfreq or 1))
                 if self.observed:
                     observed.append(self.observed[index][start:stop])
-        return replace(self, segments=segments, locks=locks, observed=observed)
+        return replace(self, segments=segments, locks=locks, onsets=onsets, observed=observed)
 
 
 def observed_in(parts: Sequence[Recording]) -> list[BoolArray]:
@@ -187,6 +193,7 @@ def join_runs(runs: Sequence[Recording]) -> Recording:
         is_brain=any(run.is_brain for run in runs),
         max_frequency=min((r.max_frequency for r in runs if r.max_frequency), default=None),
         locks=[lock for run in runs for lock in run.locks],
+        onsets=[onset for run in runs for onset in run.onsets],
         remarks=pooled(said, "run"),
         types=types,
         labels=labels,

@@ -44,7 +44,7 @@ class Band(Protocol):
 
     @property
     def alpha(self) -> float:
-        """The graph's error rate."""
+        """The graph's error rate, or its share of that of all sliding windows."""
 
     @property
     def possible_edges(self) -> BoolArray:

@@ -6,6 +6,7 @@ from typing import Any
 from ggmts.core.parallel import count_jobs, single_threaded_blas
 from ggmts.errors import InputError, emit
 from ggmts.graph.model import Graph
+from ggmts.graph.series import GraphSeries
 from ggmts.head.forward import lead_field
 from ggmts.head.leadfield import LeadField
 from ggmts.io.options import Channels, Events, Reject
@@ -22,8 +23,10 @@ from ggmts.timeseries.settings import (
     Regions,
     check_band,
     check_family,
+    check_sliding,
     split_options,
 )
+from ggmts.timeseries.sliding import plan_windows, run_windows
 from ggmts.timeseries.spectra import Spectra, band_spectra
 
 
@@ -240,6 +243,66 @@ def band_graphs(
     return estimate_bands(data, bands, family=family, n_jobs=n_jobs, **options)[0]
 
 
+def sliding_graphs(
+    data: Any,
+    sliding: Sequence[float],
+    *,
+    band: Sequence[float] | str | None = None,
+    n_jobs: int = 1,
+    **options: Any,
+) -> GraphSeries:
+    """Estimate a graph in each of a series of windows, to show how coupling changes.
+
+    With events or epochs, each window pools that part of every trial. Otherwise the windows slide
+    along the recording. All of them get the same channels, conditioning and smoothing. By default,
+    the chance of any false edge in any window is `alpha`.
+
+    Parameters
+    ----------
+    data : path, mne.io.Raw, mne.Epochs or array
+        As for `timeseries_graph`.
+    sliding : (length, stride)
+        The length of a window and the stride from one to the next, in seconds. Without a sampling
+        rate they are in samples.
+    band : (low, high) or "full", optional
+        The frequencies to test, by default all that have signal.
+    n_jobs : int
+        The cores to use, or -1 for all.
+    **options
+        Any other option of `timeseries_graph`. The windows run from `tmin` to `tmax`.
+
+    Returns
+    -------
+    GraphSeries
+        `times` has the windows' centres, `graphs` their graphs, and `edges` all their tables with
+        a column `time`. It has the methods `plot`, `plot_course` and `save`.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used. For windows that are too short, it says which
+        length, band or conditioning would do.
+
+    References
+    ----------
+    R. J. Wolstenholme and A. T. Walden (2015). An efficient approach to graphical modeling of
+    time series. IEEE Transactions on Signal Processing 63(12), 3266–3276.
+
+    Examples
+    --------
+    In each of 60 trials, channel 0 drives channel 1 during the second of three seconds.
+
+    >>> import ggmts, numpy as np
+    >>> trials = np.random.default_rng(0).standard_normal((60, 3, 300))
+    >>> trials[:, 1, 100:200] += 0.5 * trials[:, 0, 100:200]
+    >>> series = ggmts.sliding_graphs(trials, (1, 1), sfreq=100, band=(4, 30))
+    >>> series.edges.query("present")[["time", "node1", "node2", "strength"]].round(1)
+       time node1 node2  strength
+    3   1.5     0     1       0.2
+    """
+    return estimate_series(data, {"": band}, sliding, n_jobs=n_jobs, **options)[""]
+
+
 def spectral_matrices(
     data: Any, *, band: Sequence[float] | str | None = None, n_jobs: int = 1, **options: Any
 ) -> Spectra:
@@ -294,10 +357,7 @@ def estimate_bands(
     with single_threaded_blas():
         spectrum, planned, head, reading = _planned(data, bands, family, n_jobs, options)
         graphs = run(spectrum, planned, n_jobs, head)
-    for name, graph in graphs.items():
-        graph.info.update({key: plain(reading[key]) for key in READING})
-        graph.info.update({"band_name": name} if name else {})
-    emit(dict.fromkeys(text for graph in graphs.values() for text in graph.info["warnings"]))
+    _hand_over(graphs, reading)
 
     def spectra(name: str) -> Spectra:
         with single_threaded_blas():

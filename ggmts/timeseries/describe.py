@@ -1,9 +1,8 @@
 """From a band's tests to its `Graph`: the edge table, what was done, and what to beware of."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +31,9 @@ from ggmts.timeseries.plan import Plan
 from ggmts.timeseries.rank.subspace import PRINCIPAL_COMPONENTS, rank_remarks
 from ggmts.timeseries.settings import Settings
 
+Columns = dict[str, np.ndarray]
+
+_TEST = ("statistic", "p_value")
 _OBJECTS = ("head", "atlas")
 _COUNTS = ("n_averages", "needed_for_all", "needed_for_robust", "n_rows")
 BURSTS_WEIGHTED = note(
@@ -95,55 +97,73 @@ def graphs_of(
     found: Mapping[str, PairTests], spectrum: Spectrum, plan: Plan, head: LeadField | None
 ) -> dict[str, Graph]:
     """Correct the p-values within each band or over all of them, and return the graphs."""
-    nodes, settings = plan.nodes, plan.settings
-    known = known_among(nodes, settings)
-    found = {name: _untested(tests, known) for name, tests in found.items()}
-    if settings.search == "single":
-        for names in [list(found)] if plan.family == "all" else [[name] for name in found]:
-            p_values = np.array([found[name].columns["p_value"] for name in names])
-            adjusted = adjust(p_values.ravel(), settings.correction).reshape(p_values.shape)
-            for name, own in zip(names, adjusted, strict=True):
-                found[name].columns["p_adjusted"] = own
-
-    graphs = {}
+    nodes, known, graphs = plan.nodes, known_among(plan.nodes, plan.settings), {}
+    tables = corrected({name: tests.columns for name, tests in found.items()}, plan, known)
     for name, tests in found.items():
-        selected = tests.selected
-        if selected is None:
-            selected = known.present | (tests.columns["p_adjusted"] <= settings.alpha)
-        tested = ~known.either
-        density = float(selected[tested].mean()) if tested.any() else None
-        cautions = _cautions(spectrum.recording, plan, name, tests, selected & tested, tested)
-        columns = _of_edges_only(tests.columns, selected)
-        said = [*cautions, *_of_edges(columns.pop(REMARKS, None), selected, nodes)]
+        selected = tables[name].pop("present", tests.selected)
+        doubts = Doubts(tests.blurred, tables[name].pop(REMARKS, None))
+        density, said = of_edges(spectrum.recording, plan, doubts, selected, known)
         info = describe(spectrum, plan, name, tests, head, density, said)
-
-        columns["raw_strength"] = columns.pop("raw_strength")  # the last column
-        columns = {key: _among_all(values, nodes) for key, values in columns.items()}
-        edges = edge_table(nodes.names, columns, _among_all(selected, nodes), ~nodes.usable_pairs)
+        columns = for_the_table(tables[name] | {"present": selected}, nodes)
+        edges = edge_table(nodes.names, columns, columns.pop("present"), ~nodes.usable_pairs)
         info["family"], profile = plan.family, _profile(tests, nodes)
         graphs[name] = Graph(nodes.names, edges, info, profile=profile)
     return graphs
 
 
-def _untested(tests: PairTests, known: Known) -> PairTests:
-    """Take the known pairs out of the family."""
-    blank = {k: np.where(known.either, np.nan, tests.columns[k]) for k in ("statistic", "p_value")}
-    return replace(tests, columns=tests.columns | blank)
+def corrected(bands: Mapping[str, Columns], plan: Plan, known: Known) -> dict[str, Columns]:
+    """Take the known pairs out of the family, and add `p_adjusted` and `present` unless searched.
+
+    A column has the pairs on its last axis. It may have windows before that, which are one family.
+    """
+    settings = plan.settings
+    tables = {
+        name: own | {key: np.where(known.either, np.nan, own[key]) for key in _TEST}
+        for name, own in bands.items()
+    }
+    families = [list(tables)] if plan.family == "all" else [[name] for name in tables]
+    for names in families if settings.search == "single" else ():
+        p_values = np.array([tables[name]["p_value"] for name in names])
+        adjusted = adjust(p_values.ravel(), settings.correction).reshape(p_values.shape)
+        for name, own in zip(names, adjusted, strict=True):
+            tables[name] |= {"p_adjusted": own, "present": known.present | (own <= settings.alpha)}
+    return tables
 
 
-def _of_edges_only(columns: Mapping[str, np.ndarray], selected: BoolArray) -> dict[str, np.ndarray]:
-    """Blank what a directed measure says about pairs that did not turn out to be edges."""
+def for_the_table(columns: Columns, nodes: Nodes) -> Columns:
+    """Blank what a directed measure says of pairs that are no edges, and add the unusable pairs."""
     directed = [name for one in MEASURES.values() if one.is_directed for name in one.columns]
-    return {
-        name: np.where(selected, values, _blank(values)) if name in directed else values
+    table = {
+        name: np.where(columns["present"], values, blank(values)) if name in directed else values
         for name, values in columns.items()
     }
+    table["raw_strength"] = table.pop("raw_strength")  # the last column
+    return {name: _among_all(values, nodes) for name, values in table.items()}
 
 
-def _of_edges(kinds: np.ndarray | None, edges: BoolArray, nodes: Nodes) -> Iterator[Remark]:
-    """Yield what a measure has to say about some edges."""
-    for kind in () if kinds is None else dict.fromkeys(filter(None, kinds[edges])):
-        yield kind(edges=_pair_names(nodes, edges & (kinds == kind)))
+class Doubts(NamedTuple):
+    """What is to be said of some pairs, if they turn out to be edges."""
+
+    blurred: BoolArray | None
+    of_measures: np.ndarray | None
+
+
+def of_edges(
+    recording: Recording, plan: Plan, doubts: Doubts, present: BoolArray, known: Known
+) -> tuple[float | None, list[Remark]]:
+    """Return the share of the tested pairs that are edges, and what the edges give reason to say."""
+    nodes, tested, kinds = plan.nodes, ~known.either, doubts.of_measures
+    density, said = float(present[tested].mean()) if tested.any() else None, []
+    if doubts.blurred is not None and (doubtful := doubts.blurred & present & tested).any():
+        said.append(BLURRED(edges=_pair_names(nodes, doubtful)))
+    if density and tested.sum() >= _FEWEST_PAIRS_SATURATED and density >= SATURATED:
+        modality = modality_of(recording)
+        remedy = f", or ignore zero-lag mixing with {setting('coupling', 'lagged')}"
+        remedy *= modality.is_mixed and not plan.settings.lagged
+        said.append(SATURATION(density=density, causes=modality.saturating, remedy=remedy))
+    for kind in () if kinds is None else dict.fromkeys(filter(None, kinds[present])):
+        said.append(kind(edges=_pair_names(nodes, present & (kinds == kind))))
+    return density, said
 
 
 def _pair_names(nodes: Nodes, chosen: BoolArray) -> list[str]:
@@ -152,7 +172,8 @@ def _pair_names(nodes: Nodes, chosen: BoolArray) -> list[str]:
     return [f"{names[a]}–{names[b]}" for a, b in ends]
 
 
-def _blank(values: np.ndarray) -> Any:
+def blank(values: np.ndarray) -> Any:
+    """Return what a column holds for a pair that has no value."""
     return {"b": False, "O": None}.get(values.dtype.kind, np.nan)
 
 
@@ -160,7 +181,7 @@ def _among_all(values: np.ndarray, nodes: Nodes) -> np.ndarray:
     """Place values for the pairs of usable nodes among the pairs of all nodes, on the last axis."""
     if not nodes.unusable:
         return values
-    placed = np.full((*values.shape[:-1], len(nodes.usable_pairs)), _blank(values), values.dtype)
+    placed = np.full((*values.shape[:-1], len(nodes.usable_pairs)), blank(values), values.dtype)
     placed[..., nodes.usable_pairs] = values
     return placed
 
@@ -188,11 +209,11 @@ def describe(
 ) -> dict[str, Any]:
     """Return the `info` of one band, which the manual's page on outputs explains."""
     recording, nodes, settings = spectrum.recording, plan.nodes, plan.settings
-    planned, band, unit = plan.bands[name], tests.band, plan.framing.unit
+    planned, unit = plan.bands[name], plan.framing.unit
     smoothing, montage = planned.smoothing, Montage.of(recording, nodes.channels)
     intervals = smoothing.intervals or ((0.0, plan.framing.bins / 2),)
     n_averages = len(plan.subspace.referenced) * plan.subspace.is_average
-    remarks = [*_of_recording(recording, plan, montage, head), *planned.remarks]
+    remarks = [*_of_recording(recording, plan, montage, head), *of_tests(plan, name, tests)]
     return {
         "kind": "timeseries",
         "method": "matsuda",
@@ -200,10 +221,7 @@ def describe(
         **{key: plain(value) for key, value in vars(settings).items() if key not in _OBJECTS},
         **_of_head(settings, head),
         "conditioning": planned.conditioning,
-        "null": planned.null,
-        "plan": {key: getattr(planned, key) for key in _COUNTS},
         "evoked_removed": plan.subtract_evoked,
-        "censored": 1 - recording.observed_share,
         "sfreq": recording.sfreq,
         "band": plain(planned.request),
         "frequencies": [[round(end * unit, 10) for end in pair] for pair in intervals],
@@ -212,17 +230,32 @@ def describe(
         "bandwidth": smoothing.half_width * unit,
         "step": smoothing.step,
         "nodes": plan.rows if nodes.are_regions else None,
-        "n_times": round(recording.n_times * recording.observed_share),
-        "n_segments": len(recording.segments),
         "n_channels": sum(plan.sizes),
         "rank": plan.span.rank,
         "n_weak_directions": plan.span.n_weak,
         "transforms": transforms_of(recording, montage, n_averages, plan.holes),
-        "n_frequencies": len(band.grid.centres),
+        "n_frequencies": len(tests.band.grid.centres),
         "left_out": nodes.left_out,
         "unusable": nodes.unusable,
         "positions": _positions(recording, nodes),
-        **({} if head else {"power": _power(spectrum, plan, name)}),
+        **of_samples(spectrum, plan, name, tests, density),
+        **for_storage([*remarks, *cautions]),
+        "versions": versions(),
+    }
+
+
+def of_samples(
+    spectrum: Spectrum, plan: Plan, name: str, tests: PairTests, density: float | None = None
+) -> dict[str, Any]:
+    """Return the part of `info` that differs between the windows of a recording."""
+    recording, planned, band = spectrum.recording, plan.bands[name], tests.band
+    return {
+        "null": planned.null,
+        "plan": {key: getattr(planned, key) for key in _COUNTS},
+        "censored": 1 - recording.observed_share,
+        "n_times": round(recording.n_times * recording.observed_share),
+        "n_segments": len(recording.segments),
+        **({} if plan.nodes.regions else {"power": _power(spectrum, plan, name)}),
         "diagnostics": {
             "dof": tests.dof,
             "density": density,
@@ -231,8 +264,6 @@ def describe(
             "weak_share": plan.span.weak_share,
             "downweighted": band.downweighted,
         },
-        **for_storage([*remarks, *_of_tests(tests), *cautions]),
-        "versions": versions(),
     }
 
 
@@ -291,14 +322,16 @@ def _of_recording(
     yield from rank_remarks(plan.span, modality)
 
 
-def _of_tests(tests: PairTests) -> Iterator[Remark]:
+def of_tests(plan: Plan, name: str, tests: PairTests) -> Iterator[Remark]:
+    """Yield how a band was tested, and what that gives reason to beware of."""
+    yield from plan.bands[name].remarks
     if tests.band.downweighted:
         yield BURSTS_WEIGHTED(share=tests.band.downweighted)
     tested = (tests.ends or tests).band.coefficients
     if tested.slopes is not None:
         shift, sfreq = in_samples(tested, tested.slopes).max(), tested.framing.sfreq
         yield DELAYS_ALIGNED(shift=_duration(shift, sfreq))
-    yield from tests.remarks
+    yield from (*tests.remarks, *_cautions(plan, name, tests))
 
 
 def _duration(samples: float, sfreq: float | None) -> str:
@@ -308,23 +341,8 @@ def _duration(samples: float, sfreq: float | None) -> str:
     return f"{1e3 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:,.1f} s"
 
 
-def _cautions(
-    recording: Recording,
-    plan: Plan,
-    name: str,
-    tests: PairTests,
-    edges: BoolArray,
-    tested: BoolArray,
-) -> Iterator[Remark]:
-    """Yield what a finished graph gives reason to beware of."""
+def _cautions(plan: Plan, name: str, tests: PairTests) -> Iterator[Remark]:
     planned, band = plan.bands[name], tests.band
-    if tests.blurred is not None and (doubtful := tests.blurred & edges).any():
-        yield BLURRED(edges=_pair_names(plan.nodes, doubtful))
-    if tested.sum() >= _FEWEST_PAIRS_SATURATED and (density := edges[tested].mean()) >= SATURATED:
-        modality = modality_of(recording)
-        remedy = f", or ignore zero-lag mixing with {setting('coupling', 'lagged')}"
-        remedy *= modality.is_mixed and not plan.settings.lagged
-        yield SATURATION(density=float(density), causes=modality.saturating, remedy=remedy)
     if planned.conditioning == "neighbours" and band.lost is not None:
         # Each lost direction gives every pair a correlation of about one over the number of rows.
         correlation = band.lost.count / sum(band.sizes)

@@ -27,6 +27,9 @@ class Facts:
     lengths: tuple[int, ...]
     """The samples to use from the start of each segment. A cohort may use less than all."""
     locks: list[Lock | None]
+    onsets: list[float]
+    filled: list[list[int]]
+    """For each segment, the samples that are filled in. Empty if none is."""
     observed_share: float
     nodes: list[str]
     unusable: dict[str, str]
@@ -89,6 +92,8 @@ def facts_as_read(recording: Recording, head: LeadField | None = None) -> Facts:
         sfreq=recording.sfreq,
         lengths=recording.lengths,
         locks=recording.locks,
+        onsets=recording.onsets,
+        filled=[(~seen).nonzero()[0].tolist() for seen in recording.observed],
         observed_share=recording.observed_share,
         nodes=recording.nodes,
         unusable=unusable,

@@ -166,9 +166,9 @@ class Trial(NamedTuple):
 class BandRefused(InputError):
     """No recording can carry a band."""
 
-    def __init__(self, message: str, band: str = "", kind: str = "") -> None:
-        super().__init__(message, kind=kind)
-        self.band = band
+    def __init__(self, reason: str, band: str = "", kind: str = "", source: str = "") -> None:
+        super().__init__(f"{source}: {reason}" if source else reason, kind=kind)
+        self.reason, self.band = reason, band
 
 
 class _Data(NamedTuple):
@@ -209,7 +209,7 @@ def plan(
             found = _plan_band(band, commonest_first, holes, settings, (trials or {}).get(name, ()))
         except InputError as error:
             source = cohort[0].source if len(cohort) == 1 else "The cohort's data"
-            raise BandRefused(f"{source}: {error}", name, error.kind) from None
+            raise BandRefused(str(error), name, error.kind, source) from None
         for at, one in active.items():
             if isinstance(own := found[data[at]], BandPlan):
                 one.bands[name] = own
@@ -255,10 +255,7 @@ def _spent_on_evoked(facts: Facts, evoked: str, any_evoked: bool) -> float:
 
     Responses too weak to show in one recording add up in a group, so all are treated alike.
     """
-    events = [
-        lock.event for lock in compress(facts.locks, facts.lengths) if lock and not lock.start
-    ]
-    follows_others = any_evoked and len(events) >= _FEWEST_EPOCHS * max(1, len(set(events)))
+    follows_others = any_evoked and has_many_epochs(facts)
     if evoked == "keep" or (evoked == "auto" and not (facts.has_evoked or follows_others)):
         return 0.0
     if not (spent := share_spent_on_means(facts.locks, facts.lengths)) and evoked == "subtract":
@@ -267,6 +264,14 @@ def _spent_on_evoked(facts: Facts, evoked: str, any_evoked: bool) -> float:
             f"event. Give epochs, choose them with events, or use {setting('evoked', 'auto')}."
         )
     return spent
+
+
+def has_many_epochs(facts: Facts) -> bool:
+    """Tell whether subtracting the mean epochs would cost little."""
+    events = [
+        lock.event for lock in compress(facts.locks, facts.lengths) if lock and not lock.start
+    ]
+    return len(events) >= _FEWEST_EPOCHS * max(1, len(set(events)))
 
 
 def _components(facts: Facts, nodes: Nodes, rank: int) -> dict[str, int]:

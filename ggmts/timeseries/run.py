@@ -51,6 +51,18 @@ def run(
     With a head, `covariances` may give each band that of all of a person's conditions.
     """
     head = head and head.of(plan.nodes.channels)
+    return graphs_of(tests_of(spectrum, plan, n_jobs, head, covariances), spectrum, plan, head)
+
+
+def tests_of(
+    spectrum: Spectrum,
+    plan: Plan,
+    n_jobs: int,
+    head: LeadField | None,
+    covariances: Mapping[str, Covariance] | None,
+    n_windows: int = 1,
+) -> dict[str, PairTests]:
+    """Return each band's tests and measures, in a recording or in one of its windows."""
     known, found = known_among(plan.nodes, plan.settings), {}
     for name, planned in plan.bands.items():
         settings = plan.settings
@@ -63,7 +75,7 @@ def run(
                 tests = _of_channels(band, spectrum, plan, name, settings, known)
             else:
                 tests = _of_regions(band, head, (covariances or {}).get(name), settings)
-            found[name] = measure(tests, settings, plan.nodes.usable, known)
+            found[name] = measure(tests, settings, plan.nodes.usable, known, n_windows)
         except SingularError as error:
             near = plan.framing.show(error.position * plan.framing.unit)
             raise InputError(
@@ -72,7 +84,7 @@ def run(
                 "band with signal, or drop the derived channels.",
                 kind="singular",
             ) from error
-    return graphs_of(found, spectrum, plan, head)
+    return found
 
 
 def as_planned(

@@ -260,6 +260,31 @@ class Call(Declared):
     n_jobs: int = option(1, kinds.CORES, "The cores to use. The result does not depend on it.", "N")
 
 
+@dataclass(frozen=True)
+class Sliding(Declared):
+    """The windows in which coupling is followed over time."""
+
+    sliding: Sequence[float] | None = option(
+        None,
+        list_of(kinds.POSITIVE, "a length and a stride in seconds, both above 0", length=2),
+        "The length of the windows and the stride from one to the next, in seconds. With events "
+        "or epochs, each window pools that part of every trial.",
+        "SECONDS",
+    )
+
+
+def check_sliding(sliding: Any, settings: Settings) -> tuple[float, float]:
+    """Return the length and the stride, or refuse them or a setting that windows cannot share."""
+    length, stride = map(float, options_of(Sliding)["sliding"].kind.check("sliding", sliding))
+    for name, fault in ("search", settings.search != "single"), ("half_width", settings.half_width == "cv"):
+        if fault:
+            raise InputError(
+                f"{setting(name, getattr(settings, name))} would decide each window by itself, so "
+                f"it cannot be combined with sliding. Use {setting(name, getattr(Settings, name))}."
+            )
+    return length, stride
+
+
 def split_options(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
     """Separate the options of the analysis from those of `read_recording`."""
     refuse_unknown(options, options_of(Reading, Settings))

@@ -90,7 +90,10 @@ def with_gaps_filled(recording: Recording, places: Sequence[tuple[int, int]]) ->
         observed.append(np.isin(np.arange(times[0], times[-1] + 1), times))
         segments.append(_filled(np.hstack([recording.segments[i] for i in chain]), observed[-1]))
     remarks = [*recording.remarks, _FILLED(count=sum(int(np.sum(~seen)) for seen in observed))]
-    return replace(recording, segments=segments, locks=[], observed=observed, remarks=remarks)
+    onsets = [recording.onsets[chain[0]] for chain in chains]
+    return replace(
+        recording, segments=segments, locks=[], onsets=onsets, observed=observed, remarks=remarks
+    )
 
 
 def _filled(values: RealArray, observed: BoolArray) -> RealArray:

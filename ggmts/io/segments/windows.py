@@ -63,6 +63,8 @@ class Window(NamedTuple):
     piece: int
     start: int
     stop: int
+    onset: float
+    """The time of its first sample as tmin would count it, but in samples."""
     event: str | None = None
     """The type of event that it is locked to, or None for continuous data."""
     lead: int = 0
@@ -113,7 +115,8 @@ def around_events(source: Opened, marks: list[Mark], span: Span) -> list[Window]
             dropped[PAUSE] += 1
         else:
             shortened += inside != (start, stop)
-            windows.append(Window(0, *inside, event, inside[0] - start))
+            lead = inside[0] - start
+            windows.append(Window(0, *inside, first + lead, event, lead))
     end = "the end of its mark" if span.tmax is None else f"{span.tmax:g} s"
     source.remarks.append(_TRIAL_TIMES(start=span.tmin or 0, end=end))
     report_dropped(source, dropped, len(asked))
@@ -233,7 +236,8 @@ def _cropped(source: Opened, marks: list[Mark], span: Span) -> list[Window]:
             first = min(max(0, start - lead), length)
             last = max(first, min(stop - lead, length))
             event = events.get(piece, unknown)
-            windows.append(Window(piece, first, last, event, max(0, lead - start)))
+            onset = source.first_time * (source.sfreq or 0) + lead + first
+            windows.append(Window(piece, first, last, onset, event, max(0, lead - start)))
     if not source.epoched:
         return windows
     breaks = [cut for cut in _cuts_within(source.cuts, windows) if cut.start == cut.stop]

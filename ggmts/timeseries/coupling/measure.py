@@ -21,12 +21,13 @@ from ggmts.timeseries.settings import Settings
 _TINY_RIDGE = 1e-9  # two regions that hold a whole average reference are exactly dependent
 
 
-def measure(tests: PairTests, settings: Settings, names: list[str], known: Known) -> PairTests:
+def measure(tests: PairTests, settings: Settings, names: list[str], known: Known, n_windows: int) -> PairTests:
     """Return the tests with the columns of the further measures. `names` are the usable nodes."""
     possible = (
         tests.columns["p_value"] <= settings.alpha if tests.selected is None else tests.selected
     )
-    band = _Band(tests.band, settings, names, known.present | possible & ~known.absent, tests.ends)
+    possible = known.present | possible & ~known.absent
+    band = _Band(tests.band, settings, names, possible, tests.ends, settings.alpha / n_windows)
     columns: dict[str, NDArray[Any]] = dict(tests.columns)
     for name, declared in MEASURES.items():
         if name in (settings.measures or ()):
@@ -43,10 +44,7 @@ class _Band:
     names: list[str]
     possible_edges: BoolArray
     ends: Ends | None
-
-    @property
-    def alpha(self) -> float:
-        return self.settings.alpha
+    alpha: float
 
     @property
     def frequencies(self) -> RealArray:
