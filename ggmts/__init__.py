@@ -18,7 +18,12 @@ if TYPE_CHECKING:
     from ggmts.static.api import static_graph
     from ggmts.static.nested import nested_test
     from ggmts.static.sin import plot_p_values, sin_sample_size
-    from ggmts.timeseries.api import band_graphs, sliding_graphs, spectral_matrices, timeseries_graph
+    from ggmts.timeseries.api import (
+        band_graphs,
+        sliding_graphs,
+        spectral_matrices,
+        timeseries_graph,
+    )
     from ggmts.timeseries.spectra import Spectra
 
 _HOMES = {

@@ -230,7 +230,9 @@ def plot_graphs(graphs: Mapping[str, GraphData]) -> Figure:
     down, side = -(-len(graphs) // across), min(layout.inches, _PANEL_INCHES)
     figure = _pyplot_figure((across * side + 1, down * (side + 0.3)))
     room = {"left": 0, "right": across * side / (across * side + 1), "bottom": 0, "wspace": 0}
-    grid = figure.add_gridspec(down, across, top=1 - 0.3 / figure.get_figheight(), hspace=0.3 / side, **room)
+    grid = figure.add_gridspec(
+        down, across, top=1 - 0.3 / figure.get_figheight(), hspace=0.3 / side, **room
+    )
     axes = [figure.add_subplot(grid[at], title=title) for at, title in enumerate(graphs)]
     return _draw_alike(list(zip(axes, graphs.values(), strict=True)), layout)
 

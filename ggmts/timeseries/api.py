@@ -1,7 +1,7 @@
 """The public functions for time series."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from ggmts.core.parallel import count_jobs, single_threaded_blas
 from ggmts.errors import InputError, emit
@@ -13,14 +13,16 @@ from ggmts.io.options import Channels, Events, Reject
 from ggmts.io.output import PathLike, plain
 from ggmts.io.read import read_recording
 from ggmts.options.declare import public
-from ggmts.timeseries.diagnose import diagnose
+from ggmts.timeseries.diagnose import Facts, diagnose
 from ggmts.timeseries.fourier.transform import Spectrum, survey
-from ggmts.timeseries.plan import Plan, Trial, plan
-from ggmts.timeseries.run import as_planned, cross_validate, run
+from ggmts.timeseries.plan import Plan, plan
+from ggmts.timeseries.run import as_planned, cross_validate, run, sources_of
 from ggmts.timeseries.settings import (
     READING,
+    Band,
     Pairs,
     Regions,
+    Settings,
     check_band,
     check_family,
     check_sliding,
@@ -28,6 +30,8 @@ from ggmts.timeseries.settings import (
 )
 from ggmts.timeseries.sliding import plan_windows, run_windows
 from ggmts.timeseries.spectra import Spectra, band_spectra
+
+Planned = TypeVar("Planned")
 
 
 @public
@@ -366,26 +370,77 @@ def estimate_bands(
     return graphs, spectra
 
 
+def estimate_series(
+    data: Any,
+    bands: Mapping[str, Any],
+    sliding: Sequence[float],
+    /,
+    family: str = "band",
+    n_jobs: int = 1,
+    **options: Any,
+) -> dict[str, GraphSeries]:
+    """Return each band's graphs in sliding windows."""
+    n_jobs, (settings, reading) = count_jobs(n_jobs), split_options(options)
+    windows, checked = check_sliding(sliding, settings), _checked(bands, family, settings)
+    with single_threaded_blas():
+        spectrum, facts, head = _diagnosed(data, checked, settings, reading, n_jobs)
+        planned, sources = _only(plan_windows([facts], settings, checked, family, windows)), None
+        recording, probe = spectrum.recording, spectrum.probe
+        if head is not None:
+            whole = _only(plan([facts], settings, checked, family))
+            sources = sources_of(
+                as_planned(recording, whole, n_jobs, spectrum), whole, n_jobs, head
+            )
+        del spectrum
+        series = run_windows(recording, planned, probe, n_jobs, head, sources)
+    _hand_over(series, reading)
+    return series
+
+
+def _hand_over(results: Mapping[str, Graph | GraphSeries], reading: Mapping[str, Any]) -> None:
+    """State how the data were read, and raise the warnings."""
+    for name, result in results.items():
+        result.info.update({key: plain(reading[key]) for key in READING})
+        result.info.update({"band_name": name} if name else {})
+    emit(dict.fromkeys(text for result in results.values() for text in result.info["warnings"]))
+
+
+def _checked(bands: Mapping[str, Any], family: str, settings: Settings) -> dict[str, Band]:
+    check_family(family, settings)
+    return {name: check_band(band) for name, band in bands.items()}
+
+
+def _diagnosed(
+    data: Any,
+    bands: Mapping[str, Band],
+    settings: Settings,
+    reading: Mapping[str, Any],
+    n_jobs: int,
+) -> tuple[Spectrum, Facts, LeadField | None]:
+    recording, head = read_recording(data, **reading), None
+    if settings.head is not None:
+        head = lead_field(recording, settings.head, settings.atlas, settings.subjects_dir, None)
+    spectrum = survey(recording, settings, bands.values(), n_jobs)
+    return spectrum, diagnose(spectrum, settings, head), head
+
+
+def _only(cohort: Sequence[Planned | InputError]) -> Planned:
+    """Return the plan of a cohort of one, or raise why it has none."""
+    if isinstance(found := cohort[0], InputError):
+        raise found
+    return found
+
+
 def _planned(
     data: Any, bands: Mapping[str, Any], family: str, n_jobs: int, options: Mapping[str, Any]
 ) -> tuple[Spectrum, Plan, LeadField | None, dict[str, Any]]:
     """Read, diagnose and plan a cohort of one."""
     settings, reading = split_options(options)
-    check_family(family, settings)
-    checked = {name: check_band(band) for name, band in bands.items()}
-    recording, head = read_recording(data, **reading), None
-    if settings.head is not None:
-        head = lead_field(recording, settings.head, settings.atlas, settings.subjects_dir, None)
-    spectrum = survey(recording, settings, checked.values(), n_jobs)
-    facts = diagnose(spectrum, settings, head)
-
-    def planned(trials: Mapping[str, list[Trial]] | None = None) -> Plan:
-        (found,) = plan([facts], settings, checked, family, trials)
-        if isinstance(found, InputError):
-            raise found
-        return found
-
-    spectrum = as_planned(recording, chosen := planned(), n_jobs, spectrum)
+    checked = _checked(bands, family, settings)
+    spectrum, facts, head = _diagnosed(data, checked, settings, reading, n_jobs)
+    chosen = _only(plan([facts], settings, checked, family))
+    spectrum = as_planned(spectrum.recording, chosen, n_jobs, spectrum)
     if settings.half_width == "cv":
-        chosen = planned({k: [v] for k, v in cross_validate(spectrum, chosen, n_jobs).items()})
+        trials = {k: [v] for k, v in cross_validate(spectrum, chosen, n_jobs).items()}
+        chosen = _only(plan([facts], settings, checked, family, trials))
     return spectrum, chosen, head, reading

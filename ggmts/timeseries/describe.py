@@ -151,7 +151,7 @@ class Doubts(NamedTuple):
 def of_edges(
     recording: Recording, plan: Plan, doubts: Doubts, present: BoolArray, known: Known
 ) -> tuple[float | None, list[Remark]]:
-    """Return the share of the tested pairs that are edges, and what the edges give reason to say."""
+    """Return the share of the tested pairs that are edges, and what there is to say of them."""
     nodes, tested, kinds = plan.nodes, ~known.either, doubts.of_measures
     density, said = float(present[tested].mean()) if tested.any() else None, []
     if doubts.blurred is not None and (doubtful := doubts.blurred & present & tested).any():

@@ -7,6 +7,7 @@ are tested and measured, and at last the p-values are corrected.
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,11 +33,25 @@ from ggmts.timeseries.fourier.evoked import without_evoked
 from ggmts.timeseries.fourier.transform import Spectrum, transform, without_scraps
 from ggmts.timeseries.nodes import Known, known_among
 from ggmts.timeseries.plan import Plan, Trial, half_widths_to_try
-from ggmts.timeseries.regions.sensor_space import Covariance, for_a_head, in_sensor_space
+from ggmts.timeseries.regions.peaks import Chosen
+from ggmts.timeseries.regions.sensor_space import (
+    Covariance,
+    SensorSpace,
+    for_a_head,
+    in_sensor_space,
+    seen_in,
+)
 from ggmts.timeseries.regions.sources import among_regions, choose_sources, of_sources
 from ggmts.timeseries.settings import Settings
 
 _ALIGNMENTS = 3  # a rough shift, and two refinements
+
+
+class Sources(NamedTuple):
+    """The few sources that were chosen in one band, and the space in which they were."""
+
+    space: SensorSpace
+    chosen: Chosen
 
 
 def run(
@@ -59,7 +74,8 @@ def tests_of(
     plan: Plan,
     n_jobs: int,
     head: LeadField | None,
-    covariances: Mapping[str, Covariance] | None,
+    covariances: Mapping[str, Covariance] | None = None,
+    sources: Mapping[str, Sources] | None = None,
     n_windows: int = 1,
 ) -> dict[str, PairTests]:
     """Return each band's tests and measures, in a recording or in one of its windows."""
@@ -73,8 +89,12 @@ def tests_of(
         try:
             if head is None:
                 tests = _of_channels(band, spectrum, plan, name, settings, known)
+            elif sources is None:
+                found_in = _choose_sources(band, head, (covariances or {}).get(name), settings)
+                tests = _of_regions(*found_in, settings)
             else:
-                tests = _of_regions(band, head, (covariances or {}).get(name), settings)
+                band = weighed(seen_in(sources[name].space, band), settings)
+                tests = _of_regions(band, sources[name], settings)
             found[name] = measure(tests, settings, plan.nodes.usable, known, n_windows)
         except SingularError as error:
             near = plan.framing.show(error.position * plan.framing.unit)
@@ -148,13 +168,35 @@ def _of_channels(
     return searched(single, settings, known, spectrum.recording.source)
 
 
-def _of_regions(
+def sources_of(
+    spectrum: Spectrum,
+    plan: Plan,
+    n_jobs: int,
+    head: LeadField,
+    covariances: Mapping[str, Covariance] | None = None,
+) -> dict[str, Sources]:
+    """Return the sources that `run` would choose in each band, for windows to share."""
+    head, found = head.of(plan.nodes.channels), {}
+    for name in plan.bands:
+        band, covariance = (
+            whitened(spectrum, plan, name, n_jobs, head),
+            (covariances or {}).get(name),
+        )
+        found[name] = _choose_sources(band, head, covariance, plan.settings)[1]
+    return found
+
+
+def _choose_sources(
     band: SmoothedBand, head: LeadField, covariance: Covariance | None, settings: Settings
-) -> PairTests:
-    """Choose a few sources, and test them as if they were channels."""
+) -> tuple[SmoothedBand, Sources]:
     space, band = in_sensor_space(head, band, covariance)
     band = weighed(band, settings)
-    chosen, among = choose_sources(band, space, settings), None
+    return band, Sources(space, choose_sources(band, space, settings))
+
+
+def _of_regions(band: SmoothedBand, given: Sources, settings: Settings) -> PairTests:
+    """Test a few sources as if they were channels. The band is that of their space."""
+    (space, chosen), among = given, None
     if chosen.pairs:
         sources, inner = of_sources(band, chosen, settings), replace(settings, diagnostics=False)
         among = _given_all_others(sources, sources, inner, True, None)

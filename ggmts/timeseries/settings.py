@@ -276,7 +276,10 @@ class Sliding(Declared):
 def check_sliding(sliding: Any, settings: Settings) -> tuple[float, float]:
     """Return the length and the stride, or refuse them or a setting that windows cannot share."""
     length, stride = map(float, options_of(Sliding)["sliding"].kind.check("sliding", sliding))
-    for name, fault in ("search", settings.search != "single"), ("half_width", settings.half_width == "cv"):
+    for name, fault in (
+        ("search", settings.search != "single"),
+        ("half_width", settings.half_width == "cv"),
+    ):
         if fault:
             raise InputError(
                 f"{setting(name, getattr(settings, name))} would decide each window by itself, so "

@@ -34,6 +34,7 @@ from ggmts.timeseries.describe import (
     of_tests,
 )
 from ggmts.timeseries.diagnose import Facts
+from ggmts.timeseries.fourier.evoked import without_evoked
 from ggmts.timeseries.fourier.framing import MIN_SEGMENT
 from ggmts.timeseries.fourier.transform import shortest_segment
 from ggmts.timeseries.nodes import Known, known_among
@@ -51,7 +52,18 @@ from ggmts.timeseries.settings import Band, Settings
 # Of the data that the fullest window has. All get the smoothing and conditioning that the emptiest
 # needs, and less data show fewer edges, which would pass for a change.
 _LEAST_SHARE = 0.75
-_LONGER = (1.25, 1.5, 2, 3, 4, 6, 10, 20, 50, 100)  # the factors tried on a window that is too short
+_LONGER = (
+    1.25,
+    1.5,
+    2,
+    3,
+    4,
+    6,
+    10,
+    20,
+    50,
+    100,
+)  # the factors tried on a window that is too short
 _WIDER = (1.5, 2, 3, 4, 6)  # those tried on the width of its band
 
 RESOLUTION = note(
@@ -69,8 +81,8 @@ IN_SOME_WINDOWS = note(
     "in_windows", "In {count} of {total} windows: {gist}", "Some windows have remarks of their own."
 )
 _TOO_EMPTY = (
-    f"they hold less than {_LEAST_SHARE:.0%} of the clean data of the fullest, and would show fewer "
-    "edges for that reason alone."
+    f"they hold less than {_LEAST_SHARE:.0%} of the clean data of the fullest, and would show "
+    "fewer edges for that reason alone."
 )
 
 
@@ -89,8 +101,6 @@ class Window(NamedTuple):
     time: float
     parts: list[tuple[int, int, int]]
     """The segment, start and stop of each part."""
-    offsets: list[int]
-    """The samples by which each part starts after the window does."""
     shape: int = 0
     left_out: str = ""
     """Why it has no plan."""
@@ -123,7 +133,7 @@ def plan_windows(
         return _plan(cohort, settings, bands, family, grid)
     except BandRefused as error:
         remedies = list(_remedies(cohort, settings, bands[error.band], grid))
-        advice = f" It would do to use {', or '.join(remedies)}." if remedies else ""
+        advice = f" It would work with {', or with '.join(remedies)}." if remedies else ""
         reason = f"in windows of {_lasting(grid.length, cohort[0].sfreq)}, {error.reason}{advice}"
         source = cohort[0].source if len(cohort) == 1 else "The cohort's data"
         raise BandRefused(reason, error.band, error.kind, source) from None
@@ -145,7 +155,9 @@ def _plan(
             continue
         own = dict(enumerate(next(planned) for _ in cut[1]))
         faults = {shape: one for shape, one in own.items() if isinstance(one, InputError)}
-        plans = {k: replace(v, remarks=v.remarks + unused) for k, v in own.items() if isinstance(v, Plan)}
+        plans = {
+            k: replace(v, remarks=v.remarks + unused) for k, v in own.items() if isinstance(v, Plan)
+        }
         windows = [w._replace(left_out=w.left_out or str(faults.get(w.shape, ""))) for w in cut[0]]
         found.append(WindowPlans(grid, windows, plans) if plans else faults[0])
     return found
@@ -169,11 +181,13 @@ def _cut(facts: Facts, grid: Grid, band: str) -> tuple[list[Window], list[Facts]
         starts, stops = np.maximum(first, 0), np.minimum(first + size, lengths)
         used = np.flatnonzero(stops - starts >= shortest_segment([size], facts.sfreq))
         parts = list(zip(used.tolist(), starts[used].tolist(), stops[used].tolist(), strict=True))
-        window = Window(round(start + grid.length / 2, 9), parts, (starts - first)[used].tolist())
-        filled = sum(a <= t < b for at, a, b in parts if facts.filled for t in facts.filled[at])
         own = tuple(stop - start for _, start, stop in parts)
-        windows.append(window)
-        shapes.append((own, tuple(_locks(facts.locks, window)), sum(own) - filled))
+        filled = sum(a <= t < b for at, a, b in parts if facts.filled for t in facts.filled[at])
+        # The window serves as an epoch, within which each part has its place.
+        places = zip((facts.locks[at] for at in used), (starts - first)[used].tolist(), strict=True)
+        locks = tuple(lock and Lock(lock.event, place) for lock, place in places)
+        windows.append(Window(round(start + grid.length / 2, 9), parts))
+        shapes.append((own, locks, sum(own) - filled))
     if not any(max(own, default=0) >= _LEAST_SHARE * size for own, _, _ in shapes):
         return InputError(
             f"{lead} needs windows of {_lasting(grid.length, facts.sfreq)}, but the longest clean "
@@ -181,7 +195,9 @@ def _cut(facts: Facts, grid: Grid, band: str) -> tuple[list[Window], list[Facts]
             "windows, or take more of each trial with tmin and tmax."
         )
     least = _LEAST_SHARE * max(observed for _, _, observed in shapes)
-    numbers = {s: at for at, s in enumerate(s for s, _ in Counter(shapes).most_common() if s[2] >= least)}
+    numbers = {
+        s: at for at, s in enumerate(s for s, _ in Counter(shapes).most_common() if s[2] >= least)
+    }
     windows = [
         window._replace(shape=numbers[s]) if s in numbers else window._replace(left_out=_TOO_EMPTY)
         for window, s in zip(windows, shapes, strict=True)
@@ -195,15 +211,8 @@ def _cut(facts: Facts, grid: Grid, band: str) -> tuple[list[Window], list[Facts]
     ]
 
 
-def _locks(locks: Sequence[Lock | None], window: Window) -> Iterator[Lock | None]:
-    """Yield the place of each part within its window, which serves as an epoch."""
-    for (index, _, _), offset in zip(window.parts, window.offsets, strict=True):
-        lock = locks[index]
-        yield lock and Lock(lock.event, offset)
-
-
 def _remedies(cohort: Sequence[Facts], settings: Settings, band: Band, grid: Grid) -> Iterator[str]:
-    """Yield the least change of the length, of the band and of the conditioning that can be planned."""
+    """Yield the least change of the length, the band and the conditioning that would work."""
 
     def works(length: float = grid.length, band: Band = band, asked: Settings = settings) -> bool:
         try:
@@ -252,14 +261,18 @@ def run_windows(
     """
     windows, usual = list(planned.windows), next(iter(planned.plans.values()))
     head, infos = head and head.of(usual.nodes.channels), dict[int, dict[str, dict[str, Any]]]()
-    order = sorted((at for at, w in enumerate(windows) if not w.left_out), key=lambda at: windows[at].shape)
+    order = sorted(
+        (at for at, w in enumerate(windows) if not w.left_out), key=lambda at: windows[at].shape
+    )
     faults: list[InputError] = []
+    if usual.subtract_evoked:  # once, since windows may overlap
+        recording = without_evoked(recording)
 
     def test(at: int) -> dict[str, _Tested] | None:
         window, own = windows[at], planned.plans[windows[at].shape]
-        part = replace(recording.parts(window.parts), locks=list(_locks(recording.locks, window)))
         try:
-            spectrum = replace(as_planned(part, own), probe=probe)
+            part = as_planned(recording.parts(window.parts), replace(own, subtract_evoked=False))
+            spectrum = replace(part, probe=probe)
             found = tests_of(spectrum, own, 1, head, sources=sources, n_windows=len(order))
         except InputError as error:
             faults.append(error)
@@ -284,7 +297,10 @@ def run_windows(
     if not infos:
         raise faults[0]
     tested = {at: own for at, own in zip(order, done, strict=True) if own}
-    bands = {name: [tested[at][name] if at in tested else None for at in range(len(windows))] for name in usual.bands}
+    bands = {
+        name: [tested[at][name] if at in tested else None for at in range(len(windows))]
+        for name in usual.bands
+    }
     known = known_among(usual.nodes, usual.settings)
     tables = corrected({name: _stacked(own) for name, own in bands.items()}, usual, known)
     first, planned = min(infos, key=order.index), replace(planned, windows=windows)
@@ -359,7 +375,10 @@ def _resolution(recording: Recording, grid: Grid, count: int, info: Mapping[str,
 
 def _left_out(windows: Sequence[Window], total: int, sfreq: float | None) -> Iterator[Remark]:
     for reason in dict.fromkeys(window.left_out for window in windows if window.left_out):
-        times, unit = [f"{w.time:g}" for w in windows if w.left_out == reason], "s" if sfreq else "samples"
+        times, unit = (
+            [f"{w.time:g}" for w in windows if w.left_out == reason],
+            "s" if sfreq else "samples",
+        )
         yield WINDOWS_LEFT_OUT(count=len(times), total=total, times=times, unit=unit, reason=reason)
 
 
@@ -369,8 +388,14 @@ def _summed_up(said: Sequence[Sequence[Remark]]) -> Iterator[Remark]:
     for remark in (remark for own in said for remark in {one.code: one for one in own}.values()):
         kinds.setdefault(remark.code, []).append(remark)
     for own in kinds.values():
+        summed = IN_SOME_WINDOWS(count=len(own), total=len(said), gist=own[0].gist)
         if len(own) == len(said) and len(distinct(own)) == 1:
-            yield own[0]
-        else:
-            summed = IN_SOME_WINDOWS(count=len(own), total=len(said), gist=own[0].gist)
-            yield replace(summed, code=f"{own[0].code}_in_windows", gist=own[0].gist, is_warning=own[0].is_warning)
+            summed = replace(own[0], template=f"In every window: {own[0].template}")
+        code, gist = f"{own[0].code}_in_windows", f"In sliding windows: {own[0].gist}"
+        yield replace(summed, code=code, gist=gist, is_warning=own[0].is_warning)
+
+
+def of_windows(series: GraphSeries) -> list[Remark]:
+    """Return what a series has to say that the graph of its whole recording has not."""
+    shared = from_storage({"remarks": series.info["of_all_windows"]})
+    return [r for r in from_storage(series.info) if r not in shared or r.code == RESOLUTION.code]

@@ -21,7 +21,9 @@ from ggmts.timeseries.settings import Settings
 _TINY_RIDGE = 1e-9  # two regions that hold a whole average reference are exactly dependent
 
 
-def measure(tests: PairTests, settings: Settings, names: list[str], known: Known, n_windows: int) -> PairTests:
+def measure(
+    tests: PairTests, settings: Settings, names: list[str], known: Known, n_windows: int
+) -> PairTests:
     """Return the tests with the columns of the further measures. `names` are the usable nodes."""
     possible = (
         tests.columns["p_value"] <= settings.alpha if tests.selected is None else tests.selected

@@ -158,10 +158,13 @@ def in_sensor_space(
     coefficients = band.coefficients
     covariance = coefficients.covariance() if shared is None else shared.among(head.channels)
     space = sensor_space(head, covariance, max(_FEWEST_DIMENSIONS, coefficients.n_independent // 3))
-    sizes = [1] * len(space.whitener)
-    return space, replace(
-        band, coefficients=coefficients.mixed(space.whitener), sizes=sizes, lost=None
-    )
+    return space, seen_in(space, band)
+
+
+def seen_in(space: SensorSpace, band: SmoothedBand) -> SmoothedBand:
+    """Return a band of channels as a band of the space's dimensions."""
+    coefficients = band.coefficients.mixed(space.whitener)
+    return replace(band, coefficients=coefficients, sizes=[1] * len(space.whitener), lost=None)
 
 
 def sensor_space(head: LeadField, covariance: RealArray, most: int) -> SensorSpace:
