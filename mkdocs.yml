@@ -19,6 +19,7 @@ nav:
       - regions.md
       - atlases.md
       - direction.md
+      - time.md
       - workflow.md
       - groups.md
       - report.md

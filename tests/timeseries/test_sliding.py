@@ -67,7 +67,8 @@ def test_holms_correction_runs_over_all_pairs_and_windows(series):
 
 def test_the_long_table_is_the_graphs_tables_in_turn(series):
     tables = pd.concat([graph.edges for graph in series.graphs], ignore_index=True)
-    pd.testing.assert_frame_equal(series.edges.drop(columns="time"), tables, check_dtype=False)
+    long = series.edges.drop(columns="time")
+    assert long.to_csv() == tables.to_csv()
 
 
 def test_a_window_has_the_tests_of_a_graph_of_its_samples(rng):
@@ -90,7 +91,9 @@ def test_the_evoked_wave_would_if_it_were_kept(rng):
 def test_times_count_from_the_event_in_recordings_and_in_epochs(rng):
     raw = raw_with_link(rng, 0, 0)
     for cue in range(2, 58, 4):
-        raw[1, 100 * cue : 100 * cue + 100] = raw.get_data([0, 1], 100 * cue, 100 * cue + 100).sum(0)
+        raw[1, 100 * cue : 100 * cue + 100] = raw.get_data([0, 1], 100 * cue, 100 * cue + 100).sum(
+            0
+        )
     raw.set_annotations(mne.Annotations(range(2, 58, 4), 0, "cue"))
     epochs = mne.Epochs(raw, tmin=-1.5, tmax=2, baseline=None, verbose=False)
     for data, events in (raw, ["cue"]), (epochs, None):
@@ -124,12 +127,18 @@ def test_a_scan_with_censored_volumes_changes_sign(rng):
     x[:, [30, 31, 90, 150]] = np.nan
     series = ggmts.sliding_graphs(x, (200, 200), sfreq=0.5, coupling="instant")
     first = series.edges.query("node1 == '0' and node2 == '1'")
-    np.testing.assert_allclose(first["partial_correlation"], [0.7, 0.7, -0.7, -0.7], atol=0.15)
+    expected = [pd.DataFrame(part.T).corr()[0][1] for part in np.split(x, 4, axis=1)]
+    np.testing.assert_allclose(first["partial_correlation"], expected, atol=0.12)
     assert [graph.info["n_times"] for graph in series.graphs] == [97, 99, 100, 100]
 
 
 def test_brain_regions_are_chosen_once_and_tested_in_every_window(head):
-    regions = ("lateraloccipital-lh", "precentral-rh", "rostralmiddlefrontal-lh", "inferiorparietal-rh")
+    regions = (
+        "lateraloccipital-lh",
+        "precentral-rh",
+        "rostralmiddlefrontal-lh",
+        "inferiorparietal-rh",
+    )
     x, centres = simulated(64, regions, brain.TWO_LINKS)
     # Played forwards and backwards at once, the same sources have no lag.
     half = x.shape[1] // 2
