@@ -60,15 +60,16 @@ def run() -> str:
     hour = cost_of(an_hour)
     return f"""## Sliding windows
 
-There are {N_TRIALS} trials of 64 channels at {SFREQ} Hz, tested at {BAND[0]}–{BAND[1]} Hz in {N_WINDOWS} windows of {LENGTH} s, every
-{STRIDE} s. Times are processor times on one thread, the least of {ROUNDS}. One call saves the reading and the
-diagnosis, but each window still needs its own tests.
+There are {N_TRIALS} trials of 64 channels at {SFREQ} Hz, tested at {BAND[0]}–{BAND[1]} Hz in
+{N_WINDOWS} windows of {LENGTH} s, every {STRIDE} s. Times are processor times on one thread, the
+least of {ROUNDS}. One call saves the reading and the diagnosis, but each window still needs its own
+tests.
 
 {table(["Data", "`sliding_graphs`", f"{N_WINDOWS} calls of `timeseries_graph`", "Ratio"], rows)}
 
-On the same epochs, mne-connectivity's wavelet coherence at {len(frequencies)} frequencies takes {peer:.1f} s. It gives a value at
-every sample, and neither conditions nor tests.
+On the same epochs, mne-connectivity's wavelet coherence at {len(frequencies)} frequencies takes
+{peer:.1f} s. It gives a value at every sample, and neither conditions nor tests.
 
-An hour of 19 channels at 256 Hz, in 1,800 windows of 2 s at 1–40 Hz, takes {hour.seconds:.0f} s. The whole process
-holds at most {hour.peak / 1e9:.2f} GB.
+An hour of 19 channels at 256 Hz, in 1,800 windows of 2 s at 1–40 Hz, takes {hour.seconds:.0f} s.
+The whole process holds at most {hour.peak / 1e9:.2f} GB.
 """

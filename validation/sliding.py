@@ -120,16 +120,16 @@ def run() -> str:
     found, false = repeat(brief_link, RUNS, SEED).mean(axis=0)
     return f"""## Coupling over time
 
-Unless stated, a run has {N_TRIALS} trials of 3 s and {N_CHANNELS} channels, tested at 4–40 Hz in windows
-of 0.5 s every 0.25 s. Each figure rests on {RUNS} runs. A link of gain 0.5 that is on for half a second
-in each trial is found in that window in {found:.1%} of runs, and {false:.1%} have a false edge in
-any window.
+Unless stated, a run has {N_TRIALS} trials of 3 s and {N_CHANNELS} channels, tested at 4–40 Hz in
+windows of 0.5 s every 0.25 s. Each figure rests on {RUNS} runs. A link of gain 0.5 that is on for
+half a second in each trial is found in that window in {found:.1%} of runs, and {false:.1%} have a
+false edge in any window.
 
 {false_edges()}
 
-In a seizure with 84 intracranial contacts, the clinicians named ten as the onset zone. The contacts are
-ranked by the sum of their pairs' `raw_strength` at 4–200 Hz. The AUC is the chance that one in the
-zone ranks above one outside it. This is one seizure of one patient.
+In a seizure with 84 intracranial contacts, the clinicians named ten as the onset zone. The contacts
+are ranked by the sum of their pairs' `raw_strength` at 4–200 Hz. The AUC is the chance that one in
+the zone ranks above one outside it. This is one seizure of one patient.
 
 {seizure_onset()}
 

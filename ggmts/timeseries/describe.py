@@ -100,7 +100,7 @@ def graphs_of(
     nodes, known, graphs = plan.nodes, known_among(plan.nodes, plan.settings), {}
     tables = corrected({name: tests.columns for name, tests in found.items()}, plan, known)
     for name, tests in found.items():
-        selected = tables[name].pop("present", tests.selected)
+        selected = tables[name]["present"] if tests.selected is None else tests.selected
         doubts = Doubts(tests.blurred, tables[name].pop(REMARKS, None))
         density, said = of_edges(spectrum.recording, plan, doubts, selected, known)
         info = describe(spectrum, plan, name, tests, head, density, said)
