@@ -122,9 +122,14 @@ def as_planned(
 
 
 def whitened(
-    spectrum: Spectrum, plan: Plan, name: str, n_jobs: int, head: LeadField | None = None
+    spectrum: Spectrum,
+    plan: Plan,
+    name: str,
+    n_jobs: int,
+    head: LeadField | None = None,
+    alike: bool = False,
 ) -> SmoothedBand:
-    """Return one band of the nodes' rows, each flattened by its own gains unless for a head."""
+    """Return one band of the nodes' rows, flattened each by itself, or `alike` as for a head."""
     settings, smoothing = plan.settings, plan.bands[name].smoothing
     values, rows = _rows(spectrum, plan)
     coefficients = BandCoefficients.of(values, plan.framing, smoothing.intervals, rows)
@@ -133,7 +138,7 @@ def whitened(
     elif settings.prewhiten and settings.instant:
         coefficients = coefficients.levelled()
     elif settings.prewhiten:
-        coefficients = coefficients.flattened(n_jobs)
+        coefficients = coefficients.flattened(n_jobs, alike)
     lost = plan.span.lost(plan.span.channels)
     return SmoothedBand(coefficients.compact(), smoothing, plan.sizes, lost, n_jobs)
 
