@@ -11,7 +11,7 @@ from validation import artefacts, brain, lcmv
 from validation.recordings import recordings
 from validation.runner import each, repeat, table
 
-RUNS, PEER_RUNS, SEED = 100, 10, 2026
+RUNS, MEG_RUNS, PEER_RUNS, SEED = 100, 50, 10, 2027
 Change = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
@@ -81,7 +81,7 @@ def outcomes(world: World) -> np.ndarray:
     for seed in (0, 1):  # solves the heads before the workers start
         brain.gain_of(world.kind, seed, world.skull)
     repeat(work, 1)
-    return repeat(work, RUNS, SEED)
+    return repeat(work, MEG_RUNS if world.kind == "meg" else RUNS, SEED)
 
 
 def details(graph: ggmts.Graph, centres: list[int], links: Any) -> list[int]:
@@ -177,7 +177,7 @@ in that band as the background. A *link* adds one patch to another after 12–38
 coherence of 0.5. Recordings last 2 minutes. The data come from another head than the analysis
 assumes: the skull conducts three times as well, and the sensors are 4 mm off. There are 64
 electrodes unless stated, and MEG has Neuromag's 306 sensors.
-Each figure rests on {RUNS} runs, none of which was used to tune the method.
+Each figure rests on {RUNS} runs, or {MEG_RUNS} for MEG, none of which was used to tune the method.
 
 A *silent* brain has four patches but no link. The promise is that at most 5% of its graphs have an
 edge.

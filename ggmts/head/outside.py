@@ -8,6 +8,8 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 from ggmts.head.sensors import Sensors
 
+EYES = "the eyes"
+
 # Places on the right side, in metres in head coordinates, for a cortex 13.2 cm wide, whose front
 # is 9.7 cm and whose back is 7.1 cm from the line between the ears. They scale with the cortex.
 _WIDTH, _FRONT, _BACK = 0.132, 0.097, 0.071
@@ -23,7 +25,7 @@ _NEAREST = 0.012  # metres. A source's size keeps its field from growing closer 
 
 def outside_fields(sensors: Sensors, cortex: RealArray) -> tuple[RealArray, list[str]]:
     """Return the fields of eyes and muscles, (channels, origins, 3), and each origin's name."""
-    places = [("the eyes", point) for point in _EYES]
+    places = [(EYES, point) for point in _EYES]
     places += [(name, point) for name, points in _MUSCLES.items() for point in points]
     right = np.array([point for _, point in places])
     right[:, 0] *= np.ptp(cortex[:, 0]) / _WIDTH
@@ -35,7 +37,7 @@ def outside_fields(sensors: Sensors, cortex: RealArray) -> tuple[RealArray, list
 
     one, other = fields[:, : len(_EYES)], fields[:, len(right) : len(right) + len(_EYES)]
     both_eyes = [one + other, one - other]
-    return np.concatenate([fields, *both_eyes], axis=1), names + ["the eyes"] * 2 * len(_EYES)
+    return np.concatenate([fields, *both_eyes], axis=1), names + [EYES] * 2 * len(_EYES)
 
 
 def single_sensors(names: list[str]) -> tuple[RealArray, list[str]]:

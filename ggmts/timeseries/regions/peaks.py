@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist, squareform
 
 from ggmts.core.arrays import ComplexArray, IndexArray, RealArray
 from ggmts.core.divergence import lagged_divergence
+from ggmts.head.outside import EYES
 from ggmts.timeseries.regions.sensor_space import SensorSpace
 
 _COMBINATIONS = 3  # of the ranges of frequency; each rhythm or delay needs one, and more add noise
@@ -39,6 +40,7 @@ _LOWEST, _LOWEST_IN_DOUBT = 0.17, 0.3
 _UNEXPLAINED = 0.4  # the share of a peak that higher ones must leave
 _ALIKE = 0.5  # a squared cosine, above which two fields cannot be unmixed
 _NEARLY_AS_GOOD = 0.9  # of a score, which is about what a wrong head costs the true place
+_FOR_EYES = 0.8  # of a peak, which is enough for the eyes; the cortex above them mimics them well
 
 # The search is worth so many independent tests for each pair of places. Simulated noise gives
 # 1 to 2 for 19 to 306 sensors.
@@ -206,7 +208,7 @@ def _oriented(fields: RealArray, targets: RealArray) -> RealArray:
 
 
 def _outside_rivals(space: SensorSpace, lagged: RealArray, peaks: list[Peak]) -> list[Peak]:
-    """Return those peaks again that grow clearly when an end moves outside the brain.
+    """Return those peaks again that do better with an end, or both, outside the brain.
 
     Such a rival stands at least as high as its peak, and so gets the first chance to explain it.
     """
@@ -228,13 +230,11 @@ def _outside_rivals(space: SensorSpace, lagged: RealArray, peaks: list[Peak]) ->
     for peak in peaks:
         one = max(map(with_best_origin, peak.ends), key=size)
         both = with_best_origin(one[0])
-        height = max(size(one), size(both))
-        if _NEARLY_AS_GOOD * height <= size(peak.ends):
-            continue
-        if size(both) > size(one):
-            # Their modelled fields are crude, and what those miss must not be left to the cortex.
-            one = as_seen(*both), as_seen(*both[::-1])
-        rivals.append(Peak(one, max(height, peak.height)))
+        height, are_eyes = max(size(one), size(both)), space.names[one[0].site] == EYES
+        if height > size(peak.ends) * (_FOR_EYES if are_eyes else 1 / _NEARLY_AS_GOOD):
+            # Modelled fields are crude. Where both are, what they miss must not go to the cortex.
+            ends = (as_seen(*both), as_seen(*both[::-1])) if size(both) > size(one) else one
+            rivals.append(Peak(ends, max(height, peak.height)))
     return rivals
 
 
