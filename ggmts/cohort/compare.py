@@ -4,6 +4,8 @@ import gzip
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +14,22 @@ import numpy as np
 import pandas as pd
 
 from ggmts.cohort.manifest import FORMAT_VERSION, Manifest
-from ggmts.cohort.stored import Cohort, frequency_unit, fresh_folder, read_cohort
+from ggmts.cohort.stored import Cohort, frequency_unit, fresh_folder, read_cohort, series_of
 from ggmts.core.arrays import RealArray
 from ggmts.graph.data import SIGNED, square
 from ggmts.graph.export import write_graphml, write_matrix
 from ggmts.group.analysis import analyse
+from ggmts.group.courses import Courses
 from ggmts.group.covariates import as_read
-from ggmts.group.design import cells_of, cells_to_compare
+from ggmts.group.design import Roster, cells_of, cells_to_compare
 from ggmts.group.options import GroupColumns, GroupFiles, GroupOptions
-from ggmts.group.planned import planned_sets
+from ggmts.group.planned import UNASKED, planned_sets
 from ggmts.group.result import COLUMNS, LONG_TABLES, GroupComparison
 from ggmts.group.stack import COMPARED, EdgeStack, known_mean
 from ggmts.io.output import PathLike, as_text, atomic, write_json, write_tsv
 from ggmts.io.text import is_number
 from ggmts.measures.coherence import COHERENCE
+from ggmts.remarks import for_storage, from_storage
 
 
 def check_questions(
@@ -71,8 +75,24 @@ def write_group(manifest_path: PathLike) -> None:
         (cohort.folder / "group" / name).unlink(missing_ok=True)
     if "long_tables" in wanted:
         write_long_tables(cohort.folder / "group", cohort)
-    summary = {"format_version": FORMAT_VERSION, **result.info}
-    write_json(cohort.folder / "group" / "summary.json", summary)
+    (cohort.folder / "group" / "courses.tsv").unlink(missing_ok=True)
+    info = _with_courses(cohort, roster, options, result) if config.get("sliding") else result.info
+    write_json(cohort.folder / "group" / "summary.json", {"format_version": FORMAT_VERSION, **info})
+
+
+def _with_courses(
+    cohort: Cohort, roster: Roster, options: GroupOptions, result: GroupComparison
+) -> dict[str, Any]:
+    """Write the time courses, and return the summary with their tests."""
+    manifest, stacks = cohort.manifest, cohort.stacks
+    measures = ["presence", "strength", SIGNED, *COMPARED]
+    sets = planned_sets(options.planned, manifest.nodes, manifest.known_nodes, stacks, measures)
+    courses = Courses(stacks, sets, roster, options, manifest.config)
+    write_tsv(cohort.folder / "group" / "courses.tsv", courses.table(partial(series_of, cohort)))
+    is_asked = any(test.planned for test in courses.tests)
+    said = [r for r in from_storage(result.info) if not (is_asked and r.code == UNASKED.code)]
+    tests = [asdict(test) for test in courses.tests]
+    return result.info | {"courses": tests} | for_storage([*said, *courses.remarks])
 
 
 _LONGEST_LABEL = 40

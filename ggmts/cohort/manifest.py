@@ -12,6 +12,8 @@ from ggmts.io.output import PathLike, plain, read_json, to_json, write_text
 from ggmts.remarks import Remark, sentences
 
 FORMAT_VERSION = 1
+WINDOWS = ".windows.h5"
+"""What replaces the suffix of a graph's file in the name of its sliding windows."""
 KindName = Literal["timeseries", "static"]
 Quality = dict[str, int | float | None]
 """Figures about one graph set, under the names of their columns in recordings.tsv."""

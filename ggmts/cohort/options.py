@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import lt
 from typing import Any
 
 from ggmts.group.options import GroupColumns
@@ -16,6 +17,7 @@ from ggmts.options.kinds import (
     TEXT,
     Kind,
     choice,
+    list_of,
     mapping_of,
     number,
     whole,
@@ -48,6 +50,7 @@ def _are_conditions(conditions: Mapping[str, Any]) -> bool:
     return bool(conditions) and all(name.strip() and name.isprintable() for name in conditions)
 
 
+_TIMES = list_of(number(), "a start and a later stop, in seconds", length=2)
 _SPAN = {"events": NAMES, "tmin": number(), "tmax": number()}
 _OWN_TIMES = {
     "type": "object",
@@ -158,6 +161,12 @@ class RecordingCohortOptions(Declared):
         False,
         SWITCH,
         "Estimate one graph from all of a subject's recordings in a group or condition.",
+    )
+    baseline: Sequence[float] | None = option(
+        None,
+        replace(_TIMES, accepts=lambda given: _TIMES.accepts(given) and lt(*given)),
+        "With sliding, the windows that lie wholly between these two times are the baseline, with "
+        "which the others are compared.",
     )
     save_spectra: bool = option(False, SWITCH, "Also save each recording's spectral matrices.")
 

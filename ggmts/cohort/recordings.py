@@ -9,6 +9,7 @@ import numpy as np
 
 from ggmts.cohort.draft import Draft
 from ggmts.cohort.graph_sets import SPAN, Excerpt, bundles
+from ggmts.cohort.manifest import WINDOWS
 from ggmts.cohort.records import Batch, Job, Options, RecordingSummary, RecordingTask
 from ggmts.cohort.settle import settle_recordings
 from ggmts.errors import InputError
@@ -20,14 +21,15 @@ from ggmts.io.output import atomic, plain
 from ggmts.io.read import Span, read_spans
 from ggmts.io.recording import Recording, join_runs, observed_in
 from ggmts.io.repeats import fingerprint, repeated_runs
-from ggmts.remarks import warning
+from ggmts.remarks import for_storage, from_storage, warning
 from ggmts.timeseries.diagnose import Facts, diagnose, facts_as_read, of_parts, of_runs
 from ggmts.timeseries.fourier.transform import Spectrum, survey, without_scraps
 from ggmts.timeseries.plan import Plan, Trial
 from ggmts.timeseries.rank.diagnosis import with_twins_in
 from ggmts.timeseries.regions.sensor_space import Covariance, band_covariances, mean_covariances
-from ggmts.timeseries.run import as_planned, cross_validate, run
+from ggmts.timeseries.run import as_planned, cross_validate, run, sources_of
 from ggmts.timeseries.settings import Settings
+from ggmts.timeseries.sliding import of_windows, run_windows
 from ggmts.timeseries.spectra import band_spectra
 
 HEADS = "heads"
@@ -80,12 +82,21 @@ class Steps:
         spectrum, plan = _as_planned(self.reader, job, n_jobs)
         stored = [load_covariances(folder.parents[1] / "ingest" / key) for key in job.same_filters]
         head = _head(spectrum.recording, plan.settings, folder)
-        graphs = run(spectrum, plan, n_jobs, head, mean_covariances(stored, plan.nodes.channels))
+        covariances = mean_covariances(stored, plan.nodes.channels)
+        graphs, series = run(spectrum, plan, n_jobs, head, covariances), {}
+        if job.windows is not None:
+            sources = head and sources_of(spectrum, plan, n_jobs, head, covariances)
+            recording, windows = _planned_recording(self.reader, job), job.windows.like(plan)
+            series = run_windows(recording, windows, spectrum.probe, n_jobs, head, sources)
         reading = self.batch.reading | {
             k: plain(getattr(job.excerpts[0], k)) for k in (*SPAN, "annotations")
         }
         for name, graph in graphs.items():
             graph.info.update(reading, band_name=name, duration=task.duration_seconds)
+            if name in series:
+                series[name].info.update(reading, band_name=name, duration=task.duration_seconds)
+                series[name].save(folder / f"{name}{WINDOWS}")
+                graph.info |= for_storage([*from_storage(graph.info), *of_windows(series[name])])
             if task.save_spectra:
                 band_spectra(spectrum, plan, name, n_jobs).save(folder / f"{name}.spectra.h5")
         return graphs
@@ -120,10 +131,14 @@ def _joined(runs: Sequence[Recording], skipped: Mapping[int, str]) -> Recording:
     return replace(recording, remarks=[*left_out, *recording.remarks])
 
 
+def _planned_recording(reader: "Reader", job: Job) -> Recording:
+    return _renamed(_joined(*reader.planned_runs(job)), job.names)
+
+
 def _as_planned(reader: "Reader", job: Job, n_jobs: int) -> tuple[Spectrum, Plan]:
     assert job.plan is not None
     plan = replace(job.plan, settings=_with_own_head(job.plan.settings, job))
-    recording = _renamed(_joined(*reader.planned_runs(job)), job.names)
+    recording = _planned_recording(reader, job)
     spectrum = as_planned(recording, plan, n_jobs)
     if sum(plan.lengths) < recording.n_times and plan.settings.head is None:
         # A bridge may hold only in the part that is used, which ingest could not know.

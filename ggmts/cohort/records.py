@@ -13,6 +13,7 @@ from ggmts.cohort.manifest import KindName, Manifest, Quality
 from ggmts.remarks import Remark
 from ggmts.timeseries.diagnose import Facts
 from ggmts.timeseries.plan import Plan as RecordingPlan
+from ggmts.timeseries.sliding import WindowPlans
 
 Options = dict[str, Any]
 """Config keys and their checked values."""
@@ -83,6 +84,7 @@ class Job(Struct):
     same_filters: list[str] = []
     """The ingest keys of all the graph sets whose covariance makes its spatial filters."""
     plan: RecordingPlan | None = None
+    windows: WindowPlans | None = None
 
 
 class Batch(Struct):

@@ -19,6 +19,7 @@ from ggmts.cohort.manifest import BandLimits, Quality
 from ggmts.cohort.options import RecordingCohortOptions
 from ggmts.cohort.records import Job, RecordingSummary, RecordingTask
 from ggmts.errors import InputError
+from ggmts.group.courses import in_baseline
 from ggmts.io.opened import is_slow
 from ggmts.io.output import plain
 from ggmts.measures import MEASURES
@@ -27,7 +28,8 @@ from ggmts.spelling import setting
 from ggmts.timeseries.diagnose import Facts
 from ggmts.timeseries.fourier.usable import subtract
 from ggmts.timeseries.plan import BandRefused, Plan, Trial, holes_of, plan
-from ggmts.timeseries.settings import Band, Settings, check_band
+from ggmts.timeseries.settings import Band, Settings, check_band, check_sliding
+from ggmts.timeseries.sliding import plan_windows
 
 _CROSS_VALIDATED = 5  # recordings
 _LEAST_BAND_SHARE = 0.75  # of the part of a band that the typical recording can use
@@ -95,6 +97,8 @@ def settle_recordings(
                 for name, trial in cross_validate(member.job).items():
                     trials[name].append(trial)
         _plan(draft, names, settings, bands, trials)
+    if draft.config["sliding"] and draft.active:
+        _plan_windows(draft, names, settings, bands)
     _state(draft, [m.job.plan for m in draft.active if m.job.plan], names)
     return RecordingTask(draft.manifest.duration, draft.config["save_spectra"])
 
@@ -123,6 +127,26 @@ def _plan(
                 member.entry.exclude(own.kind, str(own))
         return bands
     raise InputError(" ".join(str(r) for r in draft.remarks if r.code == _BAND_DROPPED.code))
+
+
+def _plan_windows(
+    draft: Recordings, channels: list[str], settings: Settings, bands: dict[str, Band]
+) -> None:
+    """Plan everyone's sliding windows at once, and check the baseline against them."""
+    members, config = draft.active, draft.config
+    sliding, cohort = (
+        check_sliding(config["sliding"], settings),
+        [_as_chosen(m, channels) for m in members],
+    )
+    settings, times = replace(settings, profile=False, diagnostics=False), set[float]()
+    plans = plan_windows(cohort, settings, bands, config["family"], sliding)
+    for member, own in zip(members, plans, strict=True):
+        if isinstance(own, InputError):
+            member.entry.exclude(own.kind, str(own))
+        else:
+            member.job.windows = own
+            times |= {window.time for window in own.windows if not window.left_out}
+    in_baseline(np.array(sorted(times)), sliding[0], config["baseline"])
 
 
 def _as_chosen(member: Member[RecordingSummary], channels: list[str]) -> Facts:

@@ -170,7 +170,12 @@ def collect(
 def _remove_group_results(out: Path) -> None:
     """A run that ends here must not leave the results of other graphs beside the new ones."""
     (out / "report.html").unlink(missing_ok=True)
-    for name in ("summary.json", *LONG_TABLES, *(f"{table}.tsv" for table in COLUMNS)):
+    for name in (
+        "summary.json",
+        "courses.tsv",
+        *LONG_TABLES,
+        *(f"{table}.tsv" for table in COLUMNS),
+    ):
         (out / "group" / name).unlink(missing_ok=True)
     for name in ("exports", "figures"):
         shutil.rmtree(out / name, ignore_errors=True)

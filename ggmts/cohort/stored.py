@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ggmts.cohort.manifest import Entry, Manifest, read_manifest
+from ggmts.cohort.manifest import WINDOWS, Entry, Manifest, read_manifest
 from ggmts.errors import InputError
 from ggmts.graph import store
 from ggmts.graph.data import SIGNED, present_edges
+from ggmts.graph.series import GraphSeries, read_series
 from ggmts.group.confounds import figure_of
 from ggmts.group.covariates import encode, predictor, readings
 from ggmts.group.design import Roster, cells_of
@@ -111,6 +112,12 @@ def read_cohort(manifest_path: PathLike, edge_rows: int = 0, profiles: bool = Fa
                 if len(rows) * len(recordings) * len(manifest.bands) <= edge_rows:
                     details[band][row]["edges"] = rows.filter(_KEPT_COLUMNS)
     return Cohort(folder, manifest, recordings, stacks, details)
+
+
+def series_of(cohort: Cohort, band: str, row: int) -> GraphSeries | None:
+    """Read one recording's sliding windows, which lie beside its graph."""
+    graph = cohort.recordings[row].graphs.get(band)
+    return read_series((cohort.folder / graph).with_suffix(WINDOWS)) if graph else None
 
 
 def frequency_unit(manifest: Manifest) -> str:

@@ -166,10 +166,15 @@ class GraphSeries:
         )
 
 
-def values_of(series: GraphSeries, column: str) -> RealArray | None:
+def values_of(series: GraphSeries, column: str) -> RealArray:
     """Return a column as numbers, (windows, pairs), NaN where a pair was not tested."""
-    columns = series._columns
-    return np.where(columns["present"] < 0, np.nan, columns[column]) if column in columns else None
+    return np.where(series._columns["present"] < 0, np.nan, series._columns[column])
+
+
+def power_in(series: GraphSeries, nodes: Sequence[str]) -> RealArray:
+    """Return the band power of some nodes, (windows, nodes), NaN where it is not known."""
+    known = [window.get("power", {}) for window in series._windows]
+    return np.array([[own.get(node, np.nan) for node in nodes] for own in known])
 
 
 def read_series(path: PathLike) -> GraphSeries:

@@ -42,7 +42,7 @@ _CONSTANT = warning(
     "Choose another measure, or more pairs.",
     "A planned test is of values that do not vary.",
 )
-_UNASKED = warning(
+UNASKED = warning(
     "planned_unasked",
     "No planned test was run, since there are no groups or conditions to compare and no predictor.",
 )
@@ -204,7 +204,7 @@ class PlannedTests:
         asked = sorted(self._asked, key=lambda each: order.index(each[0].name))
         adjusted = adjust(np.array([test.p_value for test, _, _ in asked], float), "holm")
         remarks = [_DROPPED(name=s.name, nodes=listing(s.dropped)) for s in self._sets if s.dropped]
-        remarks += [_UNASKED()] * bool(self._sets and not asked)
+        remarks += [UNASKED()] * bool(self._sets and not asked)
         tests = []
         for (test, question, least_p), p in zip(asked, adjusted.tolist(), strict=True):
             test = replace(test, p_adjusted=p, significant=p <= self._options.alpha)

@@ -175,6 +175,22 @@ class PlannedTest:
     text: str
 
 
+@dataclass(frozen=True)
+class CourseTest:
+    """One time course in one group or comparison, by its clearest window."""
+
+    name: str
+    band: str
+    measure: str
+    group: str
+    planned: bool
+    time: float
+    p_adjusted: float
+    significant: bool
+    confounded_by: str
+    text: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     """The settings, design and results of the tests: `GroupComparison.info` and summary.json."""
@@ -196,6 +212,8 @@ class Summary:
     """For each band, the share of the variance that the two axes of its map show."""
     planned: list[PlannedTest] = field(default_factory=list)
     """One family, corrected by Holm's method. If there are any, all else is exploratory."""
+    courses: list[CourseTest] = field(default_factory=list)
+    """With sliding windows, the planned courses and any other that is significant."""
     verdicts: list[Verdict]
     findings: list[Finding]
     no_findings: list[str]

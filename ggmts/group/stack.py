@@ -156,6 +156,10 @@ class EdgeStack:
         first, second = (ends[places] for ends in pair_indices(len(self.nodes)))
         return [(self.nodes[one], self.nodes[two]) for one, two in zip(first, second, strict=True)]
 
+    def places_among(self, nodes: Sequence[str]) -> IndexArray:
+        """Return the places of all pairs of some nodes, taken in their own order."""
+        return self.places_of(*(np.array(nodes)[end] for end in pair_indices(len(nodes))))
+
     def places_of(self, node1: Any, node2: Any) -> IndexArray:
         """Return the places of some pairs among all pairs, given the names at their ends."""
         names = pd.Index(self.nodes)

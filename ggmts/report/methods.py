@@ -11,6 +11,7 @@ import numpy as np
 from ggmts.cohort.manifest import Manifest
 from ggmts.cohort.stored import frequency_unit
 from ggmts.group.analysis import NOT_FAMILY_WISE
+from ggmts.group.courses import PLANNED_SHARE
 from ggmts.group.result import ComparisonDesign, PlannedTest, Summary
 from ggmts.group.wording import Vocabulary, count, listing
 from ggmts.measures import MEASURES
@@ -26,8 +27,40 @@ def methods(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> dict
     """
     parts = of_graphs(manifest, bands), of_groups(manifest, summary, bands)
     paragraphs = [" ".join(sentences) for sentences in parts]
+    if manifest.config.get("sliding"):
+        paragraphs.append(" ".join(of_courses(manifest, summary, bands)))
     cited = [text for key, text in REFERENCES.items() if key in " ".join(paragraphs)]
     return {"paragraphs": paragraphs, "references": cited}
+
+
+def of_courses(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> Iterator[str]:
+    """Yield the sentences of the paragraph on sliding windows."""
+    config, unit = manifest.config, "s" if frequency_unit(manifest) == "Hz" else "samples"
+    (length, stride), baseline = config["sliding"], config["baseline"]
+    yield (
+        f"Graphs were also estimated in windows of {length:g} {unit}, every {stride:g} {unit}, "
+        "each of which pooled that part of any trials. All windows had the same channels, "
+        "conditioning and smoothing, and edges were corrected over all pairs and windows."
+    )
+    if bands and bands[0].words.leading == "strength":
+        yield "Time courses used strength from before its floor at zero."
+    if baseline:
+        yield (
+            f"Each recording's mean over the windows within {baseline[0]:g} to {baseline[1]:g} "
+            f"{unit} was subtracted, and the change was tested in each group of two or more "
+            "subjects by flipping their signs."
+        )
+    if summary.comparisons:
+        yield "The courses were compared between groups or conditions as the edges were."
+    if baseline or summary.comparisons:
+        share = f"; planned sets had {PLANNED_SHARE:.0%} of the error rate" * bool(
+            config["group"]["planned"]
+        )
+        yield (
+            "Each window was corrected by the maximum over all windows and over the planned sets "
+            "or else the single pairs, and then by Bonferroni's inequality over the bands, groups "
+            f"and comparisons{share}."
+        )
 
 
 CORRECTIONS = {

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ggmts.cohort.manifest import Manifest
-from ggmts.group.result import Finding, PlannedTest, Summary, Verdict
+from ggmts.group.result import CourseTest, Finding, PlannedTest, Summary, Verdict
 from ggmts.group.wording import count, listing
 
 _FEW_VERDICTS = 3  # of many comparisons, more than this would push the findings off the screen
 
-Result = PlannedTest | Verdict | Finding
+Result = PlannedTest | Verdict | Finding | CourseTest
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Answer:
     """Every result of a run, in the order in which a reader should meet them."""
 
     planned: list[PlannedTest]
+    courses: list[CourseTest]
+    """The planned ones first."""
     verdicts: list[Verdict]
     """The clearest omnibus test of every band, and a few more if they are significant."""
     findings: list[Finding]
@@ -47,6 +49,7 @@ class Answer:
         further = [v for v in summary.verdicts if v.significant and v not in ranked]
         return cls(
             planned=sorted(summary.planned, key=lambda test: clarity(test)[:2]),
+            courses=sorted(summary.courses, key=lambda test: (not test.planned, test.p_adjusted)),
             verdicts=verdicts,
             findings=[each for each in findings if each.leads],
             other_verdicts=[verdict for verdict in ranked if verdict not in verdicts],
@@ -56,13 +59,15 @@ class Answer:
     @property
     def band(self) -> str | None:
         """The band of the very first result."""
-        results: list[Result] = [*self.planned, *self.verdicts, *self.findings]
+        results: list[Result] = [*self.planned, *self.courses, *self.verdicts, *self.findings]
         return results[0].band if results else None
 
 
 def power_of(result: Result) -> str:
     """Return the change in power that goes with a significant result, which might explain it."""
-    if isinstance(result, Verdict) or (isinstance(result, PlannedTest) and not result.significant):
+    if isinstance(result, Verdict | CourseTest):
+        return ""
+    if isinstance(result, PlannedTest) and not result.significant:
         return ""
     return result.power.text if result.power else ""
 

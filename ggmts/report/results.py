@@ -25,7 +25,7 @@ from ggmts.report.opening import Answer
 
 _NAMES = [
     *("band", "id", "group", "group1", "group2", "node1", "node2"),
-    *("measure", "predictor", "confounded_by", "region", "leader"),
+    *("measure", "predictor", "confounded_by", "region", "leader", "name"),
 ]
 RARE = 20
 """A pair is rarely an edge if no group has it in more than this percentage."""
@@ -168,7 +168,7 @@ def read_results(cohort: Cohort, layout: Layout) -> tuple[Summary, list[Band]]:
     names = {*cohort.stacks, *groups, *manifest.nodes, *(row.id for row in cohort.recordings)}
     names |= {name for each in summary.comparisons for name in (each.group1, each.group2)}
     names |= {each.predictor for each in summary.associations}
-    tables = {each.name: _read_table(folder / f"{each.name}.tsv", names) for each in fields(Tables)}
+    tables = {each.name: read_table(folder / f"{each.name}.tsv", names) for each in fields(Tables)}
     membership = cohort.cells
     return summary, [
         Band(
@@ -189,7 +189,7 @@ def read_results(cohort: Cohort, layout: Layout) -> tuple[Summary, list[Band]]:
     ]
 
 
-def _read_table(path: Path, names: set[str]) -> pd.DataFrame:
+def read_table(path: Path, names: set[str]) -> pd.DataFrame:
     """Read a table, with names such as NA, 001 and =1+1 as they were typed."""
     kinds = dict.fromkeys(_NAMES, object)  # Read as categories, names like 1 would become numbers.
     table = pd.read_csv(path, sep="\t", dtype=kinds, keep_default_na=False, na_values=[""])

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from ggmts.group.result import ComparisonDesign, PlannedTest, Summary
 from ggmts.group.wording import count
 from ggmts.io.output import PathLike, to_json, to_tsv, write_text
 from ggmts.report import caveats, tables
-from ggmts.report.figures import charts, graphs, matrices
+from ggmts.report.figures import charts, courses, graphs, matrices
 from ggmts.report.figures.canvas import GROUP_COLOURS, Drawing, house_style
 from ggmts.report.methods import methods
 from ggmts.report.opening import Answer, people, power_of
@@ -68,7 +69,8 @@ def write_report(manifest_path: PathLike) -> None:
                 gc.collect()  # Figures hold reference cycles, and would pile up over many bands.
             tested = effects(band, summary)
             percentages[band.name] = tables.first_percentages(band, tested[0] if tested else None)
-            for section, drawing in _drawings(band, summary, tested):
+            timed = (("courses", each) for each in courses.over_time(cohort, band, summary))
+            for section, drawing in chain(_drawings(band, summary, tested), timed):
                 if drawing:
                     path = folder / f"{label}_{drawing.name}.svg"
                     pictures.append(_saved(drawing, path, band, section))

@@ -91,8 +91,11 @@ def _results(answer: Answer) -> tuple[list[str], list[str], list[str]]:
             f"group/planned.tsv has {count(len(rest), 'more planned test')}, with "
             f"{count(n_found, 'significant result')}."
         )
-    verdicts += [_EXPLORATORY] * bool(first) + in_words(answer.verdicts)
-    return verdicts, in_words([*answer.findings, *answer.other_verdicts]), in_words(answer.backing)
+    timed = [test for test in answer.courses if test.planned][:_MOST_PLANNED]
+    others = [*answer.courses[len(timed) :], *answer.findings, *answer.other_verdicts]
+    verdicts += in_words(timed)
+    verdicts += [_EXPLORATORY] * bool(first or timed)
+    return verdicts + in_words(answer.verdicts), in_words(others), in_words(answer.backing)
 
 
 def wrapped(text: str) -> list[str]:

@@ -115,6 +115,19 @@ class WindowPlans:
     plans: dict[int, Plan]
     """For each shape of window."""
 
+    def like(self, whole: Plan) -> "WindowPlans":
+        """Return the plans with the head and the channels that the whole recording came to have."""
+        plans = {
+            shape: replace(
+                own,
+                settings=replace(own.settings, head=whole.settings.head),
+                nodes=whole.nodes,
+                subspace=whole.subspace,
+            )
+            for shape, own in self.plans.items()
+        }
+        return replace(self, plans=plans)
+
 
 def plan_windows(
     cohort: Sequence[Facts],

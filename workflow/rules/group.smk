@@ -20,6 +20,7 @@ rule group:
             OUT / "group" / "association_networks.tsv", category="Tables"
         ),
         map=report(OUT / "group" / "map.tsv", category="Tables"),
+        courses=[OUT / "group" / "courses.tsv"] if CONFIG.get("sliding") else [],
         long=[OUT / "group" / name for name in LONG_TABLES if WANTS_LONG_TABLES],
         exports=directory(OUT / "exports"),
         summary=OUT / "group" / "summary.json",

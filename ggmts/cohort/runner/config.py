@@ -12,11 +12,13 @@ from ggmts.io.text import read_text
 from ggmts.options.declare import Option, nearest, options_of
 from ggmts.options.yaml_text import EXPONENT, parse_yaml
 from ggmts.static.options import METHODS, StaticOptions
-from ggmts.timeseries.settings import Family, Settings, check_family
+from ggmts.timeseries.settings import Family, Settings, Sliding, check_family, check_sliding
 
 Config = dict[str, Any]
 
-RECORDING_KEYS = options_of(RecordingCohortOptions, Family, Settings, Reading, CohortOptions)
+RECORDING_KEYS = options_of(
+    RecordingCohortOptions, Family, Settings, Sliding, Reading, CohortOptions
+)
 TABLE_KEYS = options_of(TableCohortOptions, StaticOptions, CohortOptions)
 GROUP_KEYS = options_of(GroupColumns, GroupOptions, GroupFiles)
 
@@ -49,6 +51,12 @@ def complete(given: Mapping[Any, Any]) -> tuple[Config, list[str]]:
         if not is_static(config):
             RecordingCohortOptions.among(config)
             check_family(config["family"], Settings.among(config))
+            if config["sliding"]:
+                check_sliding(config["sliding"], Settings.among(config))
+            elif config["baseline"] and not given.get("sliding"):
+                raise InputError(
+                    "baseline chooses among sliding windows. Add sliding, or remove it."
+                )
         elif config["method"] == "lasso":  # which has no tests, and so ignores their keys
             StaticOptions.among(config | {"alpha": StaticOptions.alpha, "correction": "auto"})
             config["correction"] = config["correction"].replace("auto", "holm")

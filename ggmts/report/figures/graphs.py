@@ -110,6 +110,23 @@ def group_graphs(band: Band) -> Drawing:
     return Drawing("graphs", "Group graphs", caption, figure)
 
 
+def percent_graphs(
+    band: Band, percent: dict[str, RealArray], across: int
+) -> tuple[canvas.Sheet, str]:
+    """Draw the commoner edges of some sets of graphs under their titles, and give a caption."""
+    layout, scale = band.layout, edge_scale(np.array([100.0]))
+    common = {name: own > 0 if band.has_regions else own >= 50 for name, own in percent.items()}
+    figure, axes = panels(
+        list(percent), canvas.WIDTH / across - 0.3 if across > 2 else _side(layout, 2)
+    )
+    for ax, (name, chosen) in zip(axes, common.items(), strict=True):
+        _graph(ax, layout, percent[name], chosen, scale)
+    colour_key(figure, scale, "Recordings with the edge (%)")
+    share = "any" if band.has_regions else "at least half"
+    caption = f"Connections present in {share} of a group's recordings."
+    return figure, caption + _crowding(layout, common) + _orientation(layout)
+
+
 def _marks(band: Band, group: str) -> Marks | None:
     if not band.stack.arrows:
         return None
