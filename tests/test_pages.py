@@ -3,6 +3,7 @@
 The recipes that are written at a Python prompt are run by test_examples.py.
 """
 
+import json
 import re
 import runpy
 import shutil
@@ -67,6 +68,13 @@ def test_the_tutorial_runs_on_three_people(tmp_path, shared_data):
     if shutil.which("Rscript"):
         script = re.search(r"^```r\n(.*?)^```", RECIPES, re.MULTILINE | re.DOTALL)[1]
         assert b"df = 2" in subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path)
+
+
+def test_the_recipe_for_a_seizure_prints_the_ranks_that_it_states(tmp_path, shared_data):
+    (tmp_path / "pt01.npz").symlink_to(shared_data / "onset" / "pt01.npz")
+    block = next(block for block in blocks(RECIPES) if "pt01" in block["code"])
+    stated = re.search(r"goes from ([\d.]+) to ([\d.]+) and then to ([\d.]+)\.", RECIPES).groups()
+    assert json.loads(run(block, tmp_path)) == pytest.approx(list(map(float, stated)), abs=3)
 
 
 @pytest.mark.parametrize(

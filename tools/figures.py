@@ -23,6 +23,7 @@ FROM_REPORT = {
     "movement-curves.png": "results/figures/broad_curves_move-vs-rest.svg",
     "movement-differences.png": "results/figures/broad_difference-graphs_move-vs-rest.svg",
     "movement-regions.png": "regions/figures/beta_finding.svg",
+    "movement-courses.png": "time/figures/motor_courses.svg",
 }
 QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 

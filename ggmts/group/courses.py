@@ -34,7 +34,7 @@ COLUMNS = [
     *("n_subjects", "planned", "contrast", "confounded_by"),
 ]
 PLANNED_SHARE = 0.8
-"""Of the one error rate of all courses. The rest is for the leading pairs and for all pairs."""
+"""Of the one error rate of all courses. The leading pairs and all pairs halve the rest."""
 _MOST_VALUES = 10_000_000  # in one band's search for leading pairs, which takes a minute
 _FEWEST_PERMUTATIONS, _BEYOND_ALPHA = (
     1000,
@@ -262,10 +262,11 @@ class Courses:
         n_planned = len({band for each in self._sets for band in each.bands})
         for question in asked:
             usable = {name: question.usable(own, name) for name, own in windows.measures.items()}
-            factor = len(asked) * len(self._stacks) / (1 - PLANNED_SHARE * bool(n_planned))
+            factor = 2 * len(asked) * len(self._stacks) / (1 - PLANNED_SHARE * bool(n_planned))
             enough = max(_FEWEST_PERMUTATIONS, int(_BEYOND_ALPHA * factor / options.alpha))
             fewer = replace(options, n_permutations=min(options.n_permutations, enough))
-            families = [(usable[leading], fewer, factor)]
+            pairs, overall = np.split(usable[leading], [-1], axis=2)
+            families = [(pairs, fewer, factor), (overall, options, factor)]
             if planned:
                 means = np.dstack([_mean_of(usable[c.measure], c.columns) for c in planned])
                 families.insert(0, (means, options, len(asked) * n_planned / PLANNED_SHARE))
@@ -330,7 +331,7 @@ class Courses:
                 f"{unit}: {size:+.2g} ({p}; significant in {count(n_found, 'window')})."
             )
             if not np.isnan(best["power_change"]):
-                text += f" For power at its nodes, that figure is {best['power_change']:+.2g} dB."
+                text += f" Power at its nodes then differs by {best['power_change']:+.2g} dB."
         text = f"Band {best['band']}: o{text[1:]}" if len(self._stacks) > 1 else text
         labels = [str(best[key]) for key in ("name", "band", "measure", "group")]
         figures = (

@@ -57,9 +57,9 @@ def of_courses(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> I
             config["group"]["planned"]
         )
         yield (
-            "Each window was corrected by the maximum over all windows and over the planned sets "
-            "or else the single pairs, and then by Bonferroni's inequality over the bands, groups "
-            f"and comparisons{share}."
+            "Each window was corrected by the maximum over all windows and over the courses of its "
+            "kind (planned sets, single pairs, or the mean of all pairs), and then by Bonferroni's "
+            f"inequality over those kinds and the bands, groups and comparisons{share}."
         )
 
 

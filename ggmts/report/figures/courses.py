@@ -83,7 +83,7 @@ def _courses(
         "window does not tell when a change begins."
     )
     caption += f" group/courses.tsv has all {len(every)} courses." * (len(every) > len(courses))
-    return Drawing("courses", "Coupling over time", caption, figure, table)
+    return Drawing("courses", "Time courses", caption, figure, table)
 
 
 def _draw_course(ax: Axes, below: Axes, band: Band, rows: pd.DataFrame, shown: str) -> None:
@@ -94,11 +94,15 @@ def _draw_course(ax: Axes, below: Axes, band: Band, rows: pd.DataFrame, shown: s
         dots = band.significant(own).tolist()
         ax.plot(own["time"], own[shown], "o-", color=colour, lw=1.3, ms=4, markevery=dots)
         below.plot(own["time"], own["percent"], color=colour, lw=1)
-    differing = rows["time"][band.significant(rows) & (rows["contrast"] != "baseline")].unique()
+    is_group = rows["contrast"] == "baseline"
+    differing = rows["time"][band.significant(rows) & ~is_group].unique()
     if len(differing):
         along = ax.get_xaxis_transform()
         ax.plot(differing, [0.98] * len(differing), "kv", ms=3.5, transform=along)
     ax.set_xlim(ax.get_xlim())
+    below.set_ylim(
+        min(0, 1.1 * rows["percent"][is_group].min()), max(1, 1.1 * rows["percent"][is_group].max())
+    )
     below.locator_params(axis="y", nbins=2)
 
 
