@@ -67,8 +67,10 @@ def false_edges() -> str:
     def bursts(rng: np.random.Generator) -> np.ndarray:
         return own_bursts(people[rng.integers(len(people))], rng)
 
-    def along(rng: np.random.Generator) -> pd.DataFrame:
-        return edges_of(np.hstack(list(bursts(rng))), **slower, sliding=(10, 10))
+    def along(rng: np.random.Generator, length: int, each_sample: bool = True) -> pd.DataFrame:
+        x = np.hstack(list(bursts(rng)))
+        x = x * rng.choice([-1, 1], x.shape) if each_sample else x
+        return edges_of(x, **slower, sliding=(length, length))
 
     cases = {
         "Independent channels": lambda rng: edges_of(trials(rng)),
@@ -76,7 +78,9 @@ def false_edges() -> str:
         "A large evoked wave in all": lambda rng: edges_of(with_evoked_wave(trials(rng), 5)),
         "A faint one": lambda rng: edges_of(with_evoked_wave(trials(rng), 0.3)),
         "Own-bursts trials of 2 s": lambda rng: edges_of(bursts(rng), **slower),
-        "Own-bursts recordings, in windows of 10 s": along,
+        "Two minutes of them end to end, in windows of 10 s": lambda rng: along(rng, 10, False),
+        "The same with a random sign for each sample": lambda rng: along(rng, 10),
+        "Those in windows of 2 s, at 1–30 Hz": lambda rng: along(rng, 2),
     }
     shares = {
         name: repeat(lambda rng, edges=edges: len(edges(rng)) > 0, RUNS, SEED).mean()
@@ -126,6 +130,10 @@ half a second in each trial is found in that window in {found:.1%} of runs, and 
 false edge in any window.
 
 {false_edges()}
+
+Own-bursts data change each channel's sign only every 2 s, so within 10 s they keep some of the
+person's real coupling. Windows of 2 s of one recording are too short for the robust null, and get a
+warning.
 
 In a seizure with 84 intracranial contacts, the clinicians named ten as the onset zone. The contacts
 are ranked by the sum of their pairs' `raw_strength` at 4–200 Hz. The AUC is the chance that one in

@@ -40,6 +40,7 @@ from ggmts.timeseries.fourier.transform import shortest_segment
 from ggmts.timeseries.nodes import Known, known_among
 from ggmts.timeseries.plan import (
     BAND_WIDENED,
+    NOT_ROBUST,
     OPTION_UNUSED,
     BandRefused,
     Plan,
@@ -79,6 +80,12 @@ WINDOWS_LEFT_OUT = warning(
 )
 IN_SOME_WINDOWS = note(
     "in_windows", "In {count} of {total} windows: {gist}", "Some windows have remarks of their own."
+)
+BURSTS_UNCHECKED = warning(
+    "windows_not_robust",
+    "In {count} of {total} windows the robust null could not be used, so a burst in a window can "
+    "make a false edge there. Use longer windows or a wider band.",
+    "Some windows could not have the robust null, so a burst can make a false edge in them.",
 )
 _TOO_EMPTY = (
     f"they hold less than {_LEAST_SHARE:.0%} of the clean data of the fullest, and would show "
@@ -401,6 +408,8 @@ def _summed_up(said: Sequence[Sequence[Remark]]) -> Iterator[Remark]:
     for remark in (remark for own in said for remark in {one.code: one for one in own}.values()):
         kinds.setdefault(remark.code, []).append(remark)
     for own in kinds.values():
+        if own[0].code == NOT_ROBUST.code:  # among many windows, some will hold a burst
+            yield BURSTS_UNCHECKED(count=len(own), total=len(said))
         summed = IN_SOME_WINDOWS(count=len(own), total=len(said), gist=own[0].gist)
         if len(own) == len(said) and len(distinct(own)) == 1:
             summed = replace(own[0], template=f"In every window: {own[0].template}")

@@ -151,6 +151,11 @@ def test_brain_regions_are_chosen_once_and_tested_in_every_window(head):
     assert pairs[2] == []
 
 
+def test_windows_that_are_too_short_to_allow_for_bursts_get_a_warning(rng):
+    with pytest.warns(ggmts.AnalysisWarning, match="In 3 of 3 windows the robust null could not"):
+        ggmts.sliding_graphs(rng.standard_normal((3, 600)), (2, 2), sfreq=100, band=(1, 30))
+
+
 def test_every_remedy_for_a_short_window_works(rng):
     x, options = rng.standard_normal((30, 2000)), {"sfreq": 200, "band": (8, 20)}
     options["conditioning"] = "all"
