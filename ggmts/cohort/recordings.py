@@ -85,7 +85,7 @@ class Steps:
         covariances = mean_covariances(stored, plan.nodes.channels)
         graphs, series = run(spectrum, plan, n_jobs, head, covariances), {}
         if job.windows is not None:
-            sources = head and sources_of(spectrum, plan, n_jobs, head, covariances)
+            sources = sources_of(spectrum, plan, n_jobs, head, covariances) if head else None
             recording, windows = _planned_recording(self.reader, job), job.windows.like(plan)
             series = run_windows(recording, windows, spectrum.probe, n_jobs, head, sources)
         reading = self.batch.reading | {

@@ -53,6 +53,12 @@ _POWERLESS = warning(
     "subjects or permutations, or test fewer bands and comparisons.",
     "Some time courses cannot reach significance.",
 )
+_NO_SHARED_WINDOW = warning(
+    "courses_lack_windows",
+    "The time courses were not tested for {title}: too few subjects have both the baseline and "
+    "another window, or the same windows on both sides. Check each condition's tmin and tmax.",
+    "Some time courses were not tested, for lack of windows.",
+)
 _UNTESTED = note(
     "courses_untested",
     "The time courses are described and not tested. That takes a baseline and two subjects, or two "
@@ -277,7 +283,9 @@ class Courses:
                 parts.append([z, np.minimum(factor * p, 1)])
                 best = min(best, factor * least)
             found[question.label] = np.concatenate(parts, axis=2)
-            if best > options.alpha:
+            if np.isnan(found[question.label][1]).all():
+                self.remarks.append(_NO_SHARED_WINDOW(title=question.title))
+            elif best > options.alpha:
                 self.remarks.append(_POWERLESS(title=question.title, best=p_text(best)))
         return found, np.abs([z for z, _ in found.values()]).max(axis=(0, 1))[len(planned) : -1]
 
@@ -333,14 +341,16 @@ class Courses:
             if not np.isnan(best["power_change"]):
                 text += f" Power at its nodes then differs by {best['power_change']:+.2g} dB."
         text = f"Band {best['band']}: o{text[1:]}" if len(self._stacks) > 1 else text
-        labels = [str(best[key]) for key in ("name", "band", "measure", "group")]
-        figures = (
-            bool(best["planned"]),
-            float(best["time"]),
-            float(best["p_adjusted"]),
-            bool(n_found),
+        test = CourseTest(
+            **{key: best[key] for key in ("name", "band", "measure", "group")},
+            planned=bool(best["planned"]),
+            time=float(best["time"]),
+            p_adjusted=float(best["p_adjusted"]),
+            significant=bool(n_found),
+            confounded_by=question.confounder,
+            text=text,
         )
-        self.tests.append(CourseTest(*labels, *figures, question.confounder, text))
+        self.tests.append(test)
 
 
 def _from_baseline(values: RealArray, base: BoolArray) -> RealArray:

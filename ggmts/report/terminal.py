@@ -7,7 +7,7 @@ from pathlib import Path
 from ggmts.cohort.manifest import list_reasons, read_manifest
 from ggmts.group.wording import count
 from ggmts.report import caveats
-from ggmts.report.opening import Answer, in_words, people
+from ggmts.report.opening import Answer, Result, in_words, people
 from ggmts.report.results import read_summary
 
 WHOLE = "logs/summary.txt"
@@ -92,7 +92,7 @@ def _results(answer: Answer) -> tuple[list[str], list[str], list[str]]:
             f"{count(n_found, 'significant result')}."
         )
     timed = [test for test in answer.courses if test.planned][:_MOST_PLANNED]
-    others = [*answer.courses[len(timed) :], *answer.findings, *answer.other_verdicts]
+    others: list[Result] = [*answer.courses[len(timed) :], *answer.findings, *answer.other_verdicts]
     verdicts += in_words(timed)
     verdicts += [_EXPLORATORY] * bool(first or timed)
     return verdicts + in_words(answer.verdicts), in_words(others), in_words(answer.backing)

@@ -53,6 +53,13 @@ def test_without_a_baseline_conditions_are_compared_in_their_means():
     assert table.query("contrast == 'baseline'")["p_adjusted"].isna().all()
 
 
+def test_a_group_without_the_baseline_is_not_passed_over_in_silence():
+    values = strengths(np.random.default_rng(0), 24)
+    values[12:, :3] = np.nan
+    _, courses = follow(values, ["early"] * 12 + ["late"] * 12)
+    assert [r.fields["title"] for r in courses.remarks] == ["late", "late against early"]
+
+
 @pytest.mark.parametrize(("n", "code"), [(1, "courses_untested"), (4, "courses_powerless")])
 def test_too_few_subjects_are_described_and_told_so(n, code):
     table, courses = follow(strengths(np.random.default_rng(0), n), ["all"] * n)
