@@ -16,12 +16,17 @@ from scipy.special import expit, log_expit
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
 from ggmts.core.constrained import FitError, decompose, fit_graph
 from ggmts.core.isserlis import Information, newton_fit
-from ggmts.core.quadrature import LogDensity, upper_tail
 
 Terms = list[tuple[int, RealArray]]
 """For each clique (+1) and separator (−1), the eigenvalues of Σ₀⁻¹(Σ₁ − Σ₀) on it."""
 
 _EDGE = 9.0  # beyond this y a non-chordal fit is too ill-conditioned, and h is a power law
+
+LogDensity = Callable[[RealArray], RealArray]
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_WIDEST = 3.0
+_DEPTH = 28.0  # integrate until the density has fallen by this much, in logarithms
 
 
 @dataclass(frozen=True)
@@ -184,3 +189,47 @@ class _Refits:
         result = newton_fit(self._null + t * self._change, self._free, start)
         self._known[t] = result[1]
         return result
+
+
+def upper_tail(log_density: LogDensity, point: float) -> float:
+    """Return the share of an unnormalised density on the real line that lies above `point`.
+
+    Each tail is integrated outward and in logarithms, so a tiny share keeps its digits.
+    """
+    mode = _mode(log_density, point)
+    total = np.logaddexp(_log_area(log_density, mode, -1), _log_area(log_density, mode, 1))
+    if point >= mode:
+        return float(np.exp(_log_area(log_density, point, 1) - total))
+    return float(-np.expm1(_log_area(log_density, point, -1) - total))
+
+
+def _mode(log_density: LogDensity, guess: float) -> float:
+    """Return a point where the log density is within about 0.5 of its peak."""
+    grid = guess + np.array([-0.5, 0, 0.5])
+    for _ in range(200):
+        values = log_density(grid)
+        best = int(np.argmax(values))
+        if best != 1:
+            grid = grid[best] + 1.5 * (grid - grid[1])
+        elif values[1] - values.min() > 0.5:
+            grid = grid[1] + (grid - grid[1]) / 2
+        else:
+            return float(grid[1])
+    raise ArithmeticError("the density has no peak")
+
+
+def _log_area(log_density: LogDensity, start: float, direction: int) -> float:
+    """Integrate away from `start` over Gauss-Legendre panels, each with a moderate fall."""
+    area, width, top = -np.inf, 0.5, -np.inf
+    for _ in range(400):
+        values = log_density(start + direction * width * (_NODES + 1) / 2)
+        fall = float(np.ptp(values))
+        if fall <= 12:
+            peak = values.max()
+            area = np.logaddexp(area, peak + np.log(width / 2 * _WEIGHTS @ np.exp(values - peak)))
+            top = max(top, peak)
+            if values[-1] < top - _DEPTH:
+                return float(area)
+            start += direction * width
+        width = min(_WIDEST, width * min(2, 7 / max(fall, 1)))
+    raise ArithmeticError("the density's tail does not decay")

@@ -91,7 +91,7 @@ def whole(least: int | None = None) -> Kind:
     kind = number(least)
     return replace(
         kind,
-        wanted=kind.wanted.replace("a number", "a whole number"),
+        wanted="a whole number" if least is None else f"a whole number of at least {least}",
         accepts=lambda value: kind.accepts(value) and value == int(value),
         schema={**kind.schema, "type": "integer"},
         tidy=int,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ggmts.core.arrays import IndexArray, RealArray
-from ggmts.core.cholesky import factorise, invert
+from ggmts.core.blas import factorise, invert
 from ggmts.errors import InputError, listing
 from ggmts.remarks import warning
 from ggmts.spelling import setting

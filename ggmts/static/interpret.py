@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ggmts.core.arrays import IndexArray, RealArray
-from ggmts.core.cholesky import factorise
+from ggmts.core.blas import factorise
 from ggmts.core.divergence import as_adjacency, pair_indices
 from ggmts.remarks import note
 from ggmts.static.correlation import COLLINEAR, as_correlation

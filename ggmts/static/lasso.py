@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ggmts.core.arrays import BoolArray, RealArray
+from ggmts.core.blas import factorise
 from ggmts.core.block_lasso import Solution, solve
 from ggmts.core.blocks import Blocks
-from ggmts.core.cholesky import factorise
 from ggmts.core.divergence import as_adjacency, edge_divergence, pair_indices
 from ggmts.core.lasso_dual import UnboundedError
 from ggmts.core.parallel import count_jobs, single_threaded_blas, thread_map

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ggmts.core.arrays import BoolArray, IndexArray, RealArray
-from ggmts.core.cholesky import factorise
+from ggmts.core.blas import factorise
 from ggmts.core.correction import adjust, sidak
 from ggmts.core.divergence import pair_indices
 from ggmts.errors import InputError

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import cython_blas, cython_lapack
 
-from ggmts.core.blas import Grams, apply_in_place, bind_routine, invert_in_place
-from ggmts.core.cholesky import factorise, invert
+from ggmts.core.blas import Grams, apply_in_place, bind_routine, factorise, invert, invert_in_place
 
 POTRF = "lapack", "zpotrf", "char int z int int"
 HERK = "blas", "zherk", "char char int int d z int d z int"

@@ -13,6 +13,7 @@ import ggmts
 from ggmts.core.divergence import lagged_alone
 from ggmts.head.forward import lead_field
 from ggmts.io.read import read_recording
+from ggmts.timeseries.coupling.delays import LongDelays
 from tests.heads import simulated, sphere_gain
 from validation import artefacts, brain
 
@@ -251,3 +252,12 @@ def test_a_pair_much_weaker_than_an_adjoining_edge_is_set_aside(head, rng):
     graph = graph_of(64, background + 2 * background.std() * fields @ sources, head)
     assert brain.score(pairs(graph), centres, brain.CHAIN)[:2] == (1, 0)
     assert "edges_within_leakage" in codes(graph)
+
+
+def test_a_warning_from_the_test_among_sources_reaches_the_graph(head, monkeypatch):
+    def beyond_any_shift(sources, half_width):
+        return LongDelays(np.zeros(sources.n_channels), [(0, 1)], [(0, 1)])
+
+    x, _ = simulated(64, FOUR, brain.TWO_LINKS)
+    monkeypatch.setattr("ggmts.timeseries.run.long_delays", beyond_any_shift)
+    assert "long_delays" in codes(graph_of(64, x, head))
