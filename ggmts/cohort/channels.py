@@ -357,7 +357,7 @@ def settle_regions(draft: Draft[RecordingSummary]) -> None:
         lost = {
             channel_key(name): f"{reason}, in {member.entry.id}"
             for member in members
-            for name, reason in member.found.unusable.items()
+            for name, reason in (member.found.unusable | member.facts.subspace.redundant).items()
         }
         for member in members:
             names, job = member.found.names, member.job

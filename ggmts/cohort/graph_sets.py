@@ -14,6 +14,7 @@ from msgspec.structs import fields
 from ggmts.cohort.manifest import Labels
 from ggmts.cohort.options import conditions_of, named_covariates
 from ggmts.errors import InputError
+from ggmts.io.ica import solution_files
 from ggmts.io.sheet import NO_GROUPS, Sheet, SheetRow, category
 from ggmts.io.sidecars import parse_name
 from ggmts.remarks import Remark, note, warning
@@ -43,12 +44,14 @@ class Excerpt(Struct):
     """A separate file of events."""
     head: str | None = None
     """The name of a FreeSurfer subject, or the absolute path of a forward solution or transform."""
+    ica_solution: str | None = None
 
     @property
     def named_files(self) -> list[str]:
         """The files that the row names besides its recording."""
         names = (getattr(self, column) for column in FILE_COLUMNS if column != "path")
-        return [name for name in names if name and Path(name).is_absolute()]
+        beside = solution_files(Path(self.ica_solution)) if self.ica_solution else []
+        return [*(name for name in names if name and Path(name).is_absolute()), *map(str, beside)]
 
 
 FILE_COLUMNS = [field.name for field in fields(Excerpt) if field.type in (str, str | None)]
@@ -65,15 +68,17 @@ class GraphSet(Struct):
 
 SPAN = ("events", "tmin", "tmax")
 """The reading options that a row of the sheet, or a condition, may set for itself."""
+READ_WITH = ("annotations", "ica_solution")
+"""Those that name a further file, which a row may also set."""
 _EVENTS_TWICE = warning(
     "events_twice",
     "config: conditions chooses the events, and so does the key or the sheet's column events. "
     "Keep one of them.",
 )
-_NO_ANNOTATIONS = warning(
-    "missing_annotations",
-    "config: the annotations file {path!r} does not exist. Correct the path.",
-    "The annotations file does not exist.",
+_NO_FILE = warning(
+    "missing_option_file",
+    "config: the {key} file {path!r} does not exist. Correct the path.",
+    "A file that the config names does not exist.",
 )
 _NAMES_CLASH = warning(
     "names_clash",
@@ -175,8 +180,9 @@ def _check_options(sheet: Sheet, config: dict[str, Any]) -> None:
         sheet.problems.append(_EVENTS_TWICE())
     if "events" not in config and any(r.get(k) is not None for r in sheet.rows for k in SPAN):
         sheet.remarks.append(_SPANS_UNUSED())
-    if (path := config.get("annotations")) and not Path(path).exists():
-        sheet.problems.append(_NO_ANNOTATIONS(path=path))
+    for key in READ_WITH:
+        if (path := config.get(key)) and not Path(path).exists():
+            sheet.problems.append(_NO_FILE(key=key, path=path))
 
 
 def _sets(
@@ -204,7 +210,8 @@ def _sets(
 def _excerpt(row: Mapping[str, Any], config: dict[str, Any], condition: dict[str, Any]) -> Excerpt:
     """What a condition sets comes before what the row sets, and that before the config."""
     chosen = config | {key: value for key, value in row.items() if value is not None} | condition
-    events, annotations = chosen.get("events"), chosen.get("annotations")
+    events = chosen.get("events")
+    files: dict[str, Any] = {k: str(Path(chosen[k]).absolute()) for k in READ_WITH if chosen.get(k)}
     if events is not None:
         events = tuple(map(str, events if isinstance(events, list) else [events]))
     return Excerpt(
@@ -215,8 +222,8 @@ def _excerpt(row: Mapping[str, Any], config: dict[str, Any], condition: dict[str
         events=events,
         tmin=chosen.get("tmin"),
         tmax=chosen.get("tmax"),
-        annotations=annotations and str(Path(annotations).absolute()),
         head=row["head"],
+        **files,
     )
 
 

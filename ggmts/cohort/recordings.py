@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ggmts.cohort.draft import Draft
-from ggmts.cohort.graph_sets import SPAN, Excerpt, bundles
+from ggmts.cohort.graph_sets import READ_WITH, SPAN, Excerpt, bundles
 from ggmts.cohort.manifest import WINDOWS
 from ggmts.cohort.records import Batch, Job, Options, RecordingSummary, RecordingTask
 from ggmts.cohort.settle import settle_recordings
@@ -89,7 +89,7 @@ class Steps:
             recording, windows = _planned_recording(self.reader, job), job.windows.like(plan)
             series = run_windows(recording, windows, spectrum.probe, n_jobs, head, sources)
         reading = self.batch.reading | {
-            k: plain(getattr(job.excerpts[0], k)) for k in (*SPAN, "annotations")
+            k: plain(getattr(job.excerpts[0], k)) for k in (*SPAN, *READ_WITH)
         }
         for name, graph in graphs.items():
             graph.info.update(reading, band_name=name, duration=task.duration_seconds)
@@ -195,7 +195,7 @@ class Reader:
 
     def __init__(self, jobs: Iterable[Job], options: Options) -> None:
         self._options = {
-            key: value for key, value in options.items() if key not in (*SPAN, "annotations")
+            key: value for key, value in options.items() if key not in (*SPAN, *READ_WITH)
         }
         self._bundles = {job.key: bundle for bundle in bundles(jobs) for job in bundle}
         self._bundle: list[Job] = []
@@ -252,6 +252,7 @@ class Reader:
                     spans,
                     sfreq=wanted.sfreq,
                     annotations=wanted.annotations,
+                    ica_solution=wanted.ica_solution,
                     **self._options,
                 )
             except InputError as error:
@@ -261,7 +262,7 @@ class Reader:
 
 
 def _file(excerpt: Excerpt) -> tuple[object, ...]:
-    return excerpt.path, excerpt.sfreq, excerpt.annotations
+    return excerpt.path, excerpt.sfreq, excerpt.annotations, excerpt.ica_solution
 
 
 def _span(excerpt: Excerpt) -> Span:

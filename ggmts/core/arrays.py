@@ -13,6 +13,9 @@ BoolArray = NDArray[np.bool_]
 Stack = NDArray[Any]
 """Real symmetric or complex Hermitian matrices, shape (n_matrices, p, p)."""
 
+ROUNDING_SAMPLES = 640
+"""Enough to show the step to which a file rounds its values."""
+
 
 def runs(mask: BoolArray) -> IndexArray:
     """Return the (start, stop) of each run of True."""
@@ -35,3 +38,17 @@ def quantile(values: Stack, share: float) -> float:
         if place == below
         else ranked[below] + (place - below) * (above - ranked[below])
     )
+
+
+def basis(columns: RealArray) -> RealArray:
+    """Return orthonormal columns that span these, whatever their sizes and however many repeat."""
+    lengths = np.linalg.norm(columns, axis=0)
+    vectors, sizes, _ = np.linalg.svd(columns / np.where(lengths, lengths, 1), full_matrices=False)
+    return np.asarray(vectors[:, sizes > 1e-4])
+
+
+def rounding_noise(samples: RealArray) -> RealArray:
+    """Return each row's variance from rounding, whose step is its smallest gap in values."""
+    gaps = np.diff(np.sort(samples[:, :ROUNDING_SAMPLES], axis=1), axis=1)
+    step = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
+    return np.asarray(step**2 / 12)

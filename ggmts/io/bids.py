@@ -146,7 +146,10 @@ def other_stages(found: dict[Path, Name]) -> set[Path]:
         entities = found[path].entities.items()
         own = frozenset(pair for pair in entities if pair[0] not in (*_STAGE_ENTITIES, "split"))
         chosen.setdefault((path.parent, own), path)
-    return found.keys() - chosen.values()
+    # The epochs that ICA was fitted to may join all tasks, and so have no peers.
+    fitted = {path for path, name in found.items() if name.entities.get("proc") == "icafit"}
+    folders = {path.parent for path in found.keys() - fitted}
+    return (found.keys() - chosen.values()) | {path for path in fitted if path.parent in folders}
 
 
 def _peers(path: Path, name: Name) -> tuple[object, ...]:
@@ -473,6 +476,7 @@ def _row(path: Path, name: str, subject: str, design: Design) -> SheetRow:
         "tmin": None,
         "tmax": None,
         "annotations": None,
+        "ica_solution": None,
         "head": None,
         "covariates": {
             new: design.values[path].get(old, "") for old, new in design.covariates.items()

@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from ggmts.errors import InputError
 from ggmts.io.failures import raise_if_transient
 from ggmts.io.formats import matlab, vendors
+from ggmts.io.ica import solution_files
 from ggmts.io.output import PathLike
 from ggmts.io.sidecars import Sidecars, find_sidecars, names_in
 from ggmts.remarks import Remark, note, warning
@@ -61,12 +62,14 @@ class RecordingFiles:
     redirects: dict[str, Path] = field(default_factory=dict)
     """Names by which the reader would look for a part, where the right file has another."""
     sidecars: Sidecars = field(default_factory=Sidecars)
+    solution: list[Path] = field(default_factory=list)
+    """The files that say which ICA components were removed."""
     remarks: list[Remark] = field(default_factory=list)
 
     @property
     def paths(self) -> list[Path]:
         """Every file that exists and bears on what is read."""
-        files = {self.header, *self.parts, *self.sidecars.paths}
+        files = {self.header, *self.parts, *self.sidecars.paths, *self.solution}
         return sorted(file.absolute() for file in files if file.is_file())
 
     @property
@@ -113,6 +116,7 @@ def find_files(path: Path) -> RecordingFiles:
         suffixes = _SAME_STEM.get(files.format, ())
         found = (_beside(header, stem + suffix) for suffix in suffixes)
         files.parts = [file for file in found if file]
+    files.solution = solution_files(header)
     return files
 
 

@@ -32,6 +32,20 @@ def _from_yaml(words: list[str]) -> Any:
     return parse_yaml(words[0], words[0])
 
 
+_FILE = Kind(
+    "the path of a file",
+    lambda path: isinstance(path, str | os.PathLike),
+    TEXT.schema,
+    tidy=os.fspath,
+)
+_SOLUTION = Kind(
+    "an mne.preprocessing.ICA, the path of its file, or that of an EEGLAB set",
+    lambda value: _FILE.accepts(value) or hasattr(value, "current_fit"),
+    TEXT.schema,
+    tidy=lambda value: os.fspath(value) if _FILE.accepts(value) else value,
+)
+
+
 @dataclass(frozen=True)
 class Reading(Declared):
     """Which channels and times of a recording to use."""
@@ -69,14 +83,16 @@ class Reading(Declared):
         "Subtract the average of all channels, or the mean of the named ones.",
         "NAME",
     )
+    ica_solution: Any = option(
+        None,
+        _SOLUTION,
+        "The file of an ICA solution from MNE, or an EEGLAB set. Its excluded components are "
+        "taken out, whether or not they already were.",
+        "FILE",
+    )
     annotations: PathLike | None = option(
         None,
-        Kind(
-            "the path of a file",
-            lambda path: isinstance(path, str | os.PathLike),
-            TEXT.schema,
-            tidy=os.fspath,
-        ),
+        _FILE,
         "A separate file of events or sleep stages: a table with the columns onset, duration and "
         "trial_type, or any file of annotations that MNE reads.",
         "FILE",

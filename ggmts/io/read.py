@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from ggmts.io.channels.kinds import is_scalp
 from ggmts.io.channels.names import count_unnamed
 from ggmts.io.channels.selection import Selection, select
 from ggmts.io.failures import reading
-from ggmts.io.files import VENDOR_TEXT, RecordingFiles, find_files
+from ggmts.io.files import VENDOR_TEXT, RecordingFiles, find_files, header_of
 from ggmts.io.formats import arrays, edf, vendors
 from ggmts.io.formats.annotation_files import apply_annotations
 from ggmts.io.formats.arrays import open_array
@@ -27,11 +28,12 @@ from ggmts.io.formats.matlab import open_eeglab, open_matlab
 from ggmts.io.formats.mne_objects import from_mne, quietly
 from ggmts.io.formats.vendors import open_brainvision, open_cnt, open_ctf, open_fif
 from ggmts.io.formats.xdf import open_xdf
+from ggmts.io.ica import find_solution, places_in, subtraction
 from ggmts.io.opened import Opened, is_slow
 from ggmts.io.options import Reading, check_options
 from ggmts.io.recording import Lock, Recording
 from ggmts.io.segments.censoring import with_gaps_filled
-from ggmts.io.segments.cleaning import Loaded, clean
+from ggmts.io.segments.cleaning import Ica, Loaded, clean
 from ggmts.io.segments.events import stimuli
 from ggmts.io.segments.windows import Span, Window, cut_out, load_windows, narrowed
 from ggmts.io.sidecars import apply_sidecars
@@ -88,7 +90,11 @@ def read_spans(
         source = _open(data, given, default_sfreq, stack, messages)
         selection = select(source, given, is_slow(source.sfreq or given.sfreq or default_sfreq))
         _check_channels(source, selection, source.bad)
-        rows = sorted({*selection.wanted, *selection.reference} - source.bad.keys())
+        header = header_of(Path(data)) if isinstance(data, str | os.PathLike) else None
+        solution = find_solution(given.ica_solution, header, source)
+        places = places_in(solution, source, selection.names) if solution else {}
+        rows = sorted({*selection.wanted, *selection.reference, *places} - source.bad.keys())
+        positions = {selection.names[i]: point for i, point in source.positions.items()}
         with reading(source.name, "a recording"):
             cuts = len(source.cuts)
             _add_annotations(source, given, default_sfreq)
@@ -114,8 +120,10 @@ def read_spans(
         part = replace(part, is_fresh=is_fresh, remarks=part.remarks + messages)
         if is_idle and spans[index].events is None:
             part.remarks.append(_ANNOTATIONS_IDLE(file=Path(str(given.annotations)).name))
+        own_places = [places.get(i) for i in rows]
+        ica = partial(subtraction, solution, own_places, positions, part) if solution else None
         try:
-            results[index] = _finish(part, windows, selection, rows, loaded, given)
+            results[index] = _finish(part, windows, selection, rows, loaded, given, ica)
         except InputError as error:
             results[index] = error
     return [results[index] for index in range(len(spans))]
@@ -174,9 +182,10 @@ def _finish(
     rows: list[int],
     loaded: Loaded,
     given: Reading,
+    ica: Ica | None,
 ) -> Recording:
     average = isinstance(given.reference, str) and given.reference.lower() == "average"
-    cleaned = clean(source, loaded, average, given.reject)
+    cleaned = clean(source, loaded, average, given.reject, ica)
     reasons = source.bad | {rows[row]: reason for row, reason in cleaned.unusable.items()}
     _check_channels(source, selection, reasons)
 
@@ -209,6 +218,7 @@ def _finish(
         max_frequency=max_frequency,
         locks=[_lock(source, windows[piece], start) for piece, start in cleaned.places],
         onsets=[_onset(source, windows[piece], start) for piece, start in cleaned.places],
+        removed=cleaned.removed,
     )
     return with_gaps_filled(recording, cleaned.places)
 

@@ -66,6 +66,9 @@ class Recording:
     """The `mne.Info` of an input that came through MNE, or of the first run. Never modify it."""
     observed: list[BoolArray] = field(default_factory=list)
     """For each segment, the samples that are not filled in. Empty if none is."""
+    removed: RealArray | None = field(default=None, compare=False, repr=False)
+    """The topographies that an ICA solution took out, (len(names), k). Each run has its own, so
+    joined runs have none, and their diagnoses are pooled."""
 
     def __post_init__(self) -> None:
         if len(self.onsets) != len(self.segments):

@@ -44,7 +44,8 @@ class SheetRow(TypedDict):
     tmin: float | None
     tmax: float | None
     annotations: str | None
-    """An absolute path."""
+    ica_solution: str | None
+    """Both are absolute paths."""
     head: str | None
     """An absolute path, or the name of a FreeSurfer subject."""
     covariates: dict[str, str]
@@ -100,7 +101,7 @@ def near_duplicates(given: Iterable[str | None], column: str, source: str) -> li
 
 COLUMNS = ("id", "path", "group", "subject", "sfreq", "n", "events", "tmin", "tmax")
 """The columns that always have a meaning."""
-ADDED_COLUMNS = ("condition", "annotations", "head")
+ADDED_COLUMNS = ("condition", "annotations", "head", "ica_solution")
 """These have a meaning too, unless their cells or the config show them to be covariates."""
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
 _FILE_NAME = re.compile(r"[^\s.]\.[a-z][a-z0-9]{1,4}$", re.I)
@@ -113,6 +114,7 @@ _NEAR = {
     "sfreq": r"fs|srate|sampl(e|ing)_?(rate|freq(uency)?)",
     "events": r"event|event_?(ids?|labels?|codes?)|trial_type",
     "annotations": r"annotation|hypnogram|(annotations?|events?|hypnogram)_(file|path)",
+    "ica_solution": r"ica|ica_?(file|path|weights)",
     "tmin": r"t_min|t_?start|start(_time)?",
     "tmax": r"t_max|t_?(stop|end)|(stop|end)(_time)?",
 }
@@ -411,9 +413,11 @@ class _Rows:
         annotations, head = cells.optional("annotations"), cells.optional("head")
         if annotations:
             annotations = cells.file("annotations", self._folder).path
+        if solution := cells.optional("ica_solution"):
+            solution = cells.file("ica_solution", self._folder).path
         if head and head.lower().endswith(_HEAD_FILES):
             head = cells.file("head", self._folder).path
-        span = file.identity, annotations, frozenset(events), tmin, tmax
+        span = file.identity, annotations, solution, frozenset(events), tmin, tmax
         if file.identity and (other := self._spans.setdefault(span, cells.line)) != cells.line:
             cells.refuse(_REPEATED_FILE, path=typed, other=other)
         sfreq, n = cells.positive("sfreq"), cells.positive("n", whole=True)
@@ -429,6 +433,7 @@ class _Rows:
             "tmin": tmin,
             "tmax": tmax,
             "annotations": annotations,
+            "ica_solution": solution,
             "head": head,
             "covariates": covariates,
         }

@@ -68,6 +68,7 @@ def timeseries_graph(
     drop: Channels | None = None,
     rename: Mapping[str, str] | None = None,
     reference: Channels | None = None,
+    ica_solution: Any = None,
     annotations: PathLike | None = None,
     events: Events | None = None,
     tmin: float | None = None,
@@ -153,6 +154,10 @@ def timeseries_graph(
         Old channel names and their new ones.
     reference : "average" or list of str, optional
         The channels whose mean is subtracted from all.
+    ica_solution : mne.preprocessing.ICA or path, optional
+        The ICA that cleans these data, its file, or an EEGLAB set. Its excluded components are
+        taken out, whether or not they already were. That keeps the graph much nearer to the one
+        from before cleaning than if their topographies had to be guessed.
     annotations : path, optional
         A separate file of events or sleep stages: a table with `onset`, `duration` and
         `trial_type`, or any file of annotations that MNE reads.

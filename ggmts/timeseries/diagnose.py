@@ -12,7 +12,7 @@ from ggmts.timeseries.fourier.nuisance import Nuisance
 from ggmts.timeseries.fourier.transform import Spectrum, shortest_segment
 from ggmts.timeseries.fourier.usable import Hole, merged
 from ggmts.timeseries.montage import Modality, modality_of
-from ggmts.timeseries.rank.diagnosis import find_subspace, with_twins_in
+from ggmts.timeseries.rank.diagnosis import find_subspace, subspace_for_head, with_twins_in
 from ggmts.timeseries.rank.subspace import Subspace, pooled
 from ggmts.timeseries.settings import Settings
 
@@ -69,11 +69,13 @@ class Facts:
 
 def diagnose(spectrum: Spectrum, settings: Settings, head: LeadField | None = None) -> Facts:
     """Return the facts of a recording, given its `survey`."""
-    facts = facts_as_read(spectrum.recording, head)
     if settings.head is None:
-        facts = replace(facts, subspace=find_subspace(spectrum, settings.removes_weak))
+        subspace = find_subspace(spectrum, settings.removes_weak)
+    else:
+        subspace = subspace_for_head(spectrum)
     return replace(
-        facts,
+        facts_as_read(spectrum.recording, head),
+        subspace=subspace,
         holes=[hole.scaled(spectrum.framing.unit) for hole in spectrum.holes],
         nuisance=spectrum.nuisance,
         responding=responding_events(spectrum) if settings.evoked == "auto" else [],

@@ -15,6 +15,7 @@ import numpy as np
 from ggmts.core.arrays import RealArray
 from ggmts.io.channels.kinds import is_scalp
 from ggmts.io.channels.names import bare_name, contacts, electrodes
+from ggmts.io.ica import projected_patterns
 from ggmts.io.opened import is_slow
 from ggmts.io.recording import Recording
 from ggmts.remarks import Remark, warning
@@ -249,12 +250,7 @@ def is_rereferenced(recording: Recording) -> bool:
 def projections(recording: Recording) -> RealArray:
     """Return the patterns that the file's applied SSP projectors took out, (channels, patterns)."""
     labels = [recording.labels.get(name, name) for name in recording.names]
-    patterns = []
-    for projector in _projectors(recording):
-        for vector in projector["data"]["data"]:
-            weights = dict(zip(projector["data"]["col_names"], vector, strict=True))
-            patterns.append([weights.get(label, 0.0) for label in labels])
-    return np.array(patterns, dtype=float).reshape(-1, len(labels)).T
+    return projected_patterns(recording.info, labels)
 
 
 def _projectors(recording: Recording) -> list[Any]:

@@ -49,6 +49,13 @@ def eeglab_data_file(path: Path) -> str | None:
     return data if isinstance(data, str) else None
 
 
+def eeglab_fields(path: Path) -> dict[str, Any]:
+    """Return what a set says of its ICA."""
+    names = ["icaweights", "icasphere", "icawinv", "icachansind", "chanlocs", "reject"]
+    entries = _read(path, ["EEG", *names])
+    return dict(entries.get("EEG", entries))
+
+
 def open_matlab(path: Path, given: Reading, stack: ExitStack) -> Opened:
     """Open a MATLAB file: a FieldTrip structure, a cell of regions, or plain arrays."""
     entries, options = _read(path), check_options(given, ("dataset", "transpose"), path.name)

@@ -1,7 +1,7 @@
 """From loaded samples to clean, re-referenced segments, with an account of the rest."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -272,7 +272,7 @@ def _choose_channels(
     return unusable
 
 
-_VOLTAGES = ("eeg", "ecog", "seeg", "dbs")
+VOLTAGES = ("eeg", "ecog", "seeg", "dbs")
 _REJECT_CHANNELS = note(
     "reject_channels",
     "The reject limit was passed most often by {channels}.",
@@ -311,8 +311,23 @@ class Loaded:
     """The source's own names, which its cuts use."""
     types: list[str]
     is_wanted: list[bool]
-    """False for a channel that only serves as the reference."""
+    """False for a channel that only serves the reference or an ICA solution."""
     is_reference: list[bool]
+
+
+class Subtraction(NamedTuple):
+    """What an ICA solution takes from the loaded rows d: `shapes @ filters @ d`."""
+
+    shapes: RealArray
+    filters: RealArray | None
+    """None if the data already lack it."""
+    n_components: int
+    """The first so many shapes are topographies. The others are references and projectors."""
+    unusable: dict[int, str]
+
+
+Ica = Callable[[Loaded, list[RealArray], dict[int, str], bool], Subtraction | None]
+"""Takes the clean segments, the unusable rows, and whether an average reference follows."""
 
 
 class Cleaned(NamedTuple):
@@ -323,9 +338,13 @@ class Cleaned(NamedTuple):
     """Each segment's piece, and its first sample in it."""
     unusable: dict[int, str]
     """The rows that were lost, with the reason."""
+    removed: RealArray | None = None
+    """As in `Recording`."""
 
 
-def clean(source: Opened, loaded: Loaded, average: bool, reject: Reject | None) -> Cleaned:
+def clean(
+    source: Opened, loaded: Loaded, average: bool, reject: Reject | None, ica: Ica | None = None
+) -> Cleaned:
     """Return the clean segments of the wanted rows that are usable."""
     limits = Limits.at(source.sfreq)
     pieces = loaded.pieces
@@ -335,7 +354,7 @@ def clean(source: Opened, loaded: Loaded, average: bool, reject: Reject | None) 
         cuts += [Cut(0, n, overlap.REASON, piece) for piece, n in shared.items()]
     suspects = suspect_channels(pieces, limits)
     referenced = average or any(loaded.is_reference)
-    if not (suspects or cuts or referenced) and reject is None:
+    if not (suspects or cuts or referenced or ica) and reject is None:
         return Cleaned(list(pieces), [(piece, 0) for piece in range(len(pieces))], {})
 
     timeline = Timeline([piece.shape[1] for piece in pieces])
@@ -345,13 +364,21 @@ def clean(source: Opened, loaded: Loaded, average: bool, reject: Reject | None) 
         unusable = remove_faults(
             timeline, {i: pieces[i] for i in suspects}, faults, loaded.names, limits
         )
+    taken, removed = None, []
+    if ica and (kept := [pieces[at][:, start:stop] for at, start, stop in timeline.spans()]):
+        taken = ica(loaded, kept, unusable, average)
+    is_changed = referenced or (taken is not None and taken.filters is not None)
+    if is_changed and not source.is_fresh:
+        pieces = [piece.copy() for piece in pieces]
+    if taken is not None:
+        unusable |= taken.unusable
+        removed = [taken.shapes[:, : taken.n_components].copy()]
+        _subtract(taken, pieces)
     if referenced:
-        if not source.is_fresh:
-            pieces = [piece.copy() for piece in pieces]
-        _rereference(source, loaded, pieces, average, unusable)
+        _rereference(source, loaded, [*pieces, *removed], average, unusable)
     rows = [row for row, wanted in enumerate(loaded.is_wanted) if wanted and row not in unusable]
     if len(rows) < len(loaded.names):
-        pieces = [_keep_rows(piece, rows, source.is_fresh or referenced) for piece in pieces]
+        pieces = [_keep_rows(piece, rows, source.is_fresh or is_changed) for piece in pieces]
     remedy = "Check the recording, its annotations, and tmin and tmax."
     if reject is not None and rows:
         limit = _limits(reject, [loaded.types[row] for row in rows], source)
@@ -366,7 +393,9 @@ def clean(source: Opened, loaded: Loaded, average: bool, reject: Reject | None) 
     spans = list(timeline.spans())
     segments = [pieces[piece][:, start:stop] for piece, start, stop in spans]
     _report(source, timeline, remedy)
-    return Cleaned(segments, [span[:2] for span in spans], unusable)
+    return Cleaned(
+        segments, [span[:2] for span in spans], unusable, *(one[rows] for one in removed)
+    )
 
 
 def _apply_cuts(timeline: Timeline, cuts: list[Cut], loaded: Loaded) -> Faults:
@@ -384,6 +413,20 @@ def _apply_cuts(timeline: Timeline, cuts: list[Cut], loaded: Loaded) -> Faults:
     return faults
 
 
+def _subtract(taken: Subtraction, pieces: Pieces) -> None:
+    """Subtract in place, a cacheful at a time. Other rows may hold NaN, and are not touched."""
+    if taken.filters is None:
+        return
+    used = taken.filters.any(axis=0) | taken.shapes.any(axis=1)
+    rows = slice(None) if used.all() else used
+    shapes, filters = taken.shapes[rows], taken.filters[:, rows]
+    with np.errstate(invalid="ignore", over="ignore"):
+        for piece in pieces:
+            for start in range(0, piece.shape[1], 1024):
+                block = piece[:, start : start + 1024]
+                block[rows] -= shapes @ (filters @ block[rows])
+
+
 def _rereference(
     source: Opened, loaded: Loaded, pieces: Pieces, average: bool, unusable: dict[int, str]
 ) -> None:
@@ -396,7 +439,7 @@ def _rereference(
                 "another; if the data already have this reference, leave the option out."
             )
     usable = [r for r, wanted in enumerate(loaded.is_wanted) if wanted and r not in unusable]
-    targets = [row for row in usable if loaded.types[row] in _VOLTAGES or not source.is_brain]
+    targets = [row for row in usable if loaded.types[row] in VOLTAGES or not source.is_brain]
     if not targets and usable:
         raise InputError(
             f"{source.name}: a reference applies to EEG and iEEG, and there is none. Leave it out."
@@ -437,7 +480,7 @@ def _limits(reject: Reject, types: list[str], source: Opened) -> RealArray:
                 f"are {listing(sorted(set(types)))}. Give a limit for those."
             )
         return np.array([reject.get(kind, np.inf) for kind in types], dtype=float)
-    if len({"volts" if kind in _VOLTAGES else kind for kind in types}) > 1:
+    if len({"volts" if kind in VOLTAGES else kind for kind in types}) > 1:
         raise InputError(
             f"{source.name}: one reject limit cannot suit {listing(sorted(set(types)))}, whose "
             "units differ. Give one for each type, such as {'mag': 4e-12, 'grad': 4e-10}."

@@ -11,7 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray, evenly, quantile
+from ggmts.core.arrays import (
+    BoolArray,
+    ComplexArray,
+    IndexArray,
+    RealArray,
+    basis,
+    evenly,
+    quantile,
+)
 from ggmts.core.parallel import chunks
 
 _SMALLEST_EIGENVALUE = 2e-5  # filters that differ a little between channels leave less than this
@@ -48,6 +56,24 @@ class Dependence:
             self.scale[own],
             self.n_coefficients,
         )
+
+    def with_noise_along(self, topographies: RealArray) -> "Dependence":
+        """Return the dependence as if these had not been subtracted. It shows what else is lost."""
+        if not topographies.size:
+            return self
+        shapes = basis(topographies / self.scale[:, None])
+        added = len(shapes) * shapes @ shapes.T
+        size = np.sqrt(1 + np.diag(added))
+        shares = np.einsum("nii->n", self.pieces)[:, None, None] / len(shapes)
+        pieces = (self.pieces + shares * added) / np.outer(size, size)
+        floor, scale = self.floor / size**2, self.scale * size
+        return Dependence(pieces, pieces.sum(axis=0), floor, scale, self.n_coefficients)
+
+    @cached_property
+    def differences(self) -> RealArray:
+        """The variance of each pair's difference, which no reference changes."""
+        shared = self.correlation * np.outer(self.scale, self.scale)
+        return np.asarray(self.scale[:, None] ** 2 + self.scale**2 - 2 * shared)
 
     @property
     def is_well_measured(self) -> bool:
@@ -96,9 +122,9 @@ def clearly_full_rank(values: ComplexArray) -> bool:
     return _is_positive(gram)
 
 
-def measure_dependence(values: ComplexArray, samples: RealArray) -> Dependence:
-    """Measure dependence over some coefficients; `samples` reveal the rounding step."""
-    p, noise = len(values), _rounding_noise(samples)
+def measure_dependence(values: ComplexArray, noise: RealArray) -> Dependence:
+    """Measure dependence over some coefficients, given each channel's variance from rounding."""
+    p = len(values)
     clear, weights = _weights(values, noise)
     roots = np.sqrt(weights / weights.sum())
     parts = chunks(len(clear), math.ceil(len(clear) / count_pieces(p, len(clear))))
@@ -115,13 +141,6 @@ def measure_dependence(values: ComplexArray, samples: RealArray) -> Dependence:
     least = _SMALLEST_EIGENVALUE * np.clip(10 * second, 1e-6, 1)
     floor = np.clip(_ROUNDING_FACTOR * noise / variance, least, _LARGEST_FLOOR)
     return Dependence(pieces, correlation, floor, scale, len(clear))
-
-
-def _rounding_noise(samples: RealArray) -> RealArray:
-    """Return each channel's variance from rounding, whose step is its smallest gap in values."""
-    gaps = np.diff(np.sort(samples, axis=1), axis=1)
-    step = np.where(gaps > 0, gaps, np.inf).min(axis=1)
-    return np.asarray(step**2 / 12)
 
 
 def _weights(values: ComplexArray, noise: RealArray) -> tuple[IndexArray, RealArray]:

@@ -6,18 +6,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ggmts.core.arrays import ComplexArray, RealArray
+from ggmts.core.arrays import (
+    ROUNDING_SAMPLES,
+    ComplexArray,
+    RealArray,
+    Stack,
+    basis,
+    rounding_noise,
+)
 from ggmts.io.recording import Recording
 from ggmts.timeseries.fourier.transform import Spectrum
+from ggmts.timeseries.montage import modalities
 from ggmts.timeseries.rank import topographies
 from ggmts.timeseries.rank.dependence import Dependence, clearly_full_rank, measure_dependence
-from ggmts.timeseries.rank.precision import Lost
-from ggmts.timeseries.rank.redundancy import derived_channel, derived_reason, find_twins
-from ggmts.timeseries.rank.subspace import DOMINANT, FEW_CHANNELS, Subspace
+from ggmts.timeseries.rank.precision import LEAST_GIVEN_BACK, Lost
+from ggmts.timeseries.rank.redundancy import (
+    derived_channel,
+    derived_reason,
+    find_duplicates,
+    find_twins,
+    loud_channels,
+)
+from ggmts.timeseries.rank.subspace import CHANNELS_PER_PATTERN, DOMINANT, FEW_CHANNELS, Subspace
 from ggmts.timeseries.rank.topographies import (
     KnownLosses,
     all_edges,
     known_losses,
+    scalp_distances,
+    sparsest_topographies,
     with_common_reference,
 )
 
@@ -25,70 +41,116 @@ _SOME_CHANNELS = 32  # with more, a threshold finds the edges well enough
 # A weak direction is a channel that others drive if that channel has this leverage in its
 # topography, and keeps this share of its variance.
 _HUB_LEVERAGE, _HUB_VARIANCE = 0.9, 0.01
-_ROUNDING_SAMPLES = 640  # enough to show the step to which a file rounds its values
 
 
-class _Fit(NamedTuple):
-    """The lost directions among some standardised channels."""
+class _Loss(NamedTuple):
+    """The lost directions among some standardised channels, besides those of an ICA solution."""
 
     rows: list[int]
-    derived: list[int]
-    """The channels that turned out to be computed from others, and are not among the rows."""
+    derived: dict[str, str]
+    """The channels that were computed from others, with the reason. They are not among the rows."""
     lost: RealArray
     """The combinations without signal, (rows, k)."""
-    shapes: RealArray | None
-    """The topographies, (rows, k), or None if more than half of the rank is lost."""
     known: KnownLosses
 
 
 def find_subspace(spectrum: Spectrum, remove_weak: bool) -> Subspace:
     """Find the redundant channels and the lost directions, and perhaps the nearly lost ones."""
-    recording, names = spectrum.recording, spectrum.recording.names
-    if (dependence := _dependence(spectrum, spectrum.probe)) is None:
-        return Subspace(names, weak_share=None if _are_too_few(spectrum, spectrum.probe) else 0.0)
-
-    partners, reasons, twins = find_twins(dependence, recording)
+    recording, names, probe = spectrum.recording, spectrum.recording.names, spectrum.probe
+    if _are_too_few(spectrum, probe):
+        return _unmeasured(spectrum)
+    if recording.removed is None and clearly_full_rank(probe):
+        return Subspace(names, weak_share=0.0)
+    measured = measure_dependence(probe, _rounding(recording))
+    partners, reasons, twins = find_twins(measured, recording)
     if len(names) - len(partners) < 2:
         return Subspace([name for name in names if name not in reasons], reasons, twins)
 
-    fit = _fit_lost(dependence, partners, recording)
-    reasons = {names[row]: derived_reason(recording, row) for row in fit.derived} | reasons
-    places = [place for place, row in enumerate(fit.rows) if row not in partners]
-    rows = [fit.rows[place] for place in places]
-    channels, known = [names[row] for row in rows], fit.known.among(places)
+    removed, dependence = _with_solution(measured, recording)
+    loss = _find_loss(dependence, partners, recording)
+    own, n_lost = dependence.subset(loss.rows), loss.lost.shape[1] + removed.shape[1]
+    is_hopeless, distances = 2 * n_lost > len(loss.rows), None
+    if (everywhere := scalp_distances(measured, recording)) is not None:
+        distances = everywhere[np.ix_(loss.rows, loss.rows)]
+    if loss.lost.size and not is_hopeless:
+        known = with_common_reference(loss.known, own, loss.lost, recording, loss.rows, distances)
+        loss = loss._replace(known=known)
+    places = [place for place, row in enumerate(loss.rows) if row not in partners]
+    rows = [loss.rows[place] for place in places]
+    channels, known = [names[row] for row in rows], loss.known.among(places)
     referenced = [np.compress(group, channels).tolist() for group in known.referenced.T]
-    found = Subspace(channels, reasons, twins, fit.lost.shape[1])
+    found = Subspace(channels, loss.derived | reasons, twins, n_lost)
     found = replace(found, is_average=known.is_average, referenced=referenced)
-    if fit.shapes is None:
+    if is_hopeless:
         return found
 
-    own, shapes = dependence.subset(fit.rows), fit.shapes
-    if own.is_well_measured:
-        shapes, values = _with_weak(own, fit, shapes, remove_weak)
-        found = _with_dominance(found, shapes.shape[1] - found.n_lost, values)
-    if not shapes.size or 2 * found.n_lost > len(channels):
+    stated = removed[loss.rows] / own.scale[:, None]
+    shapes, eigenvalues = _topographies(own, loss, stated, distances, remove_weak)
+    if eigenvalues is not None:
+        found = _with_dominance(found, shapes.shape[1] - n_lost, eigenvalues)
+    if not shapes.size or 2 * n_lost > len(channels):
         return found
 
-    lost = _completion(dependence.subset(rows), spectrum.probe, rows, shapes[places], known)
+    is_fitted = shapes.shape[1] > known.topographies(own.scale[places]).shape[1] + stated.shape[1]
+    if distances is not None and len(rows) > FEW_CHANNELS:  # as `lost_along` would find
+        in_units = (shapes * own.scale[:, None])[places]
+        lost = Lost(in_units, LEAST_GIVEN_BACK, np.zeros((0, 0), dtype=bool))
+    else:
+        lost = _completion(dependence.subset(rows), probe[rows], shapes[places], known, is_fitted)
     patterns = dict(zip(channels, lost.topographies.tolist(), strict=True))
     for twin, partner in reversed(partners.items()):  # a twin can stand in for its partner
         patterns[names[twin]] = patterns.get(names[partner], [0.0] * lost.count)
-    scale = dict(zip(names, dependence.scale.tolist(), strict=True))
+    scale = dict(zip(names, measured.scale.tolist(), strict=True))
     edges = [(channels[i], channels[j]) for i, j in np.argwhere(np.triu(lost.edges, 1)).tolist()]
     found = replace(found, patterns=patterns, scale=scale, edges=edges)
     return replace(found, give_back=lost.give_back, is_exact=lost.is_exact)
+
+
+def subspace_for_head(spectrum: Spectrum) -> Subspace:
+    """Find the channels that would mislead a head model, and count the lost directions.
+
+    A head gives EEG an average reference. So that is not counted, and it is the one under which
+    channels are judged, lest the choice of reference change which are dropped.
+    """
+    recording, names, probe = spectrum.recording, spectrum.recording.names, spectrum.probe
+    removed = np.zeros((len(names), 0)) if recording.removed is None else recording.removed
+    patterns = dict(zip(names, removed.tolist(), strict=True)) if removed.size else {}
+    if _are_too_few(spectrum, probe):
+        found = _unmeasured(spectrum)
+        return replace(found, n_lost=removed.shape[1], patterns=patterns, is_for_head=True)
+    averaged = _averaged(recording, probe)
+    loud = loud_channels(averaged, [recording.types.get(name, "") for name in names])
+    if loud:
+        rows = [row for row in range(len(names)) if row not in loud]
+        segments = [segment[rows, :ROUNDING_SAMPLES] for segment in recording.segments]
+        recording = replace(recording, names=[names[row] for row in rows], segments=segments)
+        probe, removed = probe[rows], removed[rows]
+        averaged = _averaged(recording, probe)
+    partners, reasons, twins = find_twins(averaged, recording)
+    centred = _centred(recording, removed)
+    derived = _find_loss(averaged.with_noise_along(centred), partners, recording).derived
+    reasons = {names[row]: why for row, why in loud.items()} | derived | reasons
+    # One more reference hides one removed component, so they are counted in the data as they are.
+    dependence = measure_dependence(probe, _rounding(recording)).with_noise_along(removed)
+    loss = _find_loss(dependence, partners, recording)
+    n_lost = loss.lost.shape[1] + removed.shape[1] - loss.known.referenced.shape[1]
+    channels = [name for name in names if name not in reasons]
+    return Subspace(channels, reasons, twins, max(0, n_lost), patterns=patterns, is_for_head=True)
 
 
 def with_twins_in(
     subspace: Subspace, spectrum: Spectrum, segments: Sequence[int] | None = None
 ) -> Subspace:
     """Add the channels that are twins in a part of what was diagnosed. Bridges come and go."""
-    probe = spectrum.probe
+    recording, probe = spectrum.recording, spectrum.probe
     if segments is not None:
         probe = probe.compress(np.isin(spectrum.probe_segments, segments), axis=1)
-    if (dependence := _dependence(spectrum, probe)) is None:
+    if _are_too_few(spectrum, probe):
+        _, reasons, twins = find_duplicates(probe, recording)
+    elif clearly_full_rank(probe):
         return subspace
-    _, reasons, twins = find_twins(dependence, spectrum.recording)
+    else:
+        _, reasons, twins = find_twins(measure_dependence(probe, _rounding(recording)), recording)
     new = [pair for pair in twins if set(pair) <= set(subspace.channels)]
     dropped = {name: why for name, why in reasons.items() if any(name in pair for pair in new)}
     return replace(
@@ -103,21 +165,48 @@ def _are_too_few(spectrum: Spectrum, probe: ComplexArray) -> bool:
     return bool(probe.shape[1] * spectrum.framing.free_share < len(probe))
 
 
-def _dependence(spectrum: Spectrum, probe: ComplexArray) -> Dependence | None:
-    """Return None where the channels are clearly independent, or too many for the data to tell."""
-    if _are_too_few(spectrum, probe) or clearly_full_rank(probe):
-        return None
-    heads, total = [], 0
-    for segment in spectrum.recording.segments:
-        heads.append(segment[:, :_ROUNDING_SAMPLES])
-        total += segment.shape[1]
-        if total >= _ROUNDING_SAMPLES:
-            break
-    return measure_dependence(probe, np.hstack(heads))
+def _unmeasured(spectrum: Spectrum) -> Subspace:
+    """With fewer coefficients than channels the rank cannot be told, but copies still show."""
+    _, reasons, twins = find_duplicates(spectrum.probe, spectrum.recording)
+    return Subspace([n for n in spectrum.recording.names if n not in reasons], reasons, twins)
 
 
-def _fit_lost(dependence: Dependence, partners: dict[int, int], recording: Recording) -> _Fit:
-    """Take out derived channels one by one, and fit topographies to the loss that remains."""
+def _rounding(recording: Recording) -> RealArray:
+    count = np.searchsorted(np.cumsum(recording.lengths), ROUNDING_SAMPLES) + 1
+    heads = [segment[:, :ROUNDING_SAMPLES] for segment in recording.segments[:count]]
+    return rounding_noise(np.hstack(heads))
+
+
+def _averaged(recording: Recording, probe: ComplexArray) -> Dependence:
+    """Return the dependence under an average reference. That leaves no sign of rounding."""
+    return measure_dependence(
+        _centred(recording, probe.astype(complex)), np.full(len(probe), 1e-200)
+    )
+
+
+def _centred(recording: Recording, rows: Stack) -> Stack:
+    is_voltage = np.array([[kind.has_reference] for kind in modalities(recording)])
+    return rows - is_voltage * rows.sum(axis=0, where=is_voltage) / max(2, is_voltage.sum())
+
+
+def _with_solution(measured: Dependence, recording: Recording) -> tuple[RealArray, Dependence]:
+    """Return the topographies of an ICA solution, and the dependence with their rank restored.
+
+    A few channels that were picked from many no longer show them, and would lose too much.
+    """
+    p, scale = len(measured.scale), measured.scale[:, None]
+    if recording.removed is not None:
+        removed = basis(recording.removed / scale) * scale
+        restored = measured.with_noise_along(removed)
+        if p >= CHANNELS_PER_PATTERN * removed.shape[1] or (
+            measured.lost_directions().size > restored.lost_directions().size
+        ):
+            return removed, restored
+    return np.zeros((p, 0)), measured
+
+
+def _find_loss(dependence: Dependence, partners: dict[int, int], recording: Recording) -> _Loss:
+    """Take out derived channels one by one, and return the loss that remains."""
     # Cleaning may have used the difference of two twins, so they stay until its fit is done.
     is_equal = dependence.equal_but_for_rounding
     equal = {row: other for row, other in partners.items() if is_equal[row, other]}
@@ -125,23 +214,17 @@ def _fit_lost(dependence: Dependence, partners: dict[int, int], recording: Recor
     everywhere = known_losses(dependence, recording)
     n_known = everywhere.topographies(dependence.scale).shape[1]
     count = max(_lost_beside_twins(dependence, equal), n_known)
-    derived: list[int] = []
+    derived: dict[str, str] = {}
     while True:
-        own, known = dependence.subset(rows), everywhere.among(rows)
+        own = dependence.subset(rows)
         lost = own.lost_directions(count)
         count = lost.shape[1]
-        if 2 * count > len(rows):
-            return _Fit(rows, derived, lost, None, known)
-        place = derived_channel(lost, own.scale, recording, rows) if count > n_known else None
+        is_open = n_known < count <= len(rows) / 2
+        place = derived_channel(lost, own.scale, recording, rows) if is_open else None
         if place is None:
-            break
-        derived.append(rows.pop(place))
-        count -= 1
-    if not count:
-        return _Fit(rows, derived, lost, lost, known)
-    known = with_common_reference(known, own, lost, recording, rows)
-    shapes = topographies.sparsest_topographies(own, lost, known.topographies(own.scale))
-    return _Fit(rows, derived, lost, shapes, known)
+            return _Loss(rows, derived, lost, everywhere.among(rows))
+        row, count = rows.pop(place), count - 1
+        derived[recording.names[row]] = derived_reason(recording, row)
 
 
 def _lost_beside_twins(dependence: Dependence, twins: dict[int, int]) -> int:
@@ -156,30 +239,37 @@ def _lost_beside_twins(dependence: Dependence, twins: dict[int, int]) -> int:
     return int((np.linalg.svd(lost, compute_uv=False) > 0.5).sum())
 
 
-def _with_weak(
-    own: Dependence, fit: _Fit, shapes: RealArray, remove: bool
-) -> tuple[RealArray, RealArray]:
-    """Add the directions that dominate the precision to the lost ones, up to a quarter of all.
+def _topographies(
+    own: Dependence, loss: _Loss, stated: RealArray, distances: RealArray | None, remove_weak: bool
+) -> tuple[RealArray, RealArray | None]:
+    """Return those of all that is lost, and the eigenvalues of the precision that is left.
 
-    Returns the topographies, and the eigenvalues of the precision that is left.
+    Directions that dominate the precision count as lost too, up to a quarter of all.
     """
-    lost, known = fit.lost, fit.known.topographies(own.scale)
-    most = len(fit.rows) // 4 + 1 if remove else 0
+    lost, known = loss.lost, loss.known.topographies(own.scale)
+    shapes = np.hstack([stated, sparsest_topographies(own, lost, known, distances)])
+    if not own.is_well_measured:
+        return shapes, None
+    # What is only weak joins distant electrodes, so distances serve only beside a real loss.
+    distances = distances if lost.shape[1] > known.shape[1] else None
+    most = len(loss.rows) // 4 + 1 if remove_weak else 0
     while True:
         precision = topographies.mean_precision(own.pieces, shapes)
         root = np.sqrt(np.diag(precision))
         precision /= np.outer(root, root)
         values = np.linalg.eigvalsh(precision).astype(float)
-        if values[-1] <= DOMINANT or lost.shape[1] >= most:
+        if values[-1] <= DOMINANT or shapes.shape[1] >= most:
             return shapes, values
         weakest = np.linalg.eigh(precision)[1][:, -1] * root
         lost = np.linalg.qr(np.column_stack([lost, weakest]))[0]
-        wider = topographies.sparsest_topographies(own, lost, known)
+        wider = np.hstack([stated, sparsest_topographies(own, lost, known, distances)])
         # A channel that is driven by many others is a finding, unless it has nothing of its own.
-        leverage = np.square(np.linalg.qr(wider)[0]).sum(axis=1)
+        leverage = np.square(np.linalg.qr(wider)[0][:, stated.shape[1] :]).sum(axis=1)
         variance = lost[:, -1] @ own.correlation @ lost[:, -1]
         if leverage.max() > _HUB_LEVERAGE and variance > _HUB_VARIANCE:
-            return shapes, values
+            if distances is None:
+                return shapes, values
+            return _topographies(own, loss, stated, None, remove_weak)  # the scalp has no such hub
         shapes = wider
 
 
@@ -192,16 +282,15 @@ def _with_dominance(found: Subspace, n_weak: int, eigenvalues: RealArray) -> Sub
 
 
 def _completion(
-    own: Dependence, probe: ComplexArray, rows: list[int], shapes: RealArray, known: KnownLosses
+    own: Dependence, probe: ComplexArray, shapes: RealArray, known: KnownLosses, is_fitted: bool
 ) -> Lost:
     """Return how to complete the precision, with all its edges where few channels need them."""
-    is_fitted = shapes.shape[1] > known.topographies(own.scale).shape[1]
     lost = topographies.lost_along(own, shapes, is_fitted)
     if is_fitted or not own.is_well_measured:
         return lost
     fewest = min(known.referenced.sum(axis=0), default=len(shapes) // lost.count)
-    seems_sparse = lost.give_back > topographies.LEAST_GIVEN_BACK
+    seems_sparse = lost.give_back > LEAST_GIVEN_BACK
     if fewest > (_SOME_CHANNELS if seems_sparse else FEW_CHANNELS):
         return lost
-    edges = all_edges(probe[rows] / own.scale[:, None], shapes, known.referenced)
+    edges = all_edges(probe / own.scale[:, None], shapes, known.referenced)
     return lost if edges is None else Lost(lost.topographies, 1.0, edges, is_exact=True)

@@ -13,6 +13,9 @@ from ggmts.core.arrays import BoolArray, RealArray, Stack
 from ggmts.core.blas import invert_in_place
 from ggmts.core.divergence import adjoint, hermitian, scaled_by
 
+LEAST_GIVEN_BACK = 0.02
+"""This share of the missing part keeps every block of the precision invertible."""
+
 _CLEAR_EDGE = 0.1  # a squared partial coherence that neither noise nor the missing part reaches
 _LARGEST_LEVERAGE = 0.9  # a channel that is nearly all of a topography has no diagonal to restore
 _LARGEST_EIGENVALUE = 2.0  # of the missing part, as of any tree's precision
@@ -54,7 +57,11 @@ class Lost:
         """Return the precision of matrices whose channels were multiplied by `factors`."""
         shapes = self.topographies * (1 if factors is None else factors[..., None])
         precision = precision_without(matrices, shapes)
-        scaled, lacking = _completion(precision, shapes, self.edges, self.is_exact, _CLEAR_EDGE)
+        if self.give_back > LEAST_GIVEN_BACK:
+            scaled, lacking = _completion(precision, shapes, self.edges, self.is_exact, _CLEAR_EDGE)
+        else:  # so little is given back that its first estimate will do
+            scaled, shape = _standardised(precision, shapes)
+            lacking = shape * _root(np.vecdot(shape, shape))
         scaled += _outer(self.give_back * lacking, lacking)
         return Inverse(scaled, precision, 1 / np.einsum("fii->fi", scaled).real)
 
@@ -96,9 +103,7 @@ def _completion(
     precision: Stack, topographies: Stack, edges: BoolArray | bool, is_exact: bool, clear: float
 ) -> tuple[Stack, Stack]:
     """Return the scaled P_A, and the p × k factor F of the missing part FFᴴ."""
-    size = np.sqrt(np.einsum("fii->fi", precision).real)
-    scaled = scaled_by(precision, 1 / size)
-    shape = np.linalg.qr(topographies * size[:, :, None])[0]
+    scaled, shape = _standardised(precision, topographies)
     root = _root(np.vecdot(shape, shape))
     for _ in range(_ROUNDS - 1):
         wider = root * shape
@@ -117,6 +122,12 @@ def _completion(
         whole *= edges | (np.abs(whole) > limit)
         lacking = _lacking((whole @ basis.astype(single)).astype(scaled.dtype), basis)
     return scaled, lacking * root
+
+
+def _standardised(precision: Stack, topographies: Stack) -> tuple[Stack, Stack]:
+    """Return P_A with a unit diagonal, and an orthonormal basis of A on that scale."""
+    size = np.sqrt(np.einsum("fii->fi", precision).real)
+    return scaled_by(precision, 1 / size), np.linalg.qr(topographies * size[:, :, None])[0]
 
 
 def _root(leverage: Stack) -> RealArray:

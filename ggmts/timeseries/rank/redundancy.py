@@ -1,4 +1,4 @@
-"""Which channels are themselves redundant: twins, and those computed from other channels.
+"""Which channels are themselves of no use: twins, those computed from others, and loud ones.
 
 Only these are dropped. Dropping a channel for any other lost rank would add its precision to
 every pair of the rest.
@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from ggmts.core.arrays import BoolArray, RealArray, quantile
-from ggmts.io.channels.names import standard_positions
+from ggmts.core.arrays import BoolArray, ComplexArray, RealArray, quantile
+from ggmts.io.channels.splines import SPLINE_MISFIT, Points, misfits, points_of, spline_residuals
 from ggmts.io.recording import Recording
 from ggmts.timeseries.montage import SCALP, modalities
 from ggmts.timeseries.rank.dependence import Dependence
@@ -20,12 +19,13 @@ from ggmts.timeseries.rank.dependence import Dependence
 # is usual between nearest neighbours.
 _DUPLICATE_DISTANCE = 1e-8  # single precision
 _BRIDGE_DISTANCE, _BRIDGE_RATIO = 2e-3, 0.05
-# After a reference, a bridge's difference has this share of the usual variance between nearest
+# Whatever the reference, a bridge's difference has this share of the usual variance between nearest
 # neighbours. The correlation keeps two quiet channels from passing for one.
 _ELECTRICAL_RATIO, _LEAST_CORRELATION = 0.03, 0.9
+# A loud channel differs from every other by this many times the variance between two usual ones.
+# From there on it doubles the power of 64 channels. Sound electrodes stay below 11 (eegmmidb).
+_LOUD = 20.0
 _EXACT = 1e-2  # a weight this small is rounding
-_FEWEST_FOR_SPLINES = 8
-_SPLINE_MISFIT = 0.15  # allows for another head's positions, or another program's spline
 # Measured on spherical splines among 64 channels, against independent components: a channel holds
 # this share of its combination, and the farthest 60% of the channels have this mean weight times p.
 _LOCAL_LEVERAGE, _LOCAL_TAIL, _FEWEST_LOCAL = 0.66, 0.5, 32
@@ -42,10 +42,26 @@ class Twins(NamedTuple):
 
 def find_twins(dependence: Dependence, recording: Recording) -> Twins:
     """Find equal channels in any data, and bridges where there can be gel."""
-    names, distance = recording.names, 1 - np.abs(dependence.correlation)
-    is_duplicate = distance < _DUPLICATE_DISTANCE
+    is_duplicate = 1 - np.abs(dependence.correlation) < _DUPLICATE_DISTANCE
     is_twin = is_duplicate | dependence.equal_but_for_rounding | _bridged(dependence, recording)
-    pairs = [(int(i), int(j)) for i, j in np.argwhere(np.triu(is_twin, 1))]
+    return _twins(is_twin, is_duplicate, recording, dependence)
+
+
+def find_duplicates(values: ComplexArray, recording: Recording) -> Twins:
+    """Find exact copies, which show even in fewer coefficients than there are channels."""
+    parts = values.astype(complex).view(float)
+    parts /= np.linalg.norm(parts, axis=1, keepdims=True) + 1e-300
+    is_duplicate = 1 - np.abs(parts @ parts.T) < _DUPLICATE_DISTANCE
+    return _twins(is_duplicate & (values.shape[1] > 2), is_duplicate, recording)
+
+
+def _twins(
+    is_twin: BoolArray,
+    is_duplicate: BoolArray,
+    recording: Recording,
+    dependence: Dependence | None = None,
+) -> Twins:
+    names, pairs = recording.names, [(i, j) for i, j in np.argwhere(np.triu(is_twin, 1)).tolist()]
     partners, reasons = _twins_to_drop(dependence, pairs, names), {}
     kinds = modalities(recording) if partners else []
     for twin, partner in sorted(partners.items()):
@@ -53,6 +69,20 @@ def find_twins(dependence: Dependence, recording: Recording) -> Twins:
         relation = "bridged with" if is_bridge else "a duplicate of"
         reasons[names[twin]] = f"{relation} {names[partner]}"
     return Twins(partners, reasons, [(names[first], names[second]) for first, second in pairs])
+
+
+def loud_channels(dependence: Dependence, types: Sequence[str]) -> dict[int, str]:
+    """Return the rows that dwarf the others of their type and share nothing with any of them."""
+    found = {}
+    for kind in set(types):
+        rows = np.flatnonzero(np.array(types) == kind)
+        ranked = np.sort(dependence.differences[np.ix_(rows, rows)], axis=1)
+        nearest, usual = ranked[:, min(1, len(rows) - 1)], ranked[:, len(rows) // 2]
+        ratios = nearest / (quantile(usual, 0.5) + 1e-300)
+        # A strong source is loud too, but the sensor next to it cancels most of that.
+        for place in np.flatnonzero((ratios > _LOUD) & (2 * nearest > usual)):
+            found[int(rows[place])] = "far louder than the others, with a signal that none shares"
+    return found
 
 
 def _bridged(dependence: Dependence, recording: Recording) -> BoolArray:
@@ -67,11 +97,10 @@ def _bridged(dependence: Dependence, recording: Recording) -> BoolArray:
     close = distance < min(_BRIDGE_DISTANCE, _BRIDGE_RATIO * _usual_nearest(distance))
     # Subtracting a shared signal lowers correlations, but leaves differences as they are. This
     # test is too lax for anything but the scalp: depth contacts in one focus pass it.
+    # Sparse caps hardly bridge, so there it is made only where the first test cannot serve.
     n_equal = np.triu(own.equal_but_for_rounding).any(axis=0).sum()
-    if SCALP in kinds and own.lost_directions().shape[1] > n_equal:
-        variance = own.scale**2
-        shared = own.correlation * np.outer(own.scale, own.scale)
-        difference = variance[:, None] + variance - 2 * shared
+    if SCALP in kinds and (len(rows) >= _FEWEST_LOCAL or own.lost_directions().shape[1] > n_equal):
+        difference, shared = own.differences, own.correlation * np.outer(own.scale, own.scale)
         is_small = difference < _ELECTRICAL_RATIO * _usual_nearest(difference)
         close |= is_small & (difference < (1 - _LEAST_CORRELATION) * 2 * shared)
     bridged[np.ix_(rows, rows)] = close
@@ -85,21 +114,30 @@ def _usual_nearest(distance: RealArray) -> float:
 
 
 def _twins_to_drop(
-    dependence: Dependence, pairs: list[tuple[int, int]], names: Sequence[str]
+    dependence: Dependence | None, pairs: list[tuple[int, int]], names: Sequence[str]
 ) -> dict[int, int]:
     """Return few channels without which no pair is left, each with a partner.
 
     The choice is greedy: each time, the channel that carries most redundancy. Ties go by name,
     so the order of the channels does not matter.
     """
-    kept = sorted(range(len(names)), key=lambda row: (len(names[row]), names[row]))
-    dropped, deficient = {}, True
+    # Cleaning leaves two twins with like shares of what is lost, which must not sway the choice.
+    # So that counts only where one has far more, as when it is also derived from other channels.
+    is_derived = np.zeros(len(names))
+    if dependence is not None and pairs:
+        shares = np.square(dependence.lost_directions()).sum(axis=1)
+        for pair in pairs:
+            less, more = sorted(pair, key=shares.__getitem__)
+            is_derived[more] = shares[more] > max(_EXACT, shares[less] / _EXACT)
+    kept = sorted({row for pair in pairs for row in pair}, key=lambda r: (len(names[r]), names[r]))
+    dropped = {}
     while pairs:
         blame = np.bincount(np.ravel(pairs), minlength=len(names))[kept].astype(float)
-        if deficient:
+        blame += (blame > 0) * is_derived[kept] / 2
+        if dependence is not None:
             lost = dependence.subset(kept).lost_directions()
             blame += (blame > 0) * np.square(lost).sum(axis=1)
-            deficient = bool(lost.size)
+            dependence = dependence if lost.size else None
         tied = np.flatnonzero(blame >= blame.max() * (1 - 1e-3))
         row = kept.pop(tied[-1])
         first, second = next(pair for pair in pairs if row in pair)
@@ -126,8 +164,8 @@ def derived_channel(
     kinds = modalities(recording)
     on_scalp = np.array([kinds[row].may_be_scalp for row in rows])
     weights = np.linalg.qr(lost / scale[:, None])[0]  # in the units of the data
-    positions = _positions(recording, rows) if on_scalp.all() else None
-    place = None if positions is None else _by_spline(weights, positions)
+    points = on_scalp.all() and points_of([recording.names[r] for r in rows], recording.positions)
+    place = _by_spline(weights, points) if points else None
     if place is None:
         place = _by_zero_sum(weights, on_scalp)
     if place is None:
@@ -135,10 +173,9 @@ def derived_channel(
     return _by_local_weights(weights, on_scalp) if place is None else place
 
 
-def _by_spline(weights: RealArray, positions: RealArray) -> int | None:
-    splines = _spline_residuals(positions)
-    misfit = np.linalg.norm(splines - weights @ (weights.T @ splines), axis=0)
-    return int(misfit.argmin()) if misfit.min() < _SPLINE_MISFIT else None
+def _by_spline(weights: RealArray, points: Points) -> int | None:
+    misfit = misfits(spline_residuals(points), weights)
+    return int(misfit.argmin()) if misfit.min() < SPLINE_MISFIT else None
 
 
 def _by_zero_sum(weights: RealArray, on_scalp: BoolArray) -> int | None:
@@ -193,31 +230,3 @@ def _fewest_weights(basis: RealArray, rows: list[int]) -> RealArray:
 
 def _orthogonal_to(vectors: RealArray) -> RealArray:
     return np.asarray(np.linalg.svd(vectors[..., None, :])[2][..., 1:, :].mT)
-
-
-def _positions(recording: Recording, rows: list[int]) -> RealArray | None:
-    names = [recording.names[row] for row in rows]
-    if len(names) < _FEWEST_FOR_SPLINES:
-        return None
-    known = recording.positions if set(names) <= set(recording.positions) else {}
-    known = known or standard_positions(names)
-    return np.array([known[name] for name in names]) if set(names) <= set(known) else None
-
-
-def _spline_residuals(positions: RealArray) -> RealArray:
-    """Return, as unit columns, each channel less its spherical spline from all the others.
-
-    The spline is that of Perrin et al. (1989), of stiffness 4, as MNE and EEGLAB use it.
-    """
-    p = len(positions)
-    design = np.column_stack([2 * positions, np.ones(p)])
-    centre = np.linalg.lstsq(design, np.square(positions).sum(axis=1))[0][:3]
-    points = positions - centre
-    points /= np.linalg.norm(points, axis=1, keepdims=True) + 1e-300
-    order = np.arange(1, 13)
-    terms = np.append(0, (2 * order + 1) / (4 * np.pi * (order * (order + 1.0)) ** 4))
-    system = np.ones((p + 1, p + 1))
-    system[:p, :p] = legendre.legval(points @ points.T, terms) + 1e-5 * np.eye(p)
-    system[p, p] = 0
-    residuals = np.linalg.inv(system)[:p, :p]
-    return np.asarray(residuals / np.linalg.norm(residuals, axis=0))

@@ -24,7 +24,7 @@ FEW_CHANNELS = 16
 
 # Patterns are allowed for among chosen channels if there are four channels for each, or if two
 # thirds of the recording's are chosen. Fewer no longer reveal them, and would lose too much.
-_CHANNELS_PER_PATTERN, _REVEALING_SHARE = 4, 2 / 3
+CHANNELS_PER_PATTERN, _REVEALING_SHARE = 4, 2 / 3
 # Pooled runs lack a pattern if most of them do: this is the mean squared cosine. Two runs that
 # were cleaned of unrelated patterns give a half.
 _SHARED = 0.6
@@ -84,7 +84,7 @@ class Subspace:
     channels: list[str]
     """Those that are not redundant."""
     redundant: dict[str, str] = field(default_factory=dict)
-    """The channels that only repeat others, each with its reason."""
+    """The channels that only repeat others, or are too loud for a head, each with its reason."""
     twins: list[tuple[str, str]] = field(default_factory=list)
     """The pairs of channels that are bridged or equal."""
     n_lost: int = 0
@@ -107,6 +107,8 @@ class Subspace:
     """The largest eigenvalue of the precision that is left, scaled to a unit diagonal."""
     weak_share: float | None = None
     """The share of the squared partial correlations that this eigenvalue holds, beyond 2."""
+    is_for_head: bool = False
+    """A head model needs only the patterns of an ICA solution, so no others were looked for."""
 
     @property
     def rank(self) -> int:
@@ -120,7 +122,7 @@ class Subspace:
     @property
     def is_hopeless(self) -> bool:
         """So little is left that the patterns cannot be estimated."""
-        return self.n_lost > 0 and not self.patterns
+        return self.n_lost > 0 and not (self.patterns or self.is_for_head)
 
     def lost(self, names: Sequence[str]) -> Lost | None:
         """Return the lost directions for channels in this order."""
@@ -151,8 +153,10 @@ class Subspace:
         count, lost = len(names), self.n_lost + self.n_weak
         if self.is_hopeless:
             return Subspace(list(names), n_lost=max(0, count - self.rank))
+        if self.is_for_head:
+            return replace(self, channels=list(names))
         enough = min(
-            _CHANNELS_PER_PATTERN * lost, _REVEALING_SHARE * len(self.channels), self.rank + 1
+            CHANNELS_PER_PATTERN * lost, _REVEALING_SHARE * len(self.channels), self.rank + 1
         )
         is_whole = count >= len(self.channels)
         if is_whole or count >= max(enough, lost + 2):
@@ -196,6 +200,8 @@ def pooled(runs: Sequence[tuple[str, Subspace]]) -> Subspace:
     shares = [run.weak_share for run in spaces if run.weak_share is not None]
     joined = Subspace(channels, redundant, twins, weak_share=min(shares, default=None))
     joined = replace(joined, dominance=min(run.dominance for run in spaces))
+    if any(run.is_for_head for run in spaces):
+        return replace(joined, **_of_all_runs(spaces))
     if all(run.is_hopeless for run in spaces):
         return replace(joined, n_lost=max(0, len(channels) - max(run.rank for run in spaces)))
     if not (lacking := [run for run in spaces if run.patterns]):
@@ -221,6 +227,14 @@ def pooled(runs: Sequence[tuple[str, Subspace]]) -> Subspace:
         give_back=min(run.give_back for run in lacking),
         edges=list(dict.fromkeys(pair for run in lacking for pair in run.edges)),
     )
+
+
+def _of_all_runs(runs: Sequence[Subspace]) -> dict[str, Any]:
+    """One lead field serves all runs, so it loses the patterns of every solution."""
+    own = [run.patterns for run in runs if run.patterns]
+    names = [name for name in own[0] if all(name in one for one in own)] if own else []
+    patterns = {name: [value for one in own for value in one[name]] for name in names}
+    return {"patterns": patterns, "n_lost": max(run.n_lost for run in runs), "is_for_head": True}
 
 
 def rank_remarks(subspace: Subspace, modality: Modality) -> list[Remark]:

@@ -3,7 +3,8 @@
 Those of references and stated projectors are known. For the rest the recording does not say.
 The data show only the combinations W that have no signal left. Every inverse of their spectral
 matrix differs from the pseudo-inverse by WCᵀ + CWᵀ, and each choice of C gives another graph.
-The sparsest one is taken, and it fixes the topographies. All this works on standardised channels.
+The sparsest one is taken, and it fixes the topographies. On the scalp, sparse means that distant
+electrodes are hardly coupled. All this works on standardised channels.
 """
 
 from dataclasses import dataclass, replace
@@ -13,23 +14,28 @@ from scipy import special
 
 from ggmts.core.arrays import BoolArray, ComplexArray, IndexArray, RealArray, quantile
 from ggmts.core.divergence import adjoint, pair_indices, unit_diagonal
+from ggmts.io.channels.splines import cosines, points_of
 from ggmts.io.recording import Recording
 from ggmts.timeseries.montage import (
     INTRACRANIAL,
+    SCALP,
     array_of,
     is_rereferenced,
     modalities,
     projections,
 )
 from ggmts.timeseries.rank.dependence import Dependence, count_pieces
-from ggmts.timeseries.rank.precision import Lost, missing_part, precision_without
+from ggmts.timeseries.rank.precision import LEAST_GIVEN_BACK, Lost, missing_part, precision_without
 
 CHANCE = 1e-4
 """Of taking a pair for an edge."""
-LEAST_GIVEN_BACK = 0.02
-"""This share of the missing part keeps every block of the precision invertible."""
 
 _ROUNDS, _PLAIN_ROUNDS, _STEPS = 20, 6, 8  # the topographies no longer move after so many
+# With distances: a pair's weight grows with this power of theirs, and the fit takes so many rounds.
+_DISTANCE_POWER, _LOCAL_ROUNDS, _LOCAL_STEPS, _LOCAL_SMOOTHING = 3, 3, 10, 2.0
+# The usual correlation of an electrode with its three nearest is 0 in white noise. In EEG it is
+# above 0.3, even among 19 electrodes with an average reference.
+_NEAREST, _SMOOTH = 3, 0.25
 _SMOOTHING = 0.3  # rounds off the absolute value at zero, as a share of the median entry
 _SMALLEST_SCALE = 0.2  # of the median; keeps the fit from emptying a channel's diagonal
 # Refits go on while each leaves this share of the spread, and count if they end below that share.
@@ -67,7 +73,21 @@ def density(dependence: Dependence, topographies: RealArray) -> float:
     return float(np.abs(whole[pair_indices(len(whole))]).mean())
 
 
-def sparsest_topographies(dependence: Dependence, lost: RealArray, known: RealArray) -> RealArray:
+def scalp_distances(dependence: Dependence, recording: Recording) -> RealArray | None:
+    """Return the distances between electrodes, if they are known and near ones are alike."""
+    if any(kind is not SCALP for kind in modalities(recording)):
+        return None
+    if (points := points_of(recording.names, recording.positions)) is None:
+        return None
+    distances = np.sqrt(2 - 2 * cosines(points))
+    nearest = np.argsort(distances, axis=1)[:, 1 : _NEAREST + 1]
+    alike = np.take_along_axis(dependence.correlation, nearest, axis=1).mean(axis=1)
+    return distances if quantile(alike, 0.5) > _SMOOTH else None
+
+
+def sparsest_topographies(
+    dependence: Dependence, lost: RealArray, known: RealArray, distances: RealArray | None
+) -> RealArray:
     """Return A, given an orthonormal basis of W and the columns of A that are known."""
     if known.shape[1] >= lost.shape[1]:
         return known
@@ -91,6 +111,8 @@ def sparsest_topographies(dependence: Dependence, lost: RealArray, known: RealAr
         scale = np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
         return precision, missing * scale, _spread(unit_diagonal((plain + missing)[None])[0])
 
+    if distances is not None:
+        return topographies_of(_sparsest_inverse(start, lost, _LOCAL_ROUNDS, distances))
     first = found = topographies_of(_sparsest_inverse(start, lost, _ROUNDS))
     # Unless what was removed was independent of the rest, the part that P_A lacks misleads that
     # fit. Allowing for it can take an edge for a topography, so it must clearly be needed.
@@ -106,8 +128,15 @@ def sparsest_topographies(dependence: Dependence, lost: RealArray, known: RealAr
     return first
 
 
-def _sparsest_inverse(start: RealArray, lost: RealArray, rounds: int) -> RealArray:
-    """Minimise the sum of absolute partial correlations, by reweighted least squares."""
+def _sparsest_inverse(
+    start: RealArray, lost: RealArray, rounds: int, distances: RealArray | None = None
+) -> RealArray:
+    """Minimise the sum of absolute partial correlations, by reweighted least squares.
+
+    Distances say beforehand which of them are small, which the rounds otherwise have to find out.
+    """
+    is_local = distances is not None
+    prior = 1.0 if distances is None else distances**_DISTANCE_POWER
     p, k = lost.shape
     products = (lost[:, :, None] * lost[:, None, :]).reshape(p, k * k)
     inverse, scale = start, np.ones((p, p))
@@ -117,21 +146,24 @@ def _sparsest_inverse(start: RealArray, lost: RealArray, rounds: int) -> RealArr
             root = np.maximum(root / quantile(root, 0.5), _SMALLEST_SCALE)
             scale = np.outer(root, root)
         size = np.abs(inverse) / scale
-        rounding = _SMOOTHING * quantile(size, 0.5) + 1e-9
-        weights = 1 / (np.sqrt(size**2 + rounding**2) * scale**2)
+        rounding = (_LOCAL_SMOOTHING if is_local else _SMOOTHING) * quantile(size, 0.5) + 1e-9
+        weights = prior / (np.sqrt(size**2 + rounding**2) * scale**2)
         np.fill_diagonal(weights, 0)
         blocks = (weights @ products).reshape(p, k, k)
         blocks += 1e-9 * blocks.max() * np.eye(k)
         blocks = np.asarray(np.linalg.inv(blocks))
-        change = _solve(weights, lost, blocks, -(weights * inverse) @ lost) @ lost.T
+        rest, steps = -(weights * inverse) @ lost, _LOCAL_STEPS if is_local else _STEPS
+        change = _solve(weights, lost, blocks, rest, steps) @ lost.T
         inverse = inverse + change + change.T
     return inverse
 
 
-def _solve(weights: RealArray, lost: RealArray, blocks: RealArray, rest: RealArray) -> RealArray:
+def _solve(
+    weights: RealArray, lost: RealArray, blocks: RealArray, rest: RealArray, steps: int
+) -> RealArray:
     """Take a few steps of conjugate gradients towards C, preconditioned channel by channel."""
     solution, direction, last = np.zeros_like(rest), np.zeros_like(rest), 1.0
-    for _ in range(_STEPS):
+    for _ in range(steps):
         scaled = (blocks @ rest[:, :, None])[:, :, 0]
         size = float(np.vdot(rest, scaled))
         direction, last = scaled + size / last * direction, size
@@ -222,6 +254,7 @@ def with_common_reference(
     lost: RealArray,
     recording: Recording,
     rows: list[int],
+    distances: RealArray | None,
 ) -> KnownLosses:
     """Allow for a reference that all channels share, but that is not their mean.
 
@@ -237,8 +270,8 @@ def with_common_reference(
         return known
 
     def density_with(one: KnownLosses) -> float:
-        shapes = sparsest_topographies(dependence, lost, one.topographies(dependence.scale))
-        return density(dependence, shapes)
+        stated = one.topographies(dependence.scale)
+        return density(dependence, sparsest_topographies(dependence, lost, stated, distances))
 
     common = replace(known, referenced=voltages, is_average=False)
     tolerance = _DENSER if is_stated else 1.0

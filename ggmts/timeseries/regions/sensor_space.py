@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ggmts.core.arrays import BoolArray, IndexArray, RealArray
+from ggmts.core.arrays import BoolArray, IndexArray, RealArray, basis
 from ggmts.head.leadfield import LeadField
 from ggmts.head.sensors import type_of
 from ggmts.io.channels.names import channel_key
@@ -157,7 +157,8 @@ def in_sensor_space(
     """Whiten the channels, by their own covariance or by that of all of a person's conditions."""
     coefficients = band.coefficients
     covariance = coefficients.covariance() if shared is None else shared.among(head.channels)
-    space = sensor_space(head, covariance, max(_FEWEST_DIMENSIONS, coefficients.n_independent // 3))
+    most = max(_FEWEST_DIMENSIONS, coefficients.n_independent // 3)
+    space = sensor_space(head, covariance, most, band.lost.topographies if band.lost else None)
     return space, seen_in(space, band)
 
 
@@ -167,10 +168,13 @@ def seen_in(space: SensorSpace, band: SmoothedBand) -> SmoothedBand:
     return replace(band, coefficients=coefficients, sizes=[1] * len(space.whitener), lost=None)
 
 
-def sensor_space(head: LeadField, covariance: RealArray, most: int) -> SensorSpace:
+def sensor_space(
+    head: LeadField, covariance: RealArray, most: int, removed: RealArray | None = None
+) -> SensorSpace:
     """Whiten the channels, in at most so many dimensions.
 
     EEG gets an average reference, which undoes any other. Each type of sensor gets equal power.
+    The topographies that ICA `removed` are projected out, and so leave the head's fields too.
     """
     mix, eeg = np.eye(len(covariance)), head.is_eeg
     mix[np.ix_(eeg, eeg)] -= 1 / max(1, eeg.sum())
@@ -180,6 +184,9 @@ def sensor_space(head: LeadField, covariance: RealArray, most: int) -> SensorSpa
     )
     for kind in set(head.types):
         mix[types == kind] /= np.sqrt(power[types == kind].sum())
+    if removed is not None:
+        shapes = basis(mix @ removed)
+        mix -= shapes @ (shapes.T @ mix)
     values, vectors = np.linalg.eigh(mix @ covariance @ mix.T)
     kept = np.flatnonzero(values > _EMPTY * values[-1])[-min(most, _MOST_DIMENSIONS) :]
     floored = values[kept] + _REGULARISATION * values.sum()
