@@ -22,6 +22,7 @@ def test_ids_stay_as_typed(write):
         "tmax": None,
         "n": None,
         "annotations": None,
+        "ica_solution": None,
         "head": None,
         "covariates": {"Age": "01"},
     }
