@@ -15,6 +15,9 @@ from ggmts.io.opened import Mark, MarkSet, Opened
 from ggmts.io.options import Reading, check_options, reader_option
 from ggmts.remarks import note
 
+_NOT_TRANSPOSED = note(
+    "option_unused", "The reader option transpose has no effect on a FieldTrip structure."
+)
 _FIELDTRIP_STRUCTURE = note(
     "fieldtrip_structure",
     "The FieldTrip structure {name!r} was read.",
@@ -63,9 +66,9 @@ def open_matlab(path: Path, given: Reading, stack: ExitStack) -> Opened:
         if not isinstance(value, dict):
             continue
         if {"trial", "label"} <= value.keys() and options.get("dataset", key) == key:
-            check_options(given, ("dataset",), path.name)
             source = _from_fieldtrip(value, path.name)
             source.remarks.append(_FIELDTRIP_STRUCTURE(name=key))
+            source.remarks += [_NOT_TRANSPOSED()] if "transpose" in options else []
             return source
         entries |= {f"{key}/{field}": item for field, item in value.items()}
     cells = [key for key, value in entries.items() if _is_cell_of_series(value)]

@@ -98,6 +98,13 @@ def test_fieldtrip_types_and_trial_codes(noise, tmp_path):
     assert [lock.event for lock in read_recording(path, events=4).locks] == ["4", "4"]
 
 
+def test_a_fieldtrip_structure_is_not_transposed_and_says_so(noise, tmp_path):
+    path = fieldtrip(tmp_path / "a.mat", [noise(2, 300)], ["a", "b"])
+    recording = read_recording(path, reader_options={"transpose": True})
+    assert recording.lengths == (300,)
+    assert "option_unused" in [remark.code for remark in recording.remarks]
+
+
 def test_the_default_rate_serves_only_files_without_one(noise, tmp_path):
     savemat(tmp_path / "bare.mat", {"x": noise(3, 200)})
     savemat(tmp_path / "rated.mat", {"x": noise(3, 200), "fs": 50})
