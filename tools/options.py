@@ -7,7 +7,7 @@ from ggmts.cohort.options import CohortOptions, RecordingCohortOptions, TableCoh
 from ggmts.cohort.runner.config import GROUP_KEYS, RECORDING_KEYS, TABLE_KEYS
 from ggmts.group.options import GroupColumns, GroupFiles, GroupOptions
 from ggmts.io.options import Reading
-from ggmts.options.declare import options_of
+from ggmts.options.declare import Option, options_of
 from ggmts.static.options import METHODS, NestedOptions, StaticOptions, TableFile
 from ggmts.timeseries.settings import Call, Family, Settings, Sliding
 
@@ -16,69 +16,93 @@ _OPENING = """# Options
 
 <!-- Written by `python -m tools.options` from the declarations in the source. -->
 
-An option has one name everywhere. In Python it is a keyword, such as `half_width=8`. On the command
-line it is a flag, such as `--half-width 8`, and a switch is turned off as in `--no-prewhiten`. In
-a cohort's config it is a key, such as `half_width: 8`. A misspelt name is refused, and the message
-offers the nearest one. An empty default means that the option is not set.
+Most studies need only the first table. An option has one name everywhere: it is a keyword in
+Python, as in `min_strength=0.05`, a flag, as in `--min-strength 0.05`, and a key in a cohort's
+config. A switch is turned off as in `--no-prewhiten`. Defaults stand in brackets.
 """
+_RECORDING = [Reading, Call, Family, Settings, Sliding]
+_GROUP = [GroupColumns, GroupOptions, GroupFiles]
+_USUAL = "band bands events tmin tmax reject head coupling measures min_strength"
+_USUAL_IN_COHORTS = "conditions pool_runs planned covariates"
+_FOR_PAPERS = "null half_width window prewhiten taper step search"
+_TABLES_FOR_PAPERS = "null refit standardize penalize_diagonal"
+
+# Each section has a title, a text, and parts. A part is some records with the names to take from
+# them, or with none for all that no section names.
 _SECTIONS = [
     (
+        "What a lab needs",
+        "The last four are for cohorts, whose config has `bands` in place of `band`, and "
+        "`planned` and `covariates` under `group`.",
+        [(_RECORDING, _USUAL), ([RecordingCohortOptions, *_GROUP], _USUAL_IN_COHORTS)],
+    ),
+    (
         "Reading a recording",
-        "These apply to `timeseries_graph`, `band_graphs`, `spectral_matrices`, `ggmts estimate` "
-        "and the config. [Inputs](inputs.md) explains them.",
-        [Reading],
+        "[Inputs](inputs.md) explains these.",
+        [([Reading], "")],
     ),
     (
         "Time series",
-        "These apply in the same places. `bands` and `family` belong to `band_graphs`, and a "
-        "config has `bands` in place of `band`. `sliding` belongs to `sliding_graphs`. "
-        "[Time series](timeseries.md) explains them.",
-        [Call, Family, Settings, Sliding],
+        "[One recording](timeseries.md) explains these. `family` belongs to `band_graphs`, and "
+        "`sliding` to `sliding_graphs`.",
+        [([Call, Family, Settings, Sliding], "")],
     ),
     (
-        "Tables",
-        "These apply to `static_graph` and `ggmts static`. All but `n` and `names` are also config "
-        "keys. [Tables](static.md) and [the lasso](lasso.md) explain them.",
-        [TableFile, StaticOptions],
-    ),
-    (
-        "Nested tests",
-        "`nested_test` and `ggmts nested` take these, and also `n`, `names`, `nodes`, `exclude` "
-        "and `missing` from the table above.",
-        [NestedOptions],
+        "Cohorts",
+        "These are config keys only, and [Cohorts](workflow.md) explains them. The last two are "
+        "for tables.",
+        [([CohortOptions, RecordingCohortOptions, TableCohortOptions], "")],
     ),
     (
         "Group tests",
-        "These apply to `compare_groups`, and stand under `group` in a config. In place of the "
-        "names of columns, `compare_groups` takes their values, and it has no `exports`. "
-        "[Groups](groups.md) explains them.",
-        [GroupColumns, GroupOptions, GroupFiles],
+        "These stand under `group` in a config, and [Groups](groups.md) explains them. "
+        "`compare_groups` takes values in place of the names of columns, and has no `exports`.",
+        [(_GROUP, "")],
     ),
     (
-        "Every cohort",
-        "These are config keys only. Paths are relative to the working directory. "
-        "[Cohorts](workflow.md) explains them.",
-        [CohortOptions],
+        "Tables",
+        "These apply to [`static_graph`](static.md). All but `n` and `names` are also config keys.",
+        [([TableFile, StaticOptions], "")],
     ),
-    ("Cohorts of recordings", "These are config keys only.", [RecordingCohortOptions]),
-    ("Cohorts of tables", "These are config keys only.", [TableCohortOptions]),
+    (
+        "Nested tests",
+        "`nested_test` takes these, and `n`, `names`, `nodes`, `exclude` and `missing` from above.",
+        [([NestedOptions], "")],
+    ),
+    (
+        "Reproducing the papers",
+        "Leave these alone unless you are repeating a [published analysis](references.md) or "
+        "studying the method. Wolstenholme and Walden's test is "
+        '`null="asymptotic", band="full", prewhiten=False, taper=0`, with their `half_width`.',
+        [(_RECORDING, _FOR_PAPERS), ([StaticOptions], _TABLES_FOR_PAPERS)],
+    ),
 ]
 
 
 def reference() -> str:
     """Return the manual's page of options."""
+    named = {
+        id(options_of(*records)[name])
+        for *_, parts in _SECTIONS
+        for records, names in parts
+        for name in names.split()
+    }
     lines = [_OPENING]
-    for title, text, records in _SECTIONS:
-        lines += [f"## {title}\n\n{text}\n\n| Option | Default | Values | Meaning |"]
-        lines += ["| --- | --- | --- | --- |"]
-        for name, option in options_of(*records).items():
-            default = "" if option.default in (None, ()) else _code(option.default)
-            if option.command != option.default:
-                default += f" in Python; {_code(option.command)} in commands and configs"
-            methods = f" Only for {' and '.join(option.methods)}." if option.methods else ""
-            lines += [f"| `{name}` | {default} | {option.kind.wanted} | {option.help}{methods} |"]
+    for title, text, parts in _SECTIONS:
+        lines += [f"## {title}\n\n{text}\n\n| Option | Meaning |\n| --- | --- |"]
+        for records, names in parts:
+            options = options_of(*records)
+            rest = [name for name, option in options.items() if id(option) not in named]
+            lines += [_row(name, options[name]) for name in names.split() or rest]
         lines += [""]
     return "\n".join(lines)
+
+
+def _row(name: str, option: Option) -> str:
+    default = "" if option.default in (None, ()) else _code(option.default)
+    if option.command != option.default:
+        default += f", but {_code(option.command)} in commands and configs"
+    return f"| `{name}`{f' ({default})' if default else ''} | {option.description} |"
 
 
 def schema() -> str:

@@ -24,7 +24,7 @@ from ggmts.static.options import StaticOptions
 from ggmts.static.sample import Estimate, UsableSample, strength
 from ggmts.static.table import counted
 
-_EIGENVALUE_FLOOR = 1e-4
+_EIGENVALUE_FLOOR = 1e-4  # in place of zero, so that a repaired matrix has an inverse
 _MOST_ROWS_FOR_SIGNS = 2000  # above this, sorting each pair beats comparing all rows
 
 
@@ -92,7 +92,7 @@ def _kendall(values: RealArray) -> RealArray:
 
 
 _FORBIDDING = 1e6  # times the largest block of S: a penalty that no edge overcomes
-_TRACE = 0.01
+_TRACE = 0.01  # of the penalty stays in a refit, so that the fit exists however few the rows
 
 
 @dataclass

@@ -103,7 +103,7 @@ def timeseries_graph(
     window : {"cosine", "daniell", "bartlett-priestley", "parzen", "bartlett"}
         The shape of the smoothing window.
     nodes : dict of str to list, optional
-        Regions of channels, each tested as one node.
+        Named channel sets, each tested as one node.
     coupling : {"total", "lagged", "instant"}
         Lagged coupling is blind to mixing without delay, such as volume conduction. Instant
         coupling has no lag, suits slow signals such as fMRI, and adds `partial_correlation`.

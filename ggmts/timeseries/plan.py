@@ -129,7 +129,7 @@ class Plan:
     subspace: Subspace
     """Of all the recording's channels, whether or not they are nodes."""
     components: dict[str, int]
-    """If little rank is left, how many principal components stand for each region."""
+    """If little rank is left, how many principal components stand for each channel set."""
     remarks: list[Remark]
     bands: dict[str, BandPlan] = field(default_factory=dict)
     family: str = "band"
@@ -275,14 +275,14 @@ def has_many_epochs(facts: Facts) -> bool:
 
 
 def _components(facts: Facts, nodes: Nodes, rank: int) -> dict[str, int]:
-    """Share half the rank among the regions. With all their channels, a few would fix the rest."""
+    """Share half the rank among the sets. With all their channels, a few would fix the rest."""
     total = len(nodes.channels)
     if total == len(nodes.members):
         dropped = f" (without {listing(nodes.dropped)})" if nodes.dropped else ""
         raise InputError(
             f"{facts.source}: its {total} channels{dropped} have a rank of only {rank}, as after "
             f"{facts.modality.low_rank}. That is too little for channels to be nodes. Group them "
-            f"into regions with nodes, or pick fewer channels: about {max(2, rank // 2)}, evenly "
+            f"into sets with nodes, or pick fewer channels: about {max(2, rank // 2)}, evenly "
             "spread."
         )
     return {name: max(1, rank * len(own) // (2 * total)) for name, own in nodes.members.items()}

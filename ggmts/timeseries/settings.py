@@ -78,8 +78,8 @@ class Settings(Declared):
     )
     nodes: Regions | None = option(
         None,
-        mapping_of(NAMES, "a mapping from each region to its channels"),
-        "Regions of channels, each tested as one node. Channels in no region are left out.",
+        mapping_of(NAMES, "a mapping from each set's name to its channels"),
+        "Named channel sets, each tested as one node. Channels in no set are left out.",
         "NAME=A,B",
     )
     coupling: str = option(

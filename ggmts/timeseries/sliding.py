@@ -276,7 +276,7 @@ def run_windows(
 ) -> dict[str, GraphSeries]:
     """Return each band's series.
 
-    The `probe` of the whole recording gives regions of channels the same components in every
+    The `probe` of the whole recording gives channel sets the same components in every
     window, and with a head its `sources` give all windows the same regions.
     """
     windows, usual = list(planned.windows), next(iter(planned.plans.values()))
