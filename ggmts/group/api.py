@@ -21,14 +21,14 @@ from ggmts.group.wording import listing
 from ggmts.io.channels.names import count_unnamed, other_widths
 from ggmts.io.sheet import near_duplicates
 from ggmts.options.declare import public
-from ggmts.remarks import Remark, for_storage, from_storage, note
+from ggmts.remarks import Remark, for_storage, from_storage, note, warning
 
 _MEASURE_UNTESTED = note(
     "measure_untested",
     "Not every graph has {measures}, which was not tested.",
     "A measure that some graphs lack was not tested.",
 )
-_BAND_UNUSED = note(
+_BAND_UNUSED = warning(
     "planned_band_unused",
     "The graphs are all of one band, so the band of the planned test {names} is only a label.",
 )

@@ -178,6 +178,7 @@ class _Data(NamedTuple):
     rank: int
     largest_node: int
     is_dense: bool
+    """They are known to be scalp EEG or MEG, in which no few channels screen off the rest."""
 
 
 def plan(
@@ -465,7 +466,8 @@ def _is_fast(data: _Data) -> bool:
 def _needed_for_all(data: _Data) -> int:
     """Electrical signals have a dense precision, so they keep all rows for as long as they can.
 
-    Only the rate tells them apart, so that the same samples get the same test in any container.
+    Only the rate tells them from slow signals such as fMRI, so that the container does not matter.
+    `fewest_averages` is about a quarter more than the rank.
     """
     return fewest_averages(data.rank) if _is_fast(data) else _SAMPLES_PER_ROW * data.rank
 
@@ -473,7 +475,10 @@ def _needed_for_all(data: _Data) -> int:
 def _conditioning(
     cohort: list[_Data], usable: Intervals | None, settings: Settings
 ) -> tuple[str, list[Remark]]:
-    """Condition on all other nodes, unless some recording cannot carry them and can select."""
+    """Condition on all other nodes, unless some recording cannot carry them and can select.
+
+    A clip of scalp EEG or MEG cannot select. Its band is widened, or it alone is refused.
+    """
     if settings.head is not None:
         return "active regions", []
     if settings.conditioning != "auto":

@@ -199,3 +199,8 @@ def test_presence_has_agresti_and_caffos_interval_and_cohens_h():
     np.testing.assert_allclose(
         rows["effect_size"], proportion_effectsize(two / 12, one / 12), atol=1e-7
     )
+
+
+def test_a_band_that_cannot_choose_any_graphs_is_warned_of():
+    with pytest.warns(ggmts.AnalysisWarning, match="only a label"):
+        assert planned(noise(24), sets=ABC | {"band": "beta"}).band == "beta"

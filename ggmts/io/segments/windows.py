@@ -187,6 +187,11 @@ _TMAX_BEYOND_DATA = warning(
     "{=tmax} lies beyond the data, which run from {extent}.",
     "tmax lies beyond the end of the data.",
 )
+_TMIN_BEFORE_DATA = warning(
+    "tmin_before_data",
+    "{=tmin} lies before the data, which run from {extent}.",
+    "tmin lies before the start of the data.",
+)
 _CROPPED = note(
     "cropped", "Cropped {each}to {start:g}–{stop:g} s.", "The data were cropped to tmin and tmax."
 )
@@ -260,6 +265,8 @@ def _crop(source: Opened, tmin: float | None, tmax: float | None) -> tuple[int, 
             f"{source.name}: {_times(tmin, tmax)} leaves nothing of the data, which run "
             f"from {extent}. Choose times within that, with tmin first."
         )
+    if tmin is not None and sample_at(tmin - first, rate) < 0:
+        source.remarks.append(_TMIN_BEFORE_DATA(tmin=tmin, extent=extent))
     if end > longest:
         source.remarks.append(_TMAX_BEYOND_DATA(tmax=tmax, extent=extent))
     each = "each piece " if len(source.lengths) > 1 else ""

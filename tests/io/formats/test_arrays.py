@@ -198,3 +198,12 @@ def test_the_anterior_cingulate_is_no_accelerometer(noise, tmp_path, sfreq, regi
     np.savetxt(tmp_path / "r.csv", values, delimiter=",", header=header, comments="")
     recording = read_recording(tmp_path / "r.csv", sfreq=sfreq)
     assert (recording.names, warnings_of(recording)) == (regions.split(","), [])
+
+
+@pytest.mark.parametrize(
+    ("times", "warned"),
+    [((-1, 1), ["tmin_before_data"]), ((0, 3), ["tmax_beyond_data"]), ((0, 2), [])],
+)
+def test_times_outside_an_array_of_trials_are_warned_of(noise, times, warned):
+    recording = read_recording(noise(4, 3, 200), sfreq=100, tmin=times[0], tmax=times[1])
+    assert [remark.code for remark in recording.remarks if remark.is_warning] == warned
