@@ -22,9 +22,10 @@ CHANGES = [
     ("Average reference", 19, 0, 0, True),
     ("Average reference", 64, 0, 0, True),
     ("2 ICA components removed", 64, 0, 2, False),
-    ("8 ICA components removed", 64, 0, 8, False),
+    ("5 ICA components removed", 64, 0, 5, False),
+    ("10 ICA components removed", 64, 0, 10, False),
     ("3 ICA components removed", 19, 0, 3, False),
-    ("8 removed, then an average reference", 64, 0, 8, True),
+    ("5 removed, then an average reference", 64, 0, 5, True),
     ("2 channels interpolated", 64, 2, 0, False),
     ("2 interpolated, 2 components removed, average reference", 64, 2, 2, True),
 ]
@@ -58,6 +59,11 @@ def independent() -> str:
             EEG | {"nodes": {f"r{i}": list(range(4 * i, 4 * i + 4)) for i in range(5)}},
         ),
         ("19 channels, 3 components removed", lambda r: without_sources(unequal(19, r), 3, r), EEG),
+        (
+            "The same, named as electrodes",
+            lambda r: without_sources(unequal(19, r), 3, r),
+            EEG | {"names": next(iter(recordings("eegmat", "Subject00_2.edf").values())).names},
+        ),
         (
             "Strangers, 19 channels, average reference",
             lambda r: averaged(strangers(pool, r)),
@@ -125,72 +131,90 @@ def interpolated(x: np.ndarray, names: list[str], bad: np.ndarray) -> np.ndarray
     return raw.interpolate_bads(origin=(0, 0, 0.04), verbose="error").get_data()
 
 
-def without_components(x: np.ndarray, count: int, rank: int) -> np.ndarray:
-    """Remove the independent components of largest variance, fitted above 1 Hz."""
-    from sklearn.decomposition import FastICA
+def fitted(x: np.ndarray, names: list[str], rank: int) -> Any:
+    """Return MNE's FastICA of the data above 1 Hz. Its components are in order of variance."""
+    import mne
 
     passed = signal.sosfiltfilt(signal.butter(2, 1, "high", fs=160, output="sos"), x)
-    ica = FastICA(rank, max_iter=50, whiten_solver="eigh", random_state=0)
+    raw = mne.io.RawArray(passed, mne.create_info(names, 160, "eeg"), verbose="error")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        ica.fit(passed[:, ::2].T / passed.std())
-    largest = np.argsort(-np.square(ica.mixing_).sum(axis=0))[:count]
-    return x - ica.mixing_[:, largest] @ (ica.components_[largest] @ x)
+        ica = mne.preprocessing.ICA(rank, max_iter=60, random_state=0, verbose="error")
+        return ica.fit(raw, decim=2, verbose="error")
+
+
+def applied(ica: Any, count: int, x: np.ndarray) -> np.ndarray:
+    """Exclude the largest components, and have MNE subtract them."""
+    import mne
+
+    ica.exclude = list(range(count))
+    raw = mne.io.RawArray(x.copy(), ica.info, verbose="error")
+    return ica.apply(raw, verbose="error").get_data()
+
+
+def without_components(x: np.ndarray, count: int, rank: int) -> np.ndarray:
+    return applied(fitted(x, list(map(str, range(len(x)))), int(rank)), count, x)
 
 
 def changed_strengths(name: str) -> list[list[float]]:
+    """Return a row for each change, and another with the solution where there is one."""
     recording = recordings("eegmmidb", "*R03.edf")[name]
     rng, rows = np.random.default_rng(list(name.encode())), []
 
     @cache
-    def original(p: int) -> tuple[np.ndarray, list[str], ggmts.Graph]:
+    def prepared(p: int, n_bad: int) -> tuple[np.ndarray, list[str], set[str]]:
         kept = rows_of(recording, p)
         x, names = recording.segments[0][kept], [recording.names[i].strip(".") for i in kept]
-        return x, names, ggmts.timeseries_graph(x, sfreq=160, names=names, band=BAND)
+        bad = rng.choice(p, n_bad, replace=False)
+        return interpolated(x, names, bad) if n_bad else x, names, {names[row] for row in bad}
+
+    @cache
+    def original(p: int) -> ggmts.Graph:
+        x, names, _ = prepared(p, 0)
+        return ggmts.timeseries_graph(x, sfreq=160, names=names, band=BAND)
+
+    @cache
+    def solution(p: int, n_bad: int) -> Any:
+        return fitted(*prepared(p, n_bad)[:2], p - n_bad)
 
     for _, p, n_bad, n_components, average in CHANGES:
-        x, names, first = original(p)
-        before, faulty = first.edges, set(first.info["unusable"])
-        bad = rng.choice(p, n_bad, replace=False)
-        x = interpolated(x, names, bad) if n_bad else x
-        x = without_components(x, n_components, p - n_bad) if n_components else x
-        graph = ggmts.timeseries_graph(
-            averaged(x) if average else x, sfreq=160, names=names, band=BAND
-        )
-        both = pd.concat([before["strength"], graph.edges["strength"]], axis=1).dropna().to_numpy()
-        dropped = set(graph.info["unusable"])
-        derived = {name for name in dropped if "linear" in graph.info["unusable"][name]}
-        wanted = {names[row] for row in bad}
-        growth = both[:, 1].mean() / both[:, 0].mean()
-        edges = pd.concat([before["present"], graph.edges["present"]], axis=1).dropna()
-        was, now = edges.to_numpy(bool).T
-        is_right = wanted <= dropped and derived <= wanted | faulty
-        rows.append([np.corrcoef(both.T)[0, 1], growth, is_right, 1 - was[now].mean()])
+        x, names, wanted = prepared(p, n_bad)
+        before, faulty = original(p).edges, set(original(p).info["unusable"])
+        x = applied(solution(p, n_bad), n_components, x) if n_components else x
+        for ica in [None, solution(p, n_bad)] if n_components else [None]:
+            graph = ggmts.timeseries_graph(
+                averaged(x) if average else x, sfreq=160, names=names, band=BAND, ica_solution=ica
+            )
+            both = pd.concat([before["strength"], graph.edges["strength"]], axis=1).dropna()
+            edges = pd.concat([before["present"], graph.edges["present"]], axis=1).dropna()
+            (old, new), (was, now) = both.to_numpy().T, edges.to_numpy(bool).T
+            dropped = graph.info["unusable"]
+            derived = {name for name, reason in dropped.items() if "linear" in reason}
+            is_right = wanted <= dropped.keys() and derived <= wanted | faulty
+            growth = new.mean() / old.mean()
+            rows.append([np.corrcoef(old, new)[0, 1], growth, is_right, 1 - was[now].mean()])
     return rows
 
 
 def real() -> str:
     results = each(changed_strengths, recordings("eegmmidb", "*R03.edf"))
+    cases = [
+        [name, p, given]
+        for name, p, _, n_components, _ in CHANGES
+        for given in (["no", "yes"] if n_components else [""])
+    ]
     rows = [
         [
-            name,
-            p,
+            *case,
             f"{np.median(own[:, 0]):.2f} ({own[:, 0].min():.2f}–{own[:, 0].max():.2f})",
             f"{np.median(own[:, 1]):.2f}",
-            f"{np.median(own[:, 3]):.0%}",
+            f"{np.median(own[:, 3]):.0%} ({np.median(own[8:, 3]):.0%})",
             f"{own[:, 2].sum():.0f} of {len(own)}",
         ]
-        for (name, p, *_), own in zip(CHANGES, results.swapaxes(0, 1), strict=True)
+        for case, own in zip(cases, results.swapaxes(0, 1), strict=True)
     ]
-    header = [
-        "Change",
-        "Channels",
-        "Correlation",
-        "Mean strength grows by",
-        "Edges that are new",
-        "Right channels dropped",
-    ]
-    return table(header, rows)
+    header = ["Change", "Channels", "`ica_solution`", "Correlation", "Mean strength grows by"]
+    return table([*header, "Edges that are new", "Right channels dropped"], rows)
 
 
 def recognised(first: np.ndarray, second: np.ndarray) -> float:
@@ -259,9 +283,10 @@ Each row has {RUNS // 3} runs.
 
 Each of 16 eegmmidb recordings is analysed before and after a change. The table gives the median
 correlation between the two sets of strengths, and its range. It also gives the median share of the
-edges after the change that were no edges before it. The components are the largest ones
-of FastICA, and the interpolation is MNE's. The last column counts the recordings in which the
-interpolated channels, and no other sound ones, were dropped as combinations of the rest.
+edges after the change that were no edges before it, and in brackets that of the last eight people,
+on whom nothing was tuned. The components are the largest ones of MNE's FastICA, and the
+interpolation is MNE's too. The last column counts the recordings in which the interpolated
+channels, and no other sound ones, were dropped as combinations of the rest.
 
 {real()}
 

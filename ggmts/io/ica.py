@@ -29,7 +29,7 @@ from ggmts.spelling import setting
 _CLEANED_STAGES = ("clean", "ica")  # of MNE-BIDS-Pipeline
 _CHANGES, _LAG_SECONDS = 2048, 0.025  # differences over this lag lose drifts, and keep rhythms
 _EMPTY = 1e-6  # of the channels' variance; files in single precision leave far less
-_CLEARLY_THERE = 100  # times what counts as empty
+_NEARLY_EMPTY, _CLEARLY_THERE = 4, 100  # times what counts as empty
 _UNCHANGED = 1e-10  # of the variance: subtracting so little would only cost time
 _OWN_LEVERAGE = 0.5  # a channel that is this much of an empty combination follows from the others
 _MOST_WANTED = 2 / 3  # so many of the channels have nearly the same average as all
@@ -158,7 +158,7 @@ def _read(path: Path) -> Solution:
         for file in solution_files(path):  # the pipeline goes by this table, which users edit
             table = read_table(file, header=True, expect=("component",), prefer_tabs=True)
             rows = (dict(zip(table.columns, row, strict=True)) for row in table.rows)
-            ica.exclude = [int(row["component"]) for row in rows if row["status"] == "bad"]
+            ica.exclude = [int(row["component"]) for row in rows if row["status"].lower() == "bad"]
         return _of_mne(ica, path.name)
 
 
@@ -318,6 +318,12 @@ class _Sample:
         floor = np.clip(np.nan_to_num(6 * noise), _EMPTY * variance, variance / _CLEARLY_THERE)
         return cls(covariance, floor, changes.shape[1])
 
+    def twins(self, scale: RealArray) -> BoolArray:
+        """Mark the rows that differ from an earlier one by little more than the floor."""
+        covariance, floor = self.covariance * np.outer(scale, scale), self.floor * scale**2
+        differences = np.diag(covariance)[:, None] + np.diag(covariance) - 2 * covariance
+        return np.asarray(np.triu(differences < _NEARLY_EMPTY * (floor[:, None] + floor), 1).any(0))
+
     def sums_to_zero(self, rows: BoolArray) -> bool:
         return bool(rows.sum() > 2 and rows @ self.covariance @ rows <= self.floor @ rows)
 
@@ -404,7 +410,9 @@ class _Fit:
         if self.sample.count < 2 * len(self.rows):
             return None
         root = np.sqrt(self.sample.floor)[:, None]
-        ignored = basis(self.stated[self.rows] / self.scale / root)
+        # Gel may bridge two electrodes in one run only. That is for the diagnosis to find.
+        twins = np.eye(len(root))[:, self.sample.twins(self.scale[:, 0])]
+        ignored = basis(np.hstack([self.stated[self.rows] / self.scale / root, twins]))
         free = np.linalg.svd(ignored)[0][:, ignored.shape[1] :] / root
         values, vectors = np.linalg.eigh(free.T @ self.sample.covariance @ free)
         empty = free @ vectors[:, values <= 1]

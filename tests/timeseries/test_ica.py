@@ -161,6 +161,13 @@ def test_a_solution_that_does_not_belong_is_refused(raw, ica):
             read_recording(data, ica_solution=ica)
 
 
+def test_a_bridge_that_formed_after_the_fit_is_only_a_bridge(raw, ica):
+    x = raw.get_data()
+    x[21:23] = x[21:23].mean(axis=0)
+    later = mne.io.RawArray(x, raw.info)
+    assert not read_recording(later, ica_solution=ica).unusable
+
+
 def test_unusable_solutions_say_why(raw, ica, tmp_path):
     (tmp_path / "a-ica.fif").write_text("no solution")
     strayed = ica.copy()
@@ -270,6 +277,11 @@ def test_real_edges_survive_cleaning_best_with_the_solution(real):
     assert new[0] < min(0.15, new[1])
     assert new[1] < 0.28
     assert before.info["unusable"].keys() == guessed.info["unusable"].keys()
+
+
+def test_the_guess_does_not_hang_on_a_sample_of_the_data(real):
+    whole, cut = (ggmts.timeseries_graph(real[2], band=(1, 30), tmin=start) for start in (0, 1))
+    assert whole.edges["strength"].corr(cut.edges["strength"]) > 0.995
 
 
 def test_a_head_loses_the_topographies_and_shows_the_lost_rank(real, head):

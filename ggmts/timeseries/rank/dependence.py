@@ -6,7 +6,7 @@ variance that rounding alone would leave, or a small share of each channel's own
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from ggmts.core.arrays import (
     quantile,
 )
 from ggmts.core.parallel import chunks
+from ggmts.timeseries.fourier.transform import Spectrum
 
 _SMALLEST_EIGENVALUE = 2e-5  # filters that differ a little between channels leave less than this
 _LARGEST_FLOOR = 1e-2  # however coarse the rounding, a direction with more than this is signal
@@ -29,6 +30,8 @@ _CLEARANCE = 1000.0  # times the rounding noise, which then takes no visible sha
 _FEWEST_CLEAR = 128  # coefficients that are used even so
 _COEFFICIENTS_PER_CHANNEL = 4  # in each piece of the spectrum, so that it has a stable inverse
 _MOST_PIECES = 32
+# On 4,096 coefficients, cutting a second from cleaned EEG made a tenth of the edges new.
+_MOST_FITTED, _FITTED_PIECES = 1 << 15, 16
 _QUIET_SHARE = 0.8  # of the coefficients keep their full weight
 
 
@@ -68,6 +71,18 @@ class Dependence:
         pieces = (self.pieces + shares * added) / np.outer(size, size)
         floor, scale = self.floor / size**2, self.scale * size
         return Dependence(pieces, pieces.sum(axis=0), floor, scale, self.n_coefficients)
+
+    def with_pieces_of(self, spectrum: Spectrum, rows: list[int]) -> "Dependence":
+        """Measure the pieces on the whole spectrum, for a fit that must not hang on a sample."""
+        columns = evenly(spectrum.usable_columns, _MOST_FITTED)
+        count = min(count_pieces(len(rows), len(columns)), _FITTED_PIECES)
+        pieces = np.empty((count, len(rows), len(rows)))
+        per_scale = (1 / self.scale[:, None]).astype(spectrum.values.real.dtype)
+        for piece, part in zip(pieces, np.array_split(columns, count), strict=True):
+            block = spectrum.values.take(part, axis=1)[rows].view(per_scale.dtype)
+            block *= per_scale
+            piece[:] = block @ block.T
+        return replace(self, pieces=pieces / np.einsum("nii->n", pieces)[:, None, None])
 
     @cached_property
     def differences(self) -> RealArray:

@@ -72,6 +72,8 @@ def find_subspace(spectrum: Spectrum, remove_weak: bool) -> Subspace:
     is_hopeless, distances = 2 * n_lost > len(loss.rows), None
     if (everywhere := scalp_distances(measured, recording)) is not None:
         distances = everywhere[np.ix_(loss.rows, loss.rows)]
+        if loss.lost.shape[1] > loss.known.topographies(own.scale).shape[1] and not removed.size:
+            own = own.with_pieces_of(spectrum, loss.rows)
     if loss.lost.size and not is_hopeless:
         known = with_common_reference(loss.known, own, loss.lost, recording, loss.rows, distances)
         loss = loss._replace(known=known)
