@@ -278,8 +278,10 @@ class Courses:
                 families.insert(0, (means, options, len(asked) * n_planned / PLANNED_SHARE))
             parts, best = [], 1.0
             for values, own, factor in families:
-                changes = np.where(base[:, None], np.nan, _from_baseline(values, base))
-                z, p, least = _over_time(changes, question.model, own)
+                z, p, least = _over_time(_to_test(values, base), question.model, own)
+                if question.subjects and base.sum() > 1:
+                    _, of_ranks, _ = _over_time(_to_test(_ranks(values), base), question.model, own)
+                    p = np.maximum(p, of_ranks)
                 parts.append([z, np.minimum(factor * p, 1)])
                 best = min(best, factor * least)
             found[question.label] = np.concatenate(parts, axis=2)
@@ -356,6 +358,23 @@ class Courses:
 def _from_baseline(values: RealArray, base: BoolArray) -> RealArray:
     """Subtract each recording's mean over the baseline's windows, if there are any."""
     return values - known_mean(values[:, base], axis=1)[:, None] if base.any() else values
+
+
+def _to_test(values: RealArray, base: BoolArray) -> RealArray:
+    return np.where(base[:, None], np.nan, _from_baseline(values, base))
+
+
+def _ranks(values: RealArray) -> RealArray:
+    """Return each window's rank among those of its recording, as a share of their number.
+
+    One skewed value less the mean of several is skewed, and flipping its sign then finds too much.
+    A change in rank is not, so a change from a baseline of several windows must show in both.
+    """
+    from scipy.stats import rankdata
+
+    is_missing = np.isnan(values)
+    ranks = rankdata(np.where(is_missing, np.inf, values), axis=1)
+    return np.where(is_missing, np.nan, ranks / (1 + np.sum(~is_missing, axis=1, keepdims=True)))
 
 
 def _rows(windows: _Windows, course: _Course, question: _Question, base: BoolArray) -> pd.DataFrame:

@@ -48,7 +48,8 @@ def of_courses(manifest: Manifest, summary: Summary, bands: Sequence[Band]) -> I
         yield (
             f"Each recording's mean over the windows within {baseline[0]:g} to {baseline[1]:g} "
             f"{unit} was subtracted, and the change was tested in each group of two or more "
-            "subjects by flipping their signs."
+            "subjects by flipping their signs. With several such windows, it also had to show in "
+            "the windows' ranks within each recording."
         )
     if summary.comparisons:
         yield "The courses were compared between groups or conditions as the edges were."

@@ -22,8 +22,10 @@ def test_a_planned_course_has_the_means_and_the_exact_test_of_flipped_signs():
     )
 
     signs = 1 - 2 * (np.arange(1024)[:, None] >> np.arange(10) & 1)
-    t = np.abs(stats.ttest_1samp(signs[:, :, None] * changes[:, 3:], 0, axis=1).statistic)
-    exact = np.mean(t.max(axis=1)[:, None] >= t[0] - 1e-9, axis=0)
+    ranks, exact = stats.rankdata(means, axis=1), 0
+    for own in changes, ranks - ranks[:, :3].mean(axis=1, keepdims=True):
+        t = np.abs(stats.ttest_1samp(signs[:, :, None] * own[:, 3:], 0, axis=1).statistic)
+        exact = np.maximum(exact, np.mean(t.max(axis=1)[:, None] >= t[0] - 1e-9, axis=0))
     expected = [*[np.nan] * 3, *np.minimum(exact / 0.8, 1)]
     np.testing.assert_allclose(rows["p_adjusted"], expected, atol=0.003)
     assert "front falls below its baseline, most clearly in the window at" in courses.tests[0].text
