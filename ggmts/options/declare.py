@@ -79,7 +79,7 @@ class Declared:
 
 
 @cache
-def options_of(*records: type[Declared]) -> Mapping[str, Option]:
+def options_of(*records: type) -> Mapping[str, Option]:
     """Return the records' declarations by name. Of two with one name, the later counts."""
     found = {each.name: each.metadata["option"] for record in records for each in fields(record)}
     return found

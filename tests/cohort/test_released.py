@@ -50,5 +50,6 @@ def test_a_run_over_it_finishes_with_the_same_graphs(released):
     after = released.result().graphs
     assert len(after) == 4
     assert all(time > 1.71e18 for time in released.times("graphs/*.h5").values())
+    moved = 0.05 if null == "robust" else 1e-5  # its variances are now estimated in another way
     for name, graph in after.items():
-        np.testing.assert_allclose(graph.edges["p_value"], before[name].edges["p_value"], 1e-5)
+        np.testing.assert_allclose(graph.edges["p_value"], before[name].edges["p_value"], moved)
