@@ -78,11 +78,14 @@ class Declared:
         return cls(**{name: given[name] for name in options_of(cls) if name in given})
 
 
-@cache
-def options_of(*records: type) -> Mapping[str, Option]:
+def options_of(*records: type[Declared]) -> Mapping[str, Option]:
     """Return the records' declarations by name. Of two with one name, the later counts."""
-    found = {each.name: each.metadata["option"] for record in records for each in fields(record)}
-    return found
+    return _options_of(records)
+
+
+@cache
+def _options_of(records: tuple[type[Declared], ...]) -> Mapping[str, Option]:
+    return {each.name: each.metadata["option"] for record in records for each in fields(record)}
 
 
 def nearest(name: str, known: Collection[str]) -> str:
