@@ -25,6 +25,7 @@ _COMBINATIONS = 3  # of the ranges of frequency; each rhythm or delay needs one,
 # the first. A peak must top its neighbours within the second, and is refined within the third.
 _COARSE, _NEIGHBOURS, _AROUND = 0.014, 0.024, 0.022
 _MOST_PEAKS = 24  # which is several for each that is kept
+_MOST_PEAKS_OF_MEG = 60  # its sharper fields have more side lobes
 _VOTE = 8  # a power of the score, under which a pair of places at 92% of the top has half a vote
 
 # Where no two dipoles fit the coupling well, a peak is a long ridge, and noise would decide where
@@ -37,6 +38,7 @@ _SURE = 4  # a power of the misfit, which leaves a tenth of the doubt when dipol
 # Of the highest peak, what another must reach, and how much more under full doubt. A wrong head
 # leaves side lobes below the first. In dense coupling, low peaks seldom recur in another run.
 _LOWEST, _LOWEST_IN_DOUBT = 0.17, 0.3
+_LOWEST_OF_MEG = 0.08  # which sees deep and radial sources so faintly that true peaks differ more
 _UNEXPLAINED = 0.4  # the share of a peak that higher ones must leave
 _ALIKE = 0.5  # a squared cosine, above which two fields cannot be unmixed
 _NEARLY_AS_GOOD = 0.9  # of a score, which is about what a wrong head costs the true place
@@ -90,7 +92,8 @@ def choose_peaks(
     lagged = _leading(matrices.imag / np.sqrt(counts)[:, None, None])
     peaks, doubt = _cortical_peaks(space, lagged)
     peaks = sorted(_outside_rivals(space, lagged, peaks) + peaks, key=lambda peak: -peak.height)
-    lowest = (_LOWEST + _LOWEST_IN_DOUBT * doubt) * max((peak.height for peak in peaks), default=0)
+    lowest = _LOWEST + _LOWEST_IN_DOUBT * doubt if space.head.is_eeg.all() else _LOWEST_OF_MEG
+    lowest *= max((peak.height for peak in peaks), default=0)
     peaks = _unexplained(lagged, [peak for peak in peaks if peak.height >= lowest])
     sources, pairs = _joined(peaks, most)
 
@@ -131,7 +134,8 @@ def _cortical_peaks(space: SensorSpace, lagged: RealArray) -> tuple[list[Peak], 
     scores = np.maximum(scores, scores.T)  # rounding must not tell a pair from its mirror image
     highest = np.ascontiguousarray(scores[neighbours].max(axis=1).T)[neighbours].max(axis=1)
     first, second = np.nonzero(np.triu((scores == highest) & (scores > 0)))
-    order = np.argsort(-scores[first, second])[:_MOST_PEAKS]
+    most = _MOST_PEAKS if space.head.is_eeg.all() else _MOST_PEAKS_OF_MEG
+    order = np.argsort(-scores[first, second])[:most]
     tops = [_top(space, lagged, around[first[k]], around[second[k]], doubt) for k in order]
     # Two of them can share their highest pair, and rounding must not decide which comes first.
     return [Peak(ends, height * (1 - 1e-4 * k)) for k, (ends, height) in enumerate(tops)], doubt
