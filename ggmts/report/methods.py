@@ -100,7 +100,8 @@ def _software(manifest: Manifest) -> str:
 
 def _timeseries(manifest: Manifest, bands: Sequence[Band]) -> Iterator[str]:
     config, own = manifest.config, manifest.config["timeseries"]
-    noun = "region" if own.get("nodes") else "signal" if own["coupling"] == "instant" else "channel"
+    single = "signal" if own["coupling"] == "instant" else "channel"
+    noun = "channel set" if own.get("nodes") else single
     nodes = count(len(manifest.nodes), "brain region" if own.get("head") else noun)
     unit = "subject" if config.get("pool_runs") else "recording"
     is_split = config.get("conditions") or config.get("pool_runs")
@@ -371,7 +372,7 @@ def _evidence(own: _Options, graphs: Sequence[Details]) -> Iterator[str]:
     if own["coupling"] == "instant":
         evidence, laws = "its partial correlation without lag", _INSTANT_NULLS
     if own.get("nodes"):
-        evidence += ", with the channels of a region taken together (Tugnait, 2020)"
+        evidence += ", with the channels of a set taken together (Tugnait, 2020)"
     evidence += ", restricted to lagged coupling" * (own["coupling"] == "lagged")
     yield f"The evidence for an edge was {evidence}, referred to {laws[null]}."
     for other, number in nulls.items():

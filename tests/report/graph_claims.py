@@ -38,14 +38,14 @@ def span_of(words):
 
 
 @claim(
-    r"A conditional-independence graph on (\d+) (channel|signal|region|brain region)s was "
+    r"A conditional-independence graph on (\d+) (channel|signal|channel set|brain region)s was "
     r"estimated for each "
     r"(recording|subject)( and condition)?(?:, from (\S+) (s|samples) of clean data)?, with "
     r"ggmts (\S+) and MNE-Python \(Gramfort et al., 2013\)"
 )
 def recordings(run, n_nodes, node, unit, by_condition, duration, time_unit, version):
     assert (int(n_nodes), version) == (len(run.first.nodes), ggmts.__version__)
-    assert (node == "region") == bool(run.first.info["nodes"])
+    assert (node == "channel set") == bool(run.first.info["nodes"])
     assert (node == "brain region") == bool(run.first.info["regions"])
     units = {row["subject" if unit == "subject" else "id"] for row in run.rows}
     conditions = {entry["condition"] for entry in run.recordings} if by_condition else [None]
@@ -170,7 +170,7 @@ def band(run, name, low, high, unit, width):
 
 @claim(
     r"The evidence for an edge was the Kullback–Leibler divergence caused by removing it \(.*?\)"
-    r"(, with the channels of a region .*?\))?(, restricted to lagged coupling)?, referred to (.+)"
+    r"(, with the channels of a set .*?\))?(, restricted to lagged coupling)?, referred to (.+)"
 )
 def evidence(run, regions, lagged, null):
     run.said |= {"null": null_of(null), "coupling": "lagged" if lagged else "total"}
