@@ -27,7 +27,8 @@ from ggmts.remarks import note, warning
 from ggmts.spelling import setting
 
 _CLEANED_STAGES = ("clean", "ica")  # of MNE-BIDS-Pipeline
-_CHANGES, _LAG_SECONDS = 2048, 0.025  # differences over this lag lose drifts, and keep rhythms
+_CHANGES, _MOST_SEGMENTS = 2048, 64  # enough to measure a correlation to 0.03
+_LAG_SECONDS = 0.025  # differences over this lag lose drifts, and keep rhythms
 _EMPTY = 1e-6  # of the channels' variance; files in single precision leave far less
 _NEARLY_EMPTY, _CLEARLY_THERE = 4, 100  # times what counts as empty
 _UNCHANGED = 1e-10  # of the variance: subtracting so little would only cost time
@@ -256,10 +257,13 @@ def subtraction(
         if len(own) < max(len(solution.labels) / 2, solution.removed.shape[1] + 2, 2 * len(lost)):
             raise _Foreign(
                 f"they share only {len(own)} usable channels: it has "
-                f"{listing(solution.labels, 4)}, and the recording has {listing(loaded.names, 4)}"
+                f"{listing(solution.labels, 4)}, and the recording has {listing(loaded.names, 4)}. "
+                "Channels are matched by name"
             )
         if not covered:
             raise _Foreign("it has none of the channels that are analysed")
+        if max(segment.shape[1] for segment in segments) < 2:
+            raise InputError(f"{source.name}: it is too short, with no two samples in a row.")
         sample = _Sample.of(segments, source.sfreq, unusable)
         groups, is_unasked = _references(solution, own, source, loaded, sample, average)
         stated = np.hstack([groups, projected_patterns(source.info, loaded.labels)])
@@ -300,13 +304,14 @@ class _Sample:
     def of(
         cls, segments: list[RealArray], sfreq: float | None, unusable: dict[int, str]
     ) -> "_Sample":
-        lag = max(1, round(_LAG_SECONDS * (sfreq or 0)))
-        segments = [segments[at] for at in evenly(np.arange(len(segments)), 64)]
+        segments = [segments[at] for at in evenly(np.arange(len(segments)), _MOST_SEGMENTS)]
+        longest = max(segments, key=np.size)
+        lag = max(1, min(round(_LAG_SECONDS * (sfreq or 0)), longest.shape[1] // 2))
         share = _CHANGES / sum(segment.shape[1] for segment in segments)
         step = max(lag, int(1 / share))
         with np.errstate(invalid="ignore"):
             changes = np.hstack([one[:, lag::step] - one[:, :-lag:step] for one in segments])
-            noise = rounding_noise(max(segments, key=np.size))
+            noise = rounding_noise(longest)
         changes[list(unusable)] = 0
         squares = np.square(changes)
         power = squares.mean(axis=1) + 1e-300
