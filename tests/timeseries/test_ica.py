@@ -309,9 +309,3 @@ def test_a_head_gets_no_loud_or_bridged_channel_under_any_reference(real, head):
     assert "louder" in dropped[0].pop("T7")
     assert dropped[0]
     assert all("bridged" in reason for reason in dropped[0].values())
-
-
-def test_a_copy_is_dropped_among_more_regions_than_coefficients(rng):
-    x = rng.standard_normal((100, 150))
-    found = ggmts.timeseries_graph(np.vstack([x, x[9]]), sfreq=0.5, coupling="instant")
-    assert found.info["unusable"] == {"100": "a duplicate of 9"}

@@ -190,7 +190,8 @@ def test_more_nodes_than_samples_and_a_duplicate_among_them(rng, coupling):
     x = rng.standard_normal((200, 150))
     x[1] = x[0]
     graph = ggmts.timeseries_graph(x, names=[f"r{k}" for k in range(200)], coupling=coupling)
-    assert list(graph.to_networkx().edges) == [("r0", "r1")]
+    assert graph.info["unusable"] == {"r1": "a duplicate of r0"}
+    assert not graph.edges["present"].any()
 
 
 @pytest.mark.parametrize(
