@@ -292,8 +292,8 @@ channels, and no other sound ones, were dropped as combinations of the rest.
 
 ### Weak directions
 
-The eegmat files were cleaned by their authors, and many have weak directions. Only the robust
-analysis treats those as lost. A person is recognised if their graph at rest correlates best with
+The eegmat files were cleaned by their authors, and many have weak directions. Both
+analyses treat those as lost. A person is recognised if their graph at rest correlates best with
 their own among the 20 graphs during arithmetic; 12 people have both, and chance is 5%.
 
 {weak()}
