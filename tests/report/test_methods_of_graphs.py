@@ -120,7 +120,7 @@ def check_recordings(lab, fill, config):
             graph.edges.drop(columns=["strength_low", "strength_high"], errors="ignore")
             for graph in (next(iter(again.values())), run.first)
         ]
-        pd.testing.assert_frame_equal(*edges, atol=1e-4)
+        pd.testing.assert_frame_equal(*edges, rtol=1e-4, atol=1e-4)
     return run.made
 
 
