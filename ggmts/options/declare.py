@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache, wraps
-from typing import Any, ParamSpec, Self, TypeVar
+from typing import Any, ParamSpec, Self, TypeVar, cast
 
 from ggmts.errors import InputError
 from ggmts.options.kinds import Kind
@@ -80,11 +80,11 @@ class Declared:
 
 def options_of(*records: type[Declared]) -> Mapping[str, Option]:
     """Return the records' declarations by name. Of two with one name, the later counts."""
-    return _options_of(records)
+    return _options_of(cast("tuple[Any, ...]", records))
 
 
 @cache
-def _options_of(records: tuple[type[Declared], ...]) -> Mapping[str, Option]:
+def _options_of(records: tuple[Any, ...]) -> Mapping[str, Option]:
     return {each.name: each.metadata["option"] for record in records for each in fields(record)}
 
 
