@@ -129,9 +129,10 @@ def test_the_right_runs_are_analysed_after_a_broken_one_and_a_repeat(lab):
 
 
 def test_faulty_covariates_are_reported_with_the_sheets_other_faults(lab):
-    lab.add("a", lab.raw(2), age="70", score="high", condition="pre")
-    lab.add("b", lab.raw(2), age="old", score="low", condition="Pre")
-    with pytest.raises(ggmts.InputError, match=r"(?s)3 problems.*'Pre'.*'old'.*'high'"):
+    lab.add("a", lab.raw(2), age="70", score="high")
+    lab.add("b", lab.raw(2), age="old", score="low")
+    lab.add("b", lab.raw(2), age="71", score="low")
+    with pytest.raises(ggmts.InputError, match=r"(?s)3 problems.*'b'.*'old'.*'high'"):
         labels_of(lab, group={"covariates": ["age"], "predictors": ["score"]})
 
 
