@@ -31,6 +31,9 @@ _FEWEST_DIMENSIONS = 12  # so that even a short recording can hold a few sources
 _MOST_DIMENSIONS = 80  # a brain's field has no more
 _SILENT = 0.003  # of a place's power; a weaker orientation, as a radial one is for MEG, fades out
 _COMPONENTS = 3  # of a region, as Pellegrini and others (2023) found best
+# A region's filters get so many times the regularisation, and no sharpening. A link's `coherence`
+# then spreads enough to show in the same pairs of regions in different people.
+_BROADER = 3
 _WEAKEST_COMPONENT = 0.01  # of the strongest one's power
 # EEG's fields are made as sharp as a skull would that conducts about three times as well as MNE's
 # default. That costs little if the default is right, while fields that are too blunt cost much.
@@ -86,16 +89,15 @@ class SensorSpace:
         gain = np.concatenate([head.gain, unlabelled], axis=1).reshape(len(outside), -1)
         sharp = _sharpened(self.whitener, gain, head.is_eeg)
         fields = np.vstack([(sharp @ gain).T, (self.whitener @ outside.reshape(len(gain), -1)).T])
-        fields = fields.reshape(-1, 3, len(self.whitener))
-        overlaps = fields @ fields.swapaxes(1, 2)
-        power = np.trace(overlaps, axis1=1, axis2=2)
-        overlaps += np.where(power > 0, _SILENT * power, 1)[:, None, None] * np.eye(3)
-        return (np.linalg.inv(np.linalg.cholesky(overlaps)) @ fields).astype(np.float32)
+        return _orthonormal(fields)
 
     def region_filters(self) -> tuple[RealArray, list[int]]:
         """Return each region's leading components, (rows, dimensions), and how many each has."""
-        places, filters = self.fields[: len(self.head.region)], []
-        spread = np.sqrt(self.variances, dtype=np.float32)
+        # These factors turn the whitener into the one with the larger ridge.
+        softer = (1 + (_BROADER - 1) * (1 - self.variances)) ** -0.5
+        gain = self.head.gain.reshape(len(self.head.channels), -1)
+        places, filters = _orthonormal((softer[:, None] * self.whitener @ gain).T), []
+        spread = (softer * np.sqrt(self.variances)).astype(np.float32)
         leading = (max(0, len(spread) - _COMPONENTS), len(spread) - 1)
         for index in range(len(self.head.regions)):
             outputs = places[self.head.region == index].reshape(-1, len(spread)) * spread
@@ -103,7 +105,7 @@ class SensorSpace:
                 outputs.T @ outputs, subset_by_index=leading, check_finite=False, driver="evx"
             )
             filters.append(vectors.T[power >= _WEAKEST_COMPONENT * power[-1]] / spread)
-        return np.vstack(filters, dtype=float), [len(own) for own in filters]
+        return np.vstack(filters) * softer, [len(own) for own in filters]
 
 
 def for_a_head(
@@ -202,3 +204,12 @@ def _sharpened(whitener: RealArray, gain: RealArray, is_eeg: BoolArray) -> RealA
         lift = (values / values[-1] + _SMALLEST_MODE) ** -_SHARPENING
         sharp[:, is_eeg] = whitener[:, is_eeg] @ (modes * lift) @ modes.T
     return sharp
+
+
+def _orthonormal(fields: RealArray) -> RealArray:
+    """Return a basis of each three successive rows, (places, 3, dimensions)."""
+    fields = fields.reshape(-1, 3, fields.shape[1])
+    overlaps = fields @ fields.swapaxes(1, 2)
+    power = np.trace(overlaps, axis1=1, axis2=2)
+    overlaps += np.where(power > 0, _SILENT * power, 1)[:, None, None] * np.eye(3)
+    return (np.linalg.inv(np.linalg.cholesky(overlaps)) @ fields).astype(np.float32)
