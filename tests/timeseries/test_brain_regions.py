@@ -115,7 +115,8 @@ def test_bad_interpolated_and_unknown_channels_cost_no_region(head):
     raw.set_montage(None).rename_channels({"Cz": "extra"})
     graph = ggmts.timeseries_graph(raw, band=brain.BAND, **head)
     assert brain.score(pairs(graph), centres, brain.TWO_LINKS)[:2] == (1, 0)
-    assert (graph.info["n_channels"], graph.info["unusable"]) == (62, {})
+    assert (graph.info["n_channels"], graph.info["unusable"]) == (61, {})
+    assert "C3" in " ".join(graph.info["warnings"])
     assert "extra: its position is not known" in " ".join(graph.info["warnings"])
 
 
