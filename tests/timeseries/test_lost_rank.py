@@ -158,7 +158,7 @@ def test_too_little_rank_is_refused_unless_nodes_are_regions(rng):
     sources = rng.standard_normal((16, 9600))
     sources[4:8] += 0.5 * sources[:4]
     x = np.kron(np.eye(4), np.ones((12, 4))) * rng.standard_normal((48, 16)) @ sources
-    with pytest.raises(ggmts.InputError, match=r"rank of only 16.*regions.*fewer channels"):
+    with pytest.raises(ggmts.InputError, match=r"rank of only 16.*sets.*fewer channels"):
         ggmts.timeseries_graph(x, **EEG)
     nodes = {name: list(range(12 * i, 12 * i + 12)) for i, name in enumerate("abcd")}
     graph = ggmts.timeseries_graph(x, nodes=nodes, alpha=0.001, **EEG)
