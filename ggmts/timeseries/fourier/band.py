@@ -21,6 +21,7 @@ from ggmts.timeseries.fourier.whitening import band_gains
 
 _MOST_HELD = 1 << 21  # coefficients that may be copied, to save gathering them again and again
 _CHUNK = 1 << 18  # coefficients that fit the cache
+_SPARSE = 8  # columns for each that is wanted, from which picking them one by one is quicker
 _WIDEST_BY_MATRIX = 32  # frequencies, up to which a product is quicker than an FFT
 _LEVELLED_FROM = 0.85  # the quantile of power that is kept; a drift then leaves a quarter or more
 _MOST_DIGITS = 15  # single precision ends at 38, and squares of bursts need room
@@ -214,6 +215,8 @@ def select(values: ComplexArray, rows: slice | IndexArray, columns: IndexArray) 
     if not len(columns):
         return values[rows, :0]
     first, last = columns.min(), columns.max()
+    if last - first > _SPARSE * len(columns):  # `take` would first copy all that lies between
+        return np.ascontiguousarray(values[:, columns][rows])
     block = values[rows, first : last + 1]
     return block if (columns[1:] - columns[:-1] == 1).all() else block.take(columns - first, axis=1)
 

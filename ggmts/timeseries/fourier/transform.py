@@ -246,7 +246,8 @@ def survey(
     if all(band == "full" for band in bands):
         return transform(recording, framing, Nuisance(), [], is_quick, n_jobs)
     framing = replace(framing, filtered=True, padded=False)
-    return transform(recording, framing, _plain_to_see(recording, framing), None, is_quick, n_jobs)
+    nuisance = _plain_to_see(recording, framing, n_jobs)
+    return transform(recording, framing, nuisance, None, is_quick, n_jobs)
 
 
 def transform(
@@ -324,14 +325,14 @@ def _sample(recording: Recording, framing: Framing) -> tuple[list[RealArray], Fr
     )
 
 
-def _plain_to_see(recording: Recording, framing: Framing) -> Nuisance:
+def _plain_to_see(recording: Recording, framing: Framing, n_jobs: int) -> Nuisance:
     """Return the nuisance that a few channels show. That mostly saves transforming all twice."""
     p = len(recording.names)
     if p < _PILOT_STEP:
         return Nuisance()
     step = min(_PILOT_STEP, -(-p // 2))
     segments, framing, _ = _sample(recording, framing)
-    values, power = coefficients_of([segment[::step] for segment in segments], framing)
+    values, power = coefficients_of([segment[::step] for segment in segments], framing, n_jobs)
     return find_nuisance(values, power, framing, Nuisance()) if _is_sound(power) else Nuisance()
 
 
