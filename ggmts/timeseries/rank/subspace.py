@@ -52,7 +52,7 @@ FEW_REFERENCED = warning(
 MUCH_REMOVED = warning(
     "much_rank_lost",
     "Cleaning has taken {count} of {channels} dimensions, so edges between channels are rough and "
-    "too many. Remove fewer components, or use regions or fewer channels.",
+    "too many. Remove fewer components, or use channel sets or fewer channels.",
     "Cleaning has taken over a quarter of the dimensions, so edges are rough and too many.",
 )
 WEAK_REMOVED = warning(
@@ -71,9 +71,9 @@ WEAK_LEFT = warning(
 )
 PRINCIPAL_COMPONENTS = warning(
     "principal_components",
-    "The {channels} channels have a rank of only {rank}, as after {cause}. So each region "
+    "The {channels} channels have a rank of only {rank}, as after {cause}. So each channel set "
     "is represented by its leading principal components, {count} in all.",
-    "The rank is so low that each region is represented by its leading principal components.",
+    "The rank is so low that each channel set is represented by its principal components.",
 )
 
 
