@@ -202,7 +202,9 @@ def exact(run, tests, correction, discrete):
 @claim("Presence was compared(?: for (.+))? by the same permutation test .*h(?:, but with (.+))?")
 def permuted(run, titles, correction):
     run.said |= {"correction": CORRECTIONS[correction]} if correction else {}
-    rows = run.differences.query("measure == 'presence'").groupby(["group1", "group2"], sort=False)
+    rows = run.differences.query("measure == 'presence'").groupby(
+        ["group1", "group2"], sort=False, observed=True
+    )
     flags = zip(run.summary.comparisons, rows["statistic"].count(), strict=True)
     assert all(bool(n) == (not titles or each.title in titles) for each, n in flags)
 
