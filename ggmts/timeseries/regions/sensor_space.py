@@ -115,8 +115,9 @@ def for_a_head(
 
     EEG first gets an average reference, so that no other reference can shape that filter.
     """
-    values = np.array(coefficients.take(slice(None)))
-    values[is_eeg] -= values[is_eeg].sum(axis=0) / max(1, is_eeg.sum())
+    values, rows = coefficients.take(slice(None), dtype=None).astype(complex), is_eeg[:, None]
+    mean = values.sum(axis=0, where=rows) / max(1, is_eeg.sum())
+    np.subtract(values, mean, out=values, where=rows)
     referenced = coefficients.holding(values)
     return referenced.flattened(n_jobs=1, alike=True) if prewhiten else referenced
 
